@@ -1,0 +1,35 @@
+PYTHON ?= python3
+BIN := .venv/bin
+READY := .venv/.installed
+
+.PHONY: demo test lint bench study check-install clean
+
+demo: $(READY)  ## Analyse the Spanish towns and write towns-report.html
+	$(BIN)/dppstat analyze towns
+
+test: lint  ## Tests, ruff, mypy and import-linter
+	$(BIN)/pytest -q -n 2
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: $(READY)  ## Speed and memory, beside spatstat where it is installed
+	$(BIN)/python benchmarks/run.py
+
+study: $(READY)  ## The long statistical studies
+	for study in studies/*.py; do $(BIN)/python $$study || exit 1; done
+
+check-install: $(READY)  ## Run the main job from a wheel and from a git URL, outside the checkout
+	PYTHON=$(PYTHON) bash .ci/check-install
+
+clean:
+	rm -rf .venv build dist *.egg-info .*_cache .hypothesis
+
+$(READY): setup.cfg pyproject.toml
+	$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("dppstat needs Python 3.11 or later: run make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+	touch $@

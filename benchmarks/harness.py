@@ -1,0 +1,99 @@
+"""Timing our code and spatstat's in turns, so that both meet the same load on the machine."""
+
+import os
+import platform
+import shutil
+import statistics
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from importlib.metadata import version
+
+from threadpoolctl import threadpool_info
+
+ONE_THREAD = dict.fromkeys(["OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"], "1")
+
+_R_SERVER = """
+suppressMessages(library(spatstat)); set.seed(1)
+input <- file("stdin", "r")
+while (length(line <- readLines(input, 1))) {
+  cat(eval(parse(text = line), globalenv()), "\\n"); flush(stdout())
+}
+"""
+
+
+class Spatstat:
+    """An R process with spatstat loaded, on one thread."""
+
+    def __init__(self, process: subprocess.Popen[str]) -> None:
+        self._process = process
+
+    def ask(self, code: str) -> str:
+        """Evaluate one line of R."""
+        print(code, file=self._process.stdin, flush=True)
+        return self._process.stdout.readline().strip()
+
+    def seconds(self, code: str) -> float:
+        """Time one line of R."""
+        return float(self.ask(f"system.time({{{code}}})[['elapsed']]"))
+
+
+@contextmanager
+def spatstat() -> Iterator[Spatstat | None]:
+    """Start R, or give None where it or spatstat is missing."""
+    probe = ["Rscript", "-e", "library(spatstat)"]
+    if not shutil.which("Rscript") or subprocess.run(probe, capture_output=True).returncode:
+        yield None
+        return
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with subprocess.Popen(["Rscript", "-e", _R_SERVER], env=os.environ | ONE_THREAD, **pipes) as r:
+        yield Spatstat(r)
+
+
+def seconds(function: Callable[[], object], at_least: float = 0.5) -> float:
+    """Return the mean time of a call, over as many calls as fill `at_least` seconds."""
+    start, calls = time.perf_counter(), 0
+    while (elapsed := time.perf_counter() - start) < at_least or not calls:
+        function()
+        calls += 1
+    return elapsed / calls
+
+
+def in_turns(timers: Sequence[Callable[[], float]], rounds: int) -> list[float]:
+    """Call each timer once a round, and return the median of each."""
+    times = [[timer() for timer in timers] for _ in range(rounds)]
+    return [statistics.median(column) for column in zip(*times, strict=True)]
+
+
+def in_new_process(script: str, **environment: str) -> list[float]:
+    """Run Python on one thread, and return the numbers that it prints."""
+    output = subprocess.check_output(
+        [sys.executable, "-c", script], env=os.environ | ONE_THREAD | environment, text=True
+    )
+    return [float(word) for word in output.split()]
+
+
+def duration(value: float) -> str:
+    """Write a time in a unit that suits it."""
+    return f"{value:.3g} s" if value >= 0.9995 else f"{value * 1e3:.3g} ms"
+
+
+def print_table(title: str, header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
+    """Print a Markdown table."""
+    print(f"\n{title}\n")
+    for row in (header, ["---"] * len(header), *rows):
+        print("| " + " | ".join(row) + " |", flush=True)
+
+
+def describe_machine(r: Spatstat | None) -> None:
+    """Print the processor and the versions."""
+    libraries = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "numba"))
+    blas = {f"{pool['internal_api']} ({pool.get('architecture')})" for pool in threadpool_info()}
+    print(f"{platform.machine()}, {os.cpu_count()} cores; Python {platform.python_version()}")
+    print(f"dppstat {version('dppstat')}, {libraries}, {', '.join(sorted(blas))}")
+    if r is None:
+        print("spatstat is not installed (Debian: r-cran-spatstat), so its columns are empty.")
+    else:
+        print(r.ask("c('spatstat', format(packageVersion('spatstat')), 'on', sessionInfo()$BLAS)"))

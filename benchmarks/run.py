@@ -1,0 +1,19 @@
+"""Run the benchmarks: all of them, or those named on the command line."""
+
+import sys
+
+import fitting
+import simulation
+from harness import describe_machine, spatstat
+from threadpoolctl import threadpool_limits
+
+BENCHMARKS = [simulation.speed, simulation.memory, simulation.first_use, fitting.fits]
+
+if __name__ == "__main__":
+    by_name = {benchmark.__name__: benchmark for benchmark in BENCHMARKS}
+    if unknown := set(sys.argv[1:]) - set(by_name):
+        sys.exit(f"Unknown benchmark {unknown.pop()}. Choose from {', '.join(by_name)}.")
+    with threadpool_limits(1), spatstat() as r:
+        describe_machine(r)
+        for name in sys.argv[1:] or by_name:
+            by_name[name](r)

@@ -1,0 +1,72 @@
+"""Fit, simulate and check determinantal point processes.
+
+The names in ``__all__`` are the public interface. The submodules, apart from `datasets`, are not.
+"""
+
+from dppstat import datasets
+from dppstat._version import __version__
+from dppstat.errors import DPPWarning, ExistenceError, InputError
+from dppstat.fitting.fit import fit, loglik
+from dppstat.fitting.result import FitResult
+from dppstat.geometry.ball import Ball
+from dppstat.geometry.box import Box
+from dppstat.geometry.pattern import PointPattern
+from dppstat.geometry.polygon import Polygon
+from dppstat.geometry.raster import Raster
+from dppstat.inference.check import envelope_test
+from dppstat.inference.compare import compare
+from dppstat.inference.envelope import global_envelope
+from dppstat.inference.result import EnvelopeResult
+from dppstat.io.points import read_points
+from dppstat.models.base import Model, Poisson
+from dppstat.models.families import (
+    Bessel,
+    Cauchy,
+    Circular,
+    Gaussian,
+    GeneralizedGamma,
+    Matern,
+    PowerExponential,
+)
+from dppstat.models.isotropic import IsotropicDPP
+from dppstat.models.parameters import shape_parameter
+from dppstat.simulation.simulate import simulate, simulate_many
+from dppstat.summaries.curve import Curve
+from dppstat.summaries.ripley import k_function, l_function
+
+__all__ = [
+    "Ball",
+    "Bessel",
+    "Box",
+    "Cauchy",
+    "Circular",
+    "Curve",
+    "DPPWarning",
+    "EnvelopeResult",
+    "ExistenceError",
+    "FitResult",
+    "Gaussian",
+    "GeneralizedGamma",
+    "InputError",
+    "IsotropicDPP",
+    "Matern",
+    "Model",
+    "PointPattern",
+    "Poisson",
+    "Polygon",
+    "PowerExponential",
+    "Raster",
+    "__version__",
+    "compare",
+    "datasets",
+    "envelope_test",
+    "fit",
+    "global_envelope",
+    "k_function",
+    "l_function",
+    "loglik",
+    "read_points",
+    "shape_parameter",
+    "simulate",
+    "simulate_many",
+]

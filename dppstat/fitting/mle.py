@@ -1,0 +1,64 @@
+"""Maximising a likelihood over a family."""
+
+import math
+
+import numpy as np
+
+from dppstat._types import Floats
+from dppstat.errors import ExistenceError, InputError
+from dppstat.fitting.likelihood import Evaluation, Likelihood
+from dppstat.fitting.search import Maximum, maximise
+from dppstat.fitting.space import ParameterSpace
+
+
+class Search:
+    """The maximum of a likelihood over a parameter space, with the evaluations that it took."""
+
+    def __init__(self, likelihood: Likelihood, space: ParameterSpace) -> None:
+        self._likelihood, self._space = likelihood, space
+        self._seen: dict[bytes, Evaluation] = {}
+        faces = [None, *space.attained_minima()]
+        self.maximum = max(map(self._search_face, faces), key=lambda found: found.value)
+        if self.maximum.value == -math.inf:
+            self._explain_failure()
+        self.model = space.build(self.maximum.position)
+        self.evaluation = self._seen[self.maximum.position.tobytes()]
+        self.evaluations = len(self._seen)
+
+    def _value(self, position: Floats) -> float:
+        key = position.tobytes()
+        if key not in self._seen:
+            if (model := self._space.model(position)) is None:
+                return -math.inf
+            self._seen[key] = self._likelihood(model)
+        return self._seen[key].value
+
+    def _search_face(self, axis: int | None) -> Maximum:
+        """Search the face where this coordinate is 0, or the whole cube."""
+
+        def embed(position: Floats) -> Floats:
+            return position if axis is None else np.insert(position, axis, 0.0)
+
+        starts = [values for i, values in enumerate(self._space.starts) if i != axis]
+        typical = self._space.model(embed(np.full(len(starts), 0.5)))
+        found = maximise(
+            lambda position: self._value(embed(position)),
+            starts,
+            lambda position: self._space.model(embed(position)) is not None,
+            rough=typical is not None and typical._has_spectral_edge(),
+        )
+        return found._replace(position=embed(found.position))
+
+    def _explain_failure(self) -> None:
+        if not self._seen:
+            try:
+                self._space.build(np.full(len(self._space.names), 0.5))
+            except ExistenceError as error:
+                lead = "No model of the family exists with the fixed values. " * bool(
+                    self._space.names
+                )
+                raise ExistenceError(f"{lead}{error}") from None
+        raise InputError(
+            "The likelihood is 0 for every model that was tried. Hold fewer parameters fixed, and "
+            "check for points that nearly coincide."
+        )

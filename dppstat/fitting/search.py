@@ -1,0 +1,149 @@
+"""Maximising over the unit cube, where the maximum is often on a face."""
+
+import itertools
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.ndimage import generate_binary_structure, maximum_filter
+from scipy.optimize import minimize, minimize_scalar
+
+from dppstat._types import Floats
+
+Objective = Callable[[Floats], float]
+Feasible = Callable[[Floats], bool]
+
+_POSITION_TOLERANCE = 2e-5
+_VALUE_TOLERANCE = 1e-7
+_NEAR_A_FACE = 1e-3
+_ROUGH_SCAN = 200
+_FALLBACK_SCAN = 21
+_MAX_RIVALS = 3
+_RIVAL_MARGIN = 0.25
+
+# What scipy's optimisers get in place of an infinite value, which their arithmetic cannot take.
+_PENALTY = 1e3
+
+
+class Maximum(NamedTuple):
+    """The best position found, its value, and whether the optimiser met its tolerance."""
+
+    position: Floats
+    value: float
+    converged: bool
+
+
+def maximise(
+    objective: Objective, starts: Sequence[Sequence[float]], feasible: Feasible, *, rough: bool
+) -> Maximum:
+    """Scan the grid of `starts`, then refine the best. `rough` objectives have jumps.
+
+    The objective is −inf outside the `feasible` set, whose test is cheap, and may be so inside.
+    """
+    if not starts:
+        return Maximum(np.empty(0), objective(np.empty(0)), True)
+    if len(starts) == 1:
+        grid = np.linspace(0, 1, _ROUGH_SCAN) if rough else np.union1d(starts[0], [0, 1])
+        return _maximise_line(objective, grid, feasible)
+    return _maximise_cube(objective, starts, feasible, rough)
+
+
+def _maximise_line(objective: Objective, grid: Floats, feasible: Feasible) -> Maximum:
+    def at(x: float) -> float:
+        return objective(np.array([x]))
+
+    grid = _with_feasible_ends(grid, lambda x: feasible(np.array([x])))
+    values = np.array([at(x) for x in grid])
+    index = int(np.argmax(values))
+    best = Maximum(grid[index : index + 1], float(values[index]), True)
+    if best.value == -math.inf:
+        return best
+    left, right = (
+        grid[i] if 0 <= i < len(grid) and feasible(grid[i : i + 1]) else grid[index]
+        for i in (index - 1, index + 1)
+    )
+    if right - left < _POSITION_TOLERANCE:
+        return best
+    if grid[index] == right and at(right - _POSITION_TOLERANCE) < best.value:
+        return best  # Still rising at the end, to which Brent's method would only creep.
+    result = minimize_scalar(
+        lambda x: -max(at(x), best.value - _PENALTY),
+        bounds=(left, right),
+        method="bounded",
+        options={"xatol": _POSITION_TOLERANCE},
+    )
+    if -result.fun <= best.value:
+        return best
+    return Maximum(np.array([result.x]), -float(result.fun), bool(result.success))
+
+
+def _with_feasible_ends(grid: Floats, feasible: Callable[[float], bool]) -> Floats:
+    """Add to the grid the ends of the feasible intervals, found by bisection."""
+    if all(map(feasible, grid)):
+        return grid
+    grid = np.union1d(grid, np.linspace(0, 1, _FALLBACK_SCAN))
+    ends = []
+    for left, right in itertools.pairwise(grid):
+        if feasible(left) != feasible(right):
+            inside, outside = (left, right) if feasible(left) else (right, left)
+            while (middle := (inside + outside) / 2) not in (inside, outside):
+                inside, outside = (middle, outside) if feasible(middle) else (inside, middle)
+            ends.append(inside)
+    return np.union1d(grid, ends)
+
+
+def _maximise_cube(
+    objective: Objective, starts: Sequence[Sequence[float]], feasible: Feasible, rough: bool
+) -> Maximum:
+    if not any(feasible(np.array(position)) for position in itertools.product(*starts)):
+        starts = [np.linspace(0, 1, _FALLBACK_SCAN).tolist()] * len(starts)
+    grid = np.array(list(itertools.product(*starts)))
+    values = np.array([objective(position) for position in grid])
+    if values.max() == -math.inf:
+        return Maximum(grid[0], -math.inf, True)
+    # Small patterns can have one peak inside and another on the boundary.
+    shaped = values.reshape([len(axis) for axis in starts])
+    cross = generate_binary_structure(len(starts), 1)
+    is_peak = values == maximum_filter(shaped, footprint=cross, mode="nearest").ravel()
+    rivals = np.flatnonzero(is_peak & (values > values.max() - _RIVAL_MARGIN))
+    rivals = rivals[np.argsort(-values[rivals])][:_MAX_RIVALS]
+    climbs = (_climb(objective, Maximum(grid[i], float(values[i]), True), rough) for i in rivals)
+    return max(climbs, key=lambda found: found.value)
+
+
+def _climb(objective: Objective, best: Maximum, rough: bool) -> Maximum:
+    floor = best.value - _PENALTY
+
+    def loss(position: Floats) -> float:
+        nonlocal rough
+        value = objective(np.clip(position, 0, 1))
+        rough |= value == -math.inf
+        return -max(value, floor)
+
+    def refine(start: Maximum, method: str, options: dict[str, object]) -> Maximum:
+        bounds = [(0, 1)] * len(start.position)
+        result = minimize(loss, start.position, method=method, bounds=bounds, options=options)
+        found = Maximum(np.clip(result.x, 0, 1), -float(result.fun), bool(result.success))
+        return found if found.value > start.value else start._replace(converged=found.converged)
+
+    best = refine(
+        best, "COBYQA", {"initial_tr_radius": 0.1, "final_tr_radius": _POSITION_TOLERANCE}
+    )
+    if rough:  # Quadratic models stall at a jump, where a simplex still moves.
+        steps = np.diag(np.where(best.position > 0.5, -0.05, 0.05))
+        simplex = np.vstack([best.position, best.position + steps])
+        tolerances = {"xatol": _POSITION_TOLERANCE / 100, "fatol": math.inf, "maxfev": 2000}
+        best = refine(best, "Nelder-Mead", {"initial_simplex": simplex, **tolerances})
+    return _onto_faces(objective, best)
+
+
+def _onto_faces(objective: Objective, best: Maximum) -> Maximum:
+    """Move the coordinates that are nearly 0 or 1 all the way, where that costs nothing."""
+    for axis, coordinate in enumerate(best.position):
+        if 0 < abs(coordinate - round(coordinate)) < _NEAR_A_FACE:
+            position = best.position.copy()
+            position[axis] = round(coordinate)
+            if (value := objective(position)) >= best.value - _VALUE_TOLERANCE:
+                best = Maximum(position, value, best.converged)
+    return best

@@ -1,0 +1,1 @@
+"""Windows, point patterns and close pairs."""

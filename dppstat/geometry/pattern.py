@@ -1,0 +1,204 @@
+"""Point patterns."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from dppstat import plotting
+from dppstat._arguments import read_only
+from dppstat._types import Floats
+from dppstat.errors import InputError
+from dppstat.geometry.polygon import WindowLike, as_window
+from dppstat.geometry.window import Window, as_coordinates, format_position
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def coordinate_names(d: int) -> list[str]:
+    """Return the column names of the coordinates: x, y, z, or x1, x2, … past three dimensions."""
+    return list("xyz"[:d]) if d <= 3 else [f"x{axis + 1}" for axis in range(d)]
+
+
+class PointPattern:
+    """Points observed in a window, with optional marks.
+
+    Parameters
+    ----------
+    points : array_like, shape (n, d)
+        Coordinates, which are copied. Points on the window's boundary are inside it.
+    window : Box, Ball, Polygon or shapely polygon
+        The region that was searched for points.
+    marks : DataFrame, Series, mapping of columns or array_like, optional
+        One row for each point, matched by position.
+    info : mapping, optional
+        How the pattern was made, or where it comes from.
+
+    Attributes
+    ----------
+    points : numpy.ndarray, shape (n, d)
+        Read-only, float64.
+    window : Window
+    marks : pandas.DataFrame
+        One row for each point, and no column if the pattern has no marks.
+    info : dict
+
+    Examples
+    --------
+    >>> window = dpp.Box([0, 0], [2, 1])
+    >>> X = dpp.PointPattern([[0, 0], [1, 1], [2, 0]], window, marks={"age": [3, 5, 8]})
+    >>> X.intensity
+    1.5
+    >>> X[X.marks["age"] > 4].to_frame()
+         x    y  age
+    0  1.0  1.0    5
+    1  2.0  0.0    8
+    """
+
+    def __init__(
+        self,
+        points: ArrayLike,
+        window: WindowLike,
+        marks: Any = None,
+        *,
+        info: Mapping[str, Any] | None = None,
+    ) -> None:
+        self.window = as_window(window)
+        self.points = read_only(as_coordinates(points, self.window.d))
+        _check_points(self.points, self.window)
+        self._marks = None if marks is None else _as_marks(marks, *self.points.shape)
+        self.info = dict(info or {})
+
+    @classmethod
+    def _from_valid(cls, points: Floats, window: Window, info: Mapping[str, Any]) -> Self:
+        """Skip the checks, which cost as much as a small simulation."""
+        pattern = cls.__new__(cls)
+        pattern.points, pattern.window = read_only(points), window
+        pattern._marks, pattern.info = None, dict(info)
+        return pattern
+
+    @property
+    def marks(self) -> pd.DataFrame:
+        """The marks, one row for each point."""
+        if self._marks is None:
+            self._marks = pd.DataFrame(index=pd.RangeIndex(len(self)))
+        return self._marks
+
+    @property
+    def intensity(self) -> float:
+        """The number of points per unit of volume."""
+        return len(self) / self.window.volume
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    def __getitem__(self, selection: Any) -> PointPattern:
+        """Select points by a mask, row numbers or a slice. The window stays."""
+        try:
+            rows = np.atleast_1d(np.arange(len(self))[selection])
+        except IndexError as error:
+            raise _SelectionError(
+                f"Select among the {len(self)} points with a mask of that length, row numbers or "
+                f"a slice ({error}). The coordinates are in .points and the marks in .marks."
+            ) from None
+        return PointPattern(self.points[rows], self.window, self.marks.iloc[rows], info=self.info)
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return a table of the coordinates and then the marks."""
+        coordinates = pd.DataFrame(self.points.copy(), columns=coordinate_names(self.window.d))
+        return pd.concat([coordinates, self.marks], axis=1)
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw the pattern to scale, and return the Axes.
+
+        The first mark with two to seven values sets the symbols. A pattern in more than two
+        dimensions is projected on its first two axes.
+        """
+        ax = plotting.axes_or_new(ax)
+        window = self.window
+        if window.d == 1:
+            plane = np.column_stack([self.points, np.zeros(len(self))])
+            outlines = [np.array([[window.lower[0], 0], [window.upper[0], 0]])]
+        else:
+            plane, outlines = self.points[:, :2], window._outlines()
+        groups = {name: plane[rows] for name, rows in self._groups().items()}
+        plotting.draw_map(ax, groups, outlines, window.units)
+        if window.d == 1:
+            ax.set(aspect="auto", ylabel="", yticks=[])
+        return ax
+
+    def _groups(self) -> dict[str, Any]:
+        for _, column in self.marks.items():
+            labels = column.map(str).astype(object).fillna("nan").to_numpy()
+            if 2 <= len(set(labels)) <= plotting.MAX_GROUPS:
+                return {label: labels == label for label in sorted(set(labels))}
+        return {"": slice(None)}
+
+    def __repr__(self) -> str:
+        names = ", ".join(map(str, self.marks.columns))
+        marked = f", marked by {names}" if names else ""
+        plural = "" if len(self) == 1 else "s"
+        return f"PointPattern({len(self)} point{plural} in {self.window!r}{marked})"
+
+
+class _SelectionError(InputError, IndexError):
+    """Bad input that is also the IndexError which Python expects of a sequence."""
+
+
+def require_pattern(pattern: object, task: str, minimum: int = 0) -> None:
+    """Raise InputError unless `pattern` is a PointPattern with enough points for `task`."""
+    if not isinstance(pattern, PointPattern):
+        raise InputError(
+            f"{task} needs a PointPattern, not a {type(pattern).__name__}. "
+            "Make one with PointPattern(points, window)."
+        )
+    if len(pattern) < minimum:
+        raise InputError(
+            f"Too few points: {task} needs at least {minimum}, and the pattern has "
+            f"{len(pattern)}. Use a larger window or more data."
+        )
+
+
+def _check_points(points: Floats, window: Window) -> None:
+    missing = ~np.all(np.isfinite(points), axis=1)
+    if missing.any():
+        raise InputError(
+            f"Coordinates are NaN or infinite in {missing.sum()} of {len(points)} points; "
+            f"{_describe_first(points, missing)}. Correct or remove these points."
+        )
+    outside = ~window._contains(points)
+    if outside.any():
+        raise InputError(
+            f"{outside.sum()} of {len(points)} points lie outside the window {window!r}; "
+            f"{_describe_first(points, outside)}. Enlarge the window, or keep "
+            "points[window.contains(points)]."
+        )
+
+
+def _describe_first(points: Floats, flagged: np.ndarray) -> str:
+    row = int(np.argmax(flagged))
+    return f"the first is row {row} (counting from 0), at ({format_position(points[row])})"
+
+
+def _as_marks(marks: Any, n: int, d: int) -> pd.DataFrame:
+    if isinstance(marks, Mapping):  # Columns are matched by position, never aligned on an index.
+        marks = {name: getattr(column, "array", column) for name, column in marks.items()}
+    try:
+        table = pd.DataFrame(marks).reset_index(drop=True).copy()
+    except (TypeError, ValueError) as error:
+        raise InputError(f"marks must be a table with a row for each point ({error}).") from None
+    if table.shape[1] == 0:
+        return pd.DataFrame(index=pd.RangeIndex(n))
+    if len(table) != n:
+        raise InputError(f"There are {len(table)} rows of marks for {n} points. Give one for each.")
+    if list(table.columns) == [0]:
+        table.columns = ["mark"]
+    for name in coordinate_names(d):
+        if name in table.columns:
+            raise InputError(f"The mark {name!r} has the name of a coordinate. Rename it.")
+    return table

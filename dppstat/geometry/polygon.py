@@ -1,0 +1,145 @@
+"""Planar windows with any outline, holes and several parts."""
+
+import math
+from functools import cached_property
+from typing import TypeAlias
+
+import numpy as np
+import shapely
+from shapely.geometry.polygon import orient
+
+from dppstat._compiled import compiled
+from dppstat._types import Booleans, Floats, Integers
+from dppstat.errors import InputError
+from dppstat.geometry.window import Frame, Window, format_position
+
+
+class Polygon(Window):
+    """A planar window given by a shapely geometry, which may have holes and several parts.
+
+    A shapely Polygon or MultiPolygon serves wherever a window is asked for; wrap it in this
+    class to give it units.
+
+    Parameters
+    ----------
+    geometry : shapely.Polygon or shapely.MultiPolygon
+    units : str, optional
+        The unit of length, for labels.
+
+    Examples
+    --------
+    >>> import shapely
+    >>> dpp.Polygon(shapely.box(0, 0, 4, 4) - shapely.box(1, 1, 2, 2)).volume
+    15.0
+    """
+
+    def __init__(
+        self, geometry: shapely.Polygon | shapely.MultiPolygon, *, units: str | None = None
+    ) -> None:
+        if not isinstance(geometry, shapely.Polygon | shapely.MultiPolygon):
+            raise InputError(
+                f"A polygon window needs a shapely Polygon or MultiPolygon, not a "
+                f"{type(geometry).__name__}. From vertices, use shapely.Polygon(vertices)."
+            )
+        if geometry.is_empty:
+            raise InputError("The polygon is empty. Give one that has an area.")
+        if not geometry.is_valid:
+            raise InputError(
+                f"The polygon is invalid: {shapely.is_valid_reason(geometry)}. Check the order of "
+                "its vertices, or repair it with shapely.make_valid."
+            )
+        if geometry.has_z:
+            raise InputError(
+                "The polygon has z coordinates, but polygon windows are planar. "
+                "Drop them with shapely.force_2d."
+            )
+        self.geometry = geometry
+        bounds = np.array(geometry.bounds)
+        super().__init__(bounds[:2], bounds[2:], geometry.area, units)
+
+    def _contains(self, points: Floats) -> Booleans:
+        shapely.prepare(self._with_rounding)
+        return shapely.intersects_xy(self._with_rounding, points[:, 0], points[:, 1])
+
+    @cached_property
+    def _with_rounding(self) -> shapely.Geometry:
+        """The window and a hair more, as a point on a slanted edge is rounded off it."""
+        margin = max(4 * self._rounding, 1e-12 * float(self.sides.max()))
+        return self.geometry.buffer(margin, join_style="mitre")
+
+    @cached_property
+    def _edges(self) -> Floats:
+        """Rows of x₀, y₀, x₁, y₁, with the window on the left of each edge."""
+        edges = np.vstack([np.hstack([ring[:-1], ring[1:]]) for ring in self._outlines()])
+        return edges[(edges[:, :2] != edges[:, 2:]).any(axis=1)]
+
+    def _sphere_fraction(self, points: Floats, which: Integers, radii: Floats) -> Floats:
+        return _circle_fractions(self._edges, points, which, radii)
+
+    def _outlines(self) -> list[Floats]:
+        parts = [orient(part) for part in shapely.get_parts(self.geometry) if not part.is_empty]
+        return [shapely.get_coordinates(ring) for ring in shapely.get_rings(parts)]
+
+    def _smallest_frame(self) -> Frame:
+        vertices = self._edges[:, :2] - self.lower
+        corners = shapely.get_coordinates(shapely.oriented_envelope(shapely.multipoints(vertices)))
+        along = (corners[1] - corners[0]) / np.linalg.norm(corners[1] - corners[0])
+        axes = np.array([along, [-along[1], along[0]]])
+        turned = vertices @ axes.T
+        frame = Frame(self.lower + turned.min(axis=0) @ axes, np.ptp(turned, axis=0), axes)
+        return frame if frame.sides.prod() < 0.99 * self.sides.prod() else self._bounding_frame()
+
+    def _key(self) -> tuple[object, ...]:
+        return (self.geometry,)
+
+    def __repr__(self) -> str:
+        return (
+            f"Polygon({len(self._edges)} vertices, area {self.volume:.6g}, within "
+            f"[{format_position(self.lower)}], [{format_position(self.upper)}]"
+            f"{self._units_suffix()})"
+        )
+
+
+WindowLike: TypeAlias = Window | shapely.Polygon | shapely.MultiPolygon
+
+
+def as_window(window: WindowLike) -> Window:
+    """Return `window` as a Window, wrapping a shapely geometry."""
+    if isinstance(window, Window):
+        return window
+    if isinstance(window, shapely.Geometry):
+        return Polygon(window)
+    raise InputError(
+        f"The window must be a Box, a Ball or a polygon, not a {type(window).__name__}. "
+        "For a rectangle use Box([xmin, ymin], [xmax, ymax])."
+    )
+
+
+@compiled
+def _circle_fractions(edges: Floats, points: Floats, which: Integers, radii: Floats) -> Floats:
+    """Add up the signed angles under which the centre sees the boundary beyond the circle.
+
+    The window is a signed sum of the triangles that join the centre to each edge, and a circle
+    meets such a triangle in just those directions where the edge is farther than the radius.
+    No crossing is counted, so vertices and tangents on the circle are no special cases.
+    """
+    fractions = np.ones(len(radii))
+    for k in range(len(radii)):
+        x, y, r = points[which[k], 0], points[which[k], 1], radii[k]
+        if r == 0:
+            continue
+        angle = 0.0
+        for e in range(len(edges)):
+            dx, dy = edges[e, 2] - edges[e, 0], edges[e, 3] - edges[e, 1]
+            length = math.sqrt(dx * dx + dy * dy)
+            start = ((edges[e, 0] - x) * dx + (edges[e, 1] - y) * dy) / length
+            height = ((edges[e, 0] - x) * dy - (edges[e, 1] - y) * dx) / length
+            chord = math.sqrt(max(0.0, r * r - height * height))
+            for low, high in (
+                (start, min(start + length, -chord)),
+                (max(start, chord), start + length),
+            ):
+                if low < high:
+                    angle += math.atan2(height * (high - low), height * height + low * high)
+        fractions[k] = angle / (2 * math.pi)
+    return fractions

@@ -1,0 +1,56 @@
+"""Values on a grid of pixels."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dppstat._arguments import as_floats, read_only
+from dppstat._types import Floats
+from dppstat.errors import InputError
+from dppstat.geometry.box import Box
+from dppstat.geometry.window import format_position
+
+
+class Raster:
+    """A planar covariate that is constant on each pixel. Call it with x and y for its values.
+
+    Parameters
+    ----------
+    values : array_like, shape (rows, columns)
+        A row for each y, from the lowest, and a column for each x.
+    box : Box
+        The rectangle that the pixels tile.
+
+    Examples
+    --------
+    >>> raster = dpp.Raster([[1, 2], [3, 4]], dpp.Box([0, 0], [2, 2]))
+    >>> raster([1.5, 0.5], [0.5, 1.5])
+    array([2., 3.])
+    """
+
+    def __init__(self, values: ArrayLike, box: Box) -> None:
+        self.values = read_only(as_floats("values", values))
+        if self.values.ndim != 2 or self.values.size == 0:
+            raise InputError(f"values has shape {self.values.shape}, but must be (rows, columns).")
+        if not isinstance(box, Box) or box.d != 2:
+            raise InputError(f"A raster covers a Box of dimension 2, not {box!r}.")
+        self.box = box
+
+    def __call__(self, x: ArrayLike, y: ArrayLike) -> Floats:
+        """Return the value of the pixel that holds each point (x, y)."""
+        across, up = np.broadcast_arrays(as_floats("x", x), as_floats("y", y))
+        points = np.column_stack([across.ravel(), up.ravel()])
+        outside = ~self.box.contains(points)
+        if outside.any():
+            raise InputError(
+                f"{outside.sum()} of {len(points)} points lie outside the raster's {self.box!r}; "
+                f"the first is ({format_position(points[outside][0])}). Give a raster that covers "
+                "the window."
+            )
+        counts = np.array(self.values.shape[::-1])
+        pixels = ((points - self.box.lower) / self.box.sides * counts).astype(int)
+        column, row = np.minimum(pixels, counts - 1).T
+        return self.values[row, column].reshape(across.shape)
+
+    def __repr__(self) -> str:
+        rows, columns = self.values.shape
+        return f"Raster({rows} rows × {columns} columns on {self.box!r})"

@@ -1,0 +1,137 @@
+"""What every observation window offers."""
+
+import math
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dppstat._arguments import as_floats, read_only
+from dppstat._types import Booleans, Floats, Integers
+from dppstat.errors import InputError
+
+
+class Frame(NamedTuple):
+    """A box that may be turned: the points ``origin + (u * sides) @ axes``, u in the unit cube."""
+
+    origin: Floats
+    sides: Floats
+    axes: Floats
+
+
+def unit_ball_volume(d: int) -> float:
+    """Return the volume of the ball of radius 1 in `d` dimensions."""
+    return math.exp(d / 2 * math.log(math.pi) - math.lgamma(d / 2 + 1))
+
+
+def as_coordinates(points: ArrayLike, d: int) -> Floats:
+    """Return `points` as a new (n, d) array."""
+    array = as_floats("points", points)
+    if array.ndim == 1 and (d == 1 or array.size == 0):
+        array = array.reshape(-1, d)
+    if array.ndim != 2:
+        raise InputError(
+            f"points has shape {array.shape}, but must have one row for each point: (n, {d})."
+        )
+    if array.shape[1] != d:
+        remedy = "Transpose them." if len(array) == d else "Give a window of their dimension."
+        raise InputError(
+            f"The points have {array.shape[1]} coordinates each (shape {array.shape}), but the "
+            f"window has dimension {d}. {remedy}"
+        )
+    return array
+
+
+def as_position(name: str, values: ArrayLike) -> Floats:
+    """Return the coordinates of one point."""
+    position = np.atleast_1d(as_floats(name, values))
+    if position.ndim != 1 or position.size == 0 or not np.isfinite(position).all():
+        raise InputError(f"{name} = {values!r} must be one finite number for each dimension.")
+    return position
+
+
+def format_position(position: Floats) -> str:
+    """Write coordinates with the digits that map coordinates need."""
+    return ", ".join(f"{value:.12g}" for value in position)
+
+
+class Window(ABC):
+    """A closed, bounded region in which points are observed.
+
+    Attributes
+    ----------
+    d : int
+        The dimension.
+    volume : float
+        Length, area or volume.
+    lower, upper, sides : numpy.ndarray
+        The corners and side lengths of the bounding box.
+    units : str or None
+        The unit of length, for labels. It plays no part in any computation or comparison.
+    """
+
+    def __init__(self, lower: Floats, upper: Floats, volume: float, units: str | None) -> None:
+        if not 0 < volume < math.inf:
+            raise InputError(
+                f"The window's volume is {volume:g}, but must be positive and finite. "
+                "Rescale the coordinates."
+            )
+        self.lower, self.upper = read_only(lower), read_only(upper)
+        self.sides = read_only(upper - lower)
+        self.d = len(lower)
+        self.volume = float(volume)
+        self.units = units
+        # Lengths that differ by less than this differ only by the rounding of coordinates.
+        self._rounding = 4 * float(np.spacing(max(np.abs(lower).max(), np.abs(upper).max())))
+
+    def contains(self, points: ArrayLike) -> Booleans:
+        """Tell which points lie in the window or on its boundary.
+
+        Parameters
+        ----------
+        points : array_like, shape (n, d)
+
+        Returns
+        -------
+        numpy.ndarray of bool, shape (n,)
+
+        Examples
+        --------
+        >>> dpp.Box([0, 0], [1, 1]).contains([[0.5, 1], [2, 0]])
+        array([ True, False])
+        """
+        array = as_floats("points", points)
+        if array.shape == (self.d,):
+            array = array[np.newaxis]
+        return self._contains(as_coordinates(array, self.d))
+
+    @abstractmethod
+    def _contains(self, points: Floats) -> Booleans: ...
+
+    @abstractmethod
+    def _sphere_fraction(self, points: Floats, which: Integers, radii: Floats) -> Floats:
+        """Return the share inside the window of each sphere about ``points[which]``."""
+
+    @abstractmethod
+    def _outlines(self) -> list[Floats]:
+        """Return the closed curves that bound the window's shadow on the first two axes."""
+
+    @abstractmethod
+    def _key(self) -> tuple[object, ...]:
+        """Return what equal windows have in common."""
+
+    def _bounding_frame(self) -> Frame:
+        return Frame(self.lower, self.sides, np.eye(self.d))
+
+    def _smallest_frame(self) -> Frame:
+        return self._bounding_frame()
+
+    def _units_suffix(self) -> str:
+        return f", units={self.units!r}" if self.units else ""
+
+    def __eq__(self, other: object) -> bool:
+        return type(other) is type(self) and self._key() == other._key()
+
+    def __hash__(self) -> int:
+        return hash(self._key())

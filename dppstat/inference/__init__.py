@@ -1,0 +1,1 @@
+"""Envelopes, tests and model comparison."""

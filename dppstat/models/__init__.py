@@ -1,0 +1,1 @@
+"""What a process is: kernel, spectrum, existence and moments. No data, no randomness."""

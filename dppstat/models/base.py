@@ -1,0 +1,255 @@
+"""What every stationary model offers, and the Poisson process."""
+
+import dataclasses
+import math
+from abc import ABC, abstractmethod
+from numbers import Real
+from typing import Any, dataclass_transform
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dppstat._arguments import as_distances, is_whole
+from dppstat._types import Floats
+from dppstat.errors import ExistenceError, InputError
+from dppstat.geometry.window import unit_ball_volume
+from dppstat.models.parameters import shape_parameter
+
+MAX_DIMENSION = 20
+
+
+@dataclass_transform(kw_only_default=True, frozen_default=True, field_specifiers=(shape_parameter,))
+class _Frozen:
+    """Makes each subclass a frozen, keyword-only dataclass, so a family needs no decorator."""
+
+    def __init_subclass__(cls) -> None:
+        dataclasses.dataclass(cls, frozen=True, kw_only=True, repr=False)
+
+
+class Model(_Frozen, ABC):
+    """A stationary, isotropic point process of intensity `rho` in `d` dimensions.
+
+    Models are frozen, take keywords only, and are validated when built. Their functions take
+    distances and return arrays of the same shape.
+    """
+
+    rho: float
+    d: int = 2
+
+    def __post_init__(self) -> None:
+        family = type(self).__name__
+        if not is_whole(self.d) or not 1 <= self.d <= MAX_DIMENSION:
+            raise ExistenceError(
+                f"{family}: d = {self.d!r} must be a whole number from 1 to {MAX_DIMENSION}."
+            )
+        object.__setattr__(self, "d", int(self.d))
+        for name, value in self.params.items():
+            if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+                raise ExistenceError(f"{family}: {name} = {value!r} must be a finite number.")
+            if name in ("rho", "alpha") and value <= 0:
+                raise ExistenceError(f"{family}: {name} = {value:g} must be greater than 0.")
+            object.__setattr__(self, name, float(value))
+
+    @classmethod
+    def _parameter_names(cls) -> list[str]:
+        return [field.name for field in dataclasses.fields(cls) if field.name != "d"]
+
+    @property
+    def params(self) -> dict[str, float]:
+        """The parameters by name, without the dimension."""
+        return {name: getattr(self, name) for name in self._parameter_names()}
+
+    @property
+    @abstractmethod
+    def rho_max(self) -> float:
+        """The highest intensity at which the model exists, its other parameters being held."""
+
+    @property
+    @abstractmethod
+    def alpha_max(self) -> float:
+        """The largest scale at which the model exists, its other parameters being held."""
+
+    @property
+    @abstractmethod
+    def repulsiveness(self) -> float:
+        """The repulsiveness μ = ρ ∫ (1 − g), from 0 for Poisson to 1.
+
+        It is the number of other points that a point displaces (Lavancier, Møller and Rubak
+        2015, Appendix J).
+        """
+
+    @property
+    @abstractmethod
+    def correlation_range(self) -> float:
+        """The distance past which g stays above 0.99."""
+
+    def kernel(self, r: ArrayLike) -> Floats:
+        """Return the kernel C(r), whose determinants are the joint intensities.
+
+        ρ⁽ⁿ⁾(x₁, …, xₙ) = det[C(‖xᵢ − xⱼ‖)] (Lavancier, Møller and Rubak 2015, equation 2.2).
+
+        Parameters
+        ----------
+        r : array_like
+            Distances.
+
+        Examples
+        --------
+        >>> dpp.Gaussian(rho=100, alpha=0.05).kernel([0, 0.05]).round(2)
+        array([100.  ,  36.79])
+        """
+        return self.rho * self._at("r", r, self._correlation)
+
+    def spectral_density(self, f: ArrayLike) -> Floats:
+        """Return the spectral density φ(f) = ∫ C(x) exp(−2πi f·x) dx.
+
+        The process exists when φ ≤ 1 (Lavancier, Møller and Rubak 2015, Proposition 3.1).
+
+        Parameters
+        ----------
+        f : array_like
+            Lengths of frequency vectors, in cycles per unit of distance.
+
+        Examples
+        --------
+        >>> dpp.Gaussian.most_repulsive(rho=100).spectral_density([0, 5]).round(3)
+        array([1.   , 0.456])
+        """
+        return self._at("f", f, self._spectrum)
+
+    def pcf(self, r: ArrayLike) -> Floats:
+        """Return the pair correlation function g(r) = 1 − C(r)² / ρ².
+
+        See Lavancier, Møller and Rubak (2015), equation 2.4.
+
+        Parameters
+        ----------
+        r : array_like
+            Distances.
+
+        Examples
+        --------
+        >>> dpp.Gaussian(rho=100, alpha=0.05).pcf([0, 0.05]).round(3)
+        array([0.   , 0.865])
+        """
+        return self._at("r", r, self._pcf)
+
+    def k_function(self, r: ArrayLike) -> Floats:
+        """Return Ripley's K(r), the integral of g over the ball of radius r.
+
+        ρ K(r) is the mean number of other points within r of a point (Ripley 1977).
+
+        Parameters
+        ----------
+        r : array_like
+            Distances.
+
+        Examples
+        --------
+        >>> dpp.Gaussian(rho=0.04, alpha=2).k_function([2, 10]).round(2)
+        array([  7.13, 307.88])
+        """
+        return self._at("r", r, self._k_function)
+
+    def l_function(self, r: ArrayLike) -> Floats:
+        """Return L(r) = (K(r) / b)^(1/d), where b is the volume of the unit ball.
+
+        L(r) = r for the Poisson process, and is less under repulsion (Besag 1977).
+
+        Parameters
+        ----------
+        r : array_like
+            Distances.
+
+        Examples
+        --------
+        >>> dpp.Gaussian(rho=0.04, alpha=2).l_function([2, 10]).round(2)
+        array([1.51, 9.9 ])
+        """
+        return k_to_l(self.k_function(r), self.d)
+
+    @staticmethod
+    def _at(name: str, values: ArrayLike, function: Any) -> Floats:
+        distances = as_distances(name, values)
+        return function(distances.ravel()).reshape(distances.shape)[()]
+
+    @abstractmethod
+    def _correlation(self, r: Floats) -> Floats: ...
+
+    @abstractmethod
+    def _spectrum(self, f: Floats) -> Floats: ...
+
+    @abstractmethod
+    def _pcf(self, r: Floats) -> Floats: ...
+
+    @abstractmethod
+    def _k_function(self, r: Floats) -> Floats: ...
+
+    def __repr__(self) -> str:
+        return self._describe("")
+
+    def __str__(self) -> str:
+        return self._describe(".6g")
+
+    def _describe(self, digits: str) -> str:
+        values = "".join(f"{name}={value:{digits}}, " for name, value in self.params.items())
+        return f"{type(self).__name__}({values}d={self.d})"
+
+
+class Poisson(Model):
+    """The Poisson process: independent points, the limit of every family as alpha goes to 0.
+
+    Its kernel is ρ at distance 0 and zero elsewhere, so g = 1 and L(r) = r. No existence bound
+    applies, and `rho_max` and `alpha_max` are infinite.
+
+    Parameters
+    ----------
+    rho : float
+        Intensity: the mean number of points per unit of volume.
+    d : int, default 2
+        Dimension.
+
+    Examples
+    --------
+    >>> dpp.Poisson(rho=100).l_function([0.1, 0.2])
+    array([0.1, 0.2])
+    """
+
+    rho_max = alpha_max = math.inf
+    repulsiveness = correlation_range = 0.0
+
+    def _correlation(self, r: Floats) -> Floats:
+        return (r == 0).astype(float)
+
+    def _spectrum(self, f: Floats) -> Floats:
+        return np.zeros_like(f)
+
+    def _pcf(self, r: Floats) -> Floats:
+        return np.ones_like(r)
+
+    def _k_function(self, r: Floats) -> Floats:
+        return unit_ball_volume(self.d) * r**self.d
+
+
+def k_to_l(k: Floats, d: int) -> Floats:
+    """Return the radius of the ball whose volume is `k`."""
+    return (k / unit_ball_volume(d)) ** (1 / d)
+
+
+def require_model(model: object, d: int) -> None:
+    """Raise InputError unless `model` is a model for a window of dimension `d`."""
+    if isinstance(model, type) and issubclass(model, Model):
+        arguments = ", ".join(f"{name}=..." for name in model._parameter_names())
+        raise InputError(
+            f"{model.__name__} is a family, but a model is needed: {model.__name__}({arguments})."
+        )
+    if not isinstance(model, Model):
+        raise InputError(
+            f"A model is needed, such as Gaussian(rho=100, alpha=0.05) or fit.model, not a "
+            f"{type(model).__name__}."
+        )
+    if model.d != d:
+        raise InputError(
+            f"The model has dimension {model.d}, but the window has dimension {d}. "
+            f"Build the model with d={d}."
+        )

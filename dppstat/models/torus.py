@@ -1,0 +1,217 @@
+"""Sums over all the frequencies of a box with opposite faces joined, without truncation.
+
+A function ψ(φ(f)) of the spectral density is split by a smooth filter, as in Ewald summation.
+The low frequencies are summed on the lattice. The rest has a Fourier transform of short range,
+which by Poisson summation is summed over the few periodic images in reach.
+"""
+
+import itertools
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cache, cached_property, lru_cache
+
+import numpy as np
+from numpy.polynomial import Chebyshev
+from scipy.special import i0
+
+from dppstat._memory import require_memory
+from dppstat._types import Floats, Integers
+from dppstat.geometry.window import unit_ball_volume
+from dppstat.models import hankel, radial
+from dppstat.models.isotropic import IsotropicDPP
+
+Weight = Callable[[Floats], Floats]
+
+# Eigenvalues above this stay on the lattice, as the likelihood's weights have a pole at 1.
+SATURATED = 0.999
+
+# A Kaiser filter leaks e^(−β) of its kernel past the distance β / (π · its width in frequency).
+_KAISER_BETA = 20.0
+_FILTER_WIDTH = _KAISER_BETA / math.pi
+_FIRST_CUTOFF = _FILTER_WIDTH + 0.25
+_CUTOFF_GROWTH = 1.4
+_IMAGES_WORTH_SUMMING = 100_000
+_LOG_GRID = np.arange(-36 * 128, 28 * 128) / 128
+
+
+def lattice_ball(steps: Floats, radius: float, slack: float = 0.0) -> Integers:
+    """Return the integer vectors k for which some ‖(k + s) · steps‖ < radius, |sᵢ| ≤ slack."""
+    return _lattice_ball(tuple(steps.tolist()), radius, slack)
+
+
+@lru_cache(maxsize=32)
+def _lattice_ball(steps: tuple[float, ...], radius: float, slack: float) -> Integers:
+    vectors, left = np.zeros((1, 0), dtype=np.int64), np.array([radius**2])
+    for step in steps:
+        extent = int(radius / step + slack)
+        require_memory(
+            8.0 * (len(steps) + 2) * len(left) * (2 * extent + 1),
+            f"A lattice sum on this box in {len(steps)} dimensions",
+            "Use fewer dimensions, or a box that is less elongated.",
+        )
+        values = np.arange(-extent, extent + 1)
+        remaining = left[:, np.newaxis] - (np.maximum(np.abs(values) - slack, 0) * step) ** 2
+        rows, columns = np.nonzero(remaining > 0)
+        vectors, left = np.column_stack([vectors[rows], values[columns]]), remaining[rows, columns]
+    return vectors
+
+
+def _images(sides: Floats, reach: float) -> Floats:
+    """Return the distances from a point to its periodic images in reach, itself included."""
+    return np.linalg.norm(lattice_ball(sides, max(reach, sides.min() / 2)) * sides, axis=1)
+
+
+@cache
+def _kaiser_step() -> Chebyshev:
+    """Return a function that rises smoothly from 0 at −1 to 1 at 1."""
+    window = Chebyshev.interpolate(lambda t: i0(_KAISER_BETA * np.sqrt(1 - t * t)), 36)
+    rise = window.integ(lbnd=-1)
+    return rise / rise(1)
+
+
+@dataclass(frozen=True)
+class _Filter:
+    """Gives the lattice all frequencies up to `start`, and none from `cutoff` on."""
+
+    start: float
+    cutoff: float
+
+    def high_share(self, f: Floats) -> Floats:
+        """Return the share of each frequency that is left to the table."""
+        share = (f >= self.cutoff).astype(float)
+        rising = (f > self.start) & (f < self.cutoff)
+        if rising.any():
+            position = 2 * (f[rising] - self.start) / (self.cutoff - self.start) - 1
+            share[rising] = np.clip(_kaiser_step()(position), 0, 1)
+        return share
+
+
+@dataclass(frozen=True)
+class Split:
+    """One division of the frequencies between the lattice and a radial table.
+
+    `error` estimates what the split gets wrong in the periodic kernel, relative to rho.
+    """
+
+    torus: "Torus"
+    filter: _Filter
+    remainder: hankel.RadialTable | None
+    error: float
+
+    def lattice(self) -> tuple[Integers, Floats, Floats]:
+        """Return the low frequencies, their eigenvalues, and the lattice's share of each."""
+        steps = 1 / self.torus.sides
+        frequencies = lattice_ball(steps, self.filter.cutoff)
+        lengths = np.linalg.norm(frequencies * steps, axis=1)
+        return frequencies, self.torus.model._spectrum(lengths), 1 - self.filter.high_share(lengths)
+
+    def table(self) -> hankel.RadialTable | None:
+        """Return the kernel of the high frequencies, or None if there are none."""
+        if self.remainder is None:
+            return None
+        model = self.torus.model
+        kernel = model.rho * model._correlation(self.remainder.distances())
+        return self.remainder._replace(
+            values=self.remainder.values + kernel, at_zero=self.remainder.at_zero + model.rho
+        )
+
+    def high_sum(self, weight: Weight) -> float:
+        """Return the table's share of the sum of weight(φ) over the whole lattice."""
+        if self.remainder is None:
+            return 0.0
+        torus = self.torus
+        images = _images(torus.sides, torus.reach)
+        remainder = torus.remainder(weight, self.filter, float(torus.sides.min())).table
+        kernel = torus.model.rho * torus.model._correlation(images)
+        return torus.volume * float(np.sum(remainder(images) + kernel))
+
+
+class Torus:
+    """A model's spectrum on a box of these sides with opposite faces joined."""
+
+    def __init__(self, model: IsotropicDPP, sides: Floats) -> None:
+        self.model, self.sides = model, sides
+        self.volume = float(np.prod(sides))
+        # A longer reach means more images and fewer frequencies; both multiply with the dimension.
+        typical = max(float(sides.min()), 0.7 * self.volume ** (1 / model.d))
+        self.reach = typical * (0.5 if model.d <= 2 else min(0.3 * model.d, 2.5))
+        self._log_grid = _LOG_GRID - math.log(self.reach)
+        self._grid = np.exp(self._log_grid)
+
+    @cached_property
+    def _grid_spectrum(self) -> Floats:
+        return self.model._spectrum(self._grid)
+
+    def split(
+        self, weight: Weight, shortest: float, tolerance: float, max_frequencies: float
+    ) -> Split:
+        """Return the cheapest split within `tolerance`, or else the best that is affordable.
+
+        `weight` is φ to first order, and the table serves distances from `shortest` up.
+        """
+        bandwidth = self._bandwidth(tolerance / 100)
+        tried: list[Split] = []
+        for band in self._filters(bandwidth):
+            size = unit_ball_volume(self.model.d) * band.cutoff**self.model.d * self.volume
+            if len(tried) > 1 and size > max_frequencies:
+                break
+            if band.cutoff >= bandwidth:
+                return Split(self, _Filter(band.cutoff, band.cutoff), None, tolerance / 100)
+            with np.errstate(divide="ignore"):
+                highest = weight(self._grid_spectrum[self._grid > band.start].max(keepdims=True))
+            if highest[0] > 1 / (1 - SATURATED):
+                continue
+            remainder, unresolved = self.remainder(weight, band, shortest)
+            distances = remainder.distances()
+            far = distances >= self.reach
+            leak = remainder.values[far] + self.model.rho * self.model._correlation(distances[far])
+            error = (float(np.abs(leak).max()) + unresolved) / self.model.rho
+            tried.append(Split(self, band, remainder, error))
+            if error <= tolerance:
+                return tried[-1]
+        least = min(split.error for split in tried)
+        return next(split for split in tried if split.error <= 2 * least)
+
+    def remainder(self, weight: Weight, band: _Filter, shortest: float) -> hankel.Transform:
+        """Transform the filtered weights less φ, whose own transform is the model's kernel.
+
+        What is left falls off as φ², however heavy the tail of φ.
+        """
+        spectrum, high = self._grid_spectrum, self._grid > band.start
+        values = -spectrum
+        values[high] += weight(spectrum[high]) * band.high_share(self._grid[high])
+        shortest = min(max(shortest, 1e-12 * self.reach), self.reach)
+        # On a box smaller than the spacing of the points, the kernel has features past the reach.
+        longest = max(2 * self.reach, 2 * self.model.rho ** (-1 / self.model.d))
+        return hankel.transform(values, self._log_grid, self.model.d, shortest, longest)
+
+    def _filters(self, bandwidth: float) -> Iterator[_Filter]:
+        """Yield filters that give ever more to the lattice, the first of them nothing."""
+        if bandwidth * self.reach > _FIRST_CUTOFF:
+            yield _Filter(0.0, 0.0)
+        for level in itertools.count():
+            cutoff = _FIRST_CUTOFF * _CUTOFF_GROWTH**level
+            start = min(cutoff - _FILTER_WIDTH, cutoff * 2 / 3)
+            yield _Filter(start / self.reach, cutoff / self.reach)
+
+    def _bandwidth(self, share: float) -> float:
+        """Return the frequency past which lies at most this share of the spectrum."""
+        d = self.model.d
+        masses = radial.mass_per_log(self._grid_spectrum, self._log_grid, d)
+        masses *= radial.sphere_area(d) * (_LOG_GRID[1] - _LOG_GRID[0]) / self.model.rho
+        tails = np.cumsum(masses[::-1])[::-1]
+        if tails[0] < 0.5 or tails[-1] > share:
+            return math.inf
+        return float(self._grid[np.argmax(tails <= share)])
+
+
+def expected_count(model: IsotropicDPP, sides: Floats) -> float:
+    """Return the mean number of points of the periodic process: the sum of all its eigenvalues."""
+    reach = model._reach(1e-9)
+    if math.prod((2 * (reach // sides) + 1).tolist()) <= _IMAGES_WORTH_SUMMING:
+        return float(np.prod(sides) * model.rho * model._correlation(_images(sides, reach)).sum())
+    torus = Torus(model, sides)
+    split = torus.split(np.positive, torus.reach, tolerance=1e-7, max_frequencies=1e6)
+    _, eigenvalues, shares = split.lattice()
+    return float(eigenvalues @ shares) + split.high_sum(np.positive)

@@ -1,0 +1,91 @@
+"""Drawing arrays on a matplotlib Axes. matplotlib is imported only when something is drawn."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from itertools import cycle
+from typing import TYPE_CHECKING
+
+from dppstat._types import Booleans, Floats
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# Okabe and Ito's palette, which colour-blind readers can tell apart.
+BLUE, VERMILION, GREEN = "#0072B2", "#D55E00", "#009E73"
+_PALETTE = (BLUE, VERMILION, GREEN, "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+_MARKERS = "o^sDvPX"
+_GREY, _LIGHT_GREY = "#555555", "#D4D8DD"
+MAX_GROUPS = len(_PALETTE)
+
+
+def axes_or_new(ax: Axes | None) -> Axes:
+    """Return `ax`, or the Axes of a new figure."""
+    if ax is not None:
+        return ax
+    import matplotlib.pyplot as plt
+
+    return plt.subplots(layout="constrained")[1]
+
+
+def as_text(text: object) -> str:
+    """Escape users' text, which matplotlib would read as mathematics between dollar signs."""
+    return str(text).replace("$", r"\$")
+
+
+def with_units(label: str, units: str | None, power: int = 1) -> str:
+    """Return an axis label with its units."""
+    if not units or power == 0:
+        return label
+    if power != 1:
+        units = f"({units})" if " " in units else units
+        units += str(power).translate(str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹"))
+    return f"{label} ({as_text(units)})"
+
+
+def draw_map(
+    ax: Axes, groups: Mapping[str, Floats], outlines: Sequence[Floats], units: str | None
+) -> None:
+    """Draw groups of planar points inside the closed outlines of their window, to scale."""
+    for outline in outlines:
+        ax.plot(outline[:, 0], outline[:, 1], color=_GREY, linewidth=1)
+    count = sum(len(points) for points in groups.values())
+    size = min(20.0, max(0.5, 4000 / max(count, 1)))
+    handles = [
+        ax.scatter(points[:, 0], points[:, 1], s=size, c=colour, marker=marker, linewidths=0)
+        for points, colour, marker in zip(groups.values(), cycle(_PALETTE), cycle(_MARKERS))
+    ]
+    if len(groups) > 1:
+        names = [as_text(name) for name in groups]
+        scale = (20 / size) ** 0.5
+        ax.legend(
+            handles,
+            names,
+            loc="upper left",
+            bbox_to_anchor=(1, 1),
+            frameon=False,
+            markerscale=scale,
+        )
+    ax.set(aspect="equal", xlabel=with_units("x", units), ylabel=with_units("y", units))
+
+
+def draw_estimate(ax: Axes, r: Floats, values: Floats, label: str) -> None:
+    """Draw the curve of the data."""
+    ax.plot(r, values, color=BLUE, linewidth=1.6, label=label, zorder=3)
+    ax.margins(x=0)
+
+
+def draw_reference(ax: Axes, r: Floats, values: Floats, label: str) -> None:
+    """Draw the curve that the data are compared with."""
+    ax.plot(r, values, color=_GREY, linewidth=1, linestyle="--", label=label)
+
+
+def draw_band(ax: Axes, r: Floats, lower: Floats, upper: Floats, label: str) -> None:
+    """Shade an envelope."""
+    ax.fill_between(r, lower, upper, color=_LIGHT_GREY, linewidth=0, label=label)
+
+
+def draw_exits(ax: Axes, r: Floats, values: Floats, outside: Booleans) -> None:
+    """Mark where a curve leaves its envelope."""
+    if outside.any():
+        ax.scatter(r[outside], values[outside], s=14, c=VERMILION, zorder=4, label="Outside")

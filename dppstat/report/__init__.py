@@ -1,0 +1,1 @@
+"""The whole analysis, for someone who writes no Python."""

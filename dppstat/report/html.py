@@ -1,0 +1,47 @@
+"""The analysis as one self-contained web page."""
+
+import base64
+import io
+from collections.abc import Callable
+from importlib.metadata import version
+
+import jinja2
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from dppstat._version import __version__
+from dppstat.report.analysis import Analysis
+
+
+def render(analysis: Analysis) -> str:
+    """Return the page. Everything that it shows is escaped, and its pictures are embedded."""
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("dppstat.report", ""),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+    )
+    pattern = analysis.chosen.pattern
+    # The models ignore marks, so the data are drawn as the simulation is.
+    unmarked = type(pattern)(pattern.points, pattern.window)
+    width, height = pattern.window.sides[:2] if pattern.window.d > 1 else (1, 0)
+    map_size = (4.2, 0.6 + 3.5 * min(max(height / width, 0.2), 1.4))
+    versions = {"dppstat": __version__} | {name: version(name) for name in ("numpy", "scipy")}
+    return environment.get_template("report.html").render(
+        analysis=analysis,
+        pattern=pattern,
+        table=analysis.formatted_table(),
+        data_picture=_picture(unmarked.plot, map_size),
+        simulation_picture=_picture(analysis.simulation.plot, map_size),
+        envelope_picture=_picture(analysis.test.plot, (7.0, 4.0)),
+        versions=versions,
+    )
+
+
+def _picture(draw: Callable[[Axes], Axes], size: tuple[float, float]) -> str:
+    """Draw without pyplot, so that no window opens and no backend is needed."""
+    figure = Figure(figsize=size, layout="constrained")
+    draw(figure.subplots())
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", dpi=180, metadata={"Software": None})
+    return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode("ascii")

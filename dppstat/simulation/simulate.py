@@ -1,0 +1,100 @@
+"""Simulating one pattern or many."""
+
+from dppstat._arguments import as_count, as_generator
+from dppstat._memory import require_memory
+from dppstat._types import Seed
+from dppstat.geometry.pattern import PointPattern
+from dppstat.geometry.polygon import WindowLike, as_window
+from dppstat.models.base import Model
+from dppstat.parallel import replicate
+from dppstat.simulation.plan import plan_for
+
+_BYTES_PER_EMPTY_PATTERN = 600
+
+
+def simulate(
+    model: Model, window: WindowLike, method: str = "auto", *, rng: Seed = None
+) -> PointPattern:
+    """Simulate a point pattern.
+
+    On a box with sides L and opposite faces joined, the kernel is
+
+        C(x, y) = Σ φ(k/L) exp(2πi (k/L)·(x − y)) / ∏ L,  over all k in Z^d.
+
+    Each k is kept with probability φ(k/L), and the projection DPP of the kept waves is sampled
+    (Lavancier, Møller and Rubak 2015, sections 2.4 and 4.2). The sum is not truncated. Time grows
+    as the cube of the number of points in the box, and memory as its square.
+
+    Parameters
+    ----------
+    model : Model
+    window : Box, Ball, Polygon or shapely polygon
+    method : {"auto", "periodic", "border", "rejection"}
+        Which box is used; its points outside the window are discarded. "auto" pads the window
+        until opposite faces do not repel and the expected count is within 0.1% of ρ|W|.
+        "periodic" takes the window's bounding box, and "border" one of twice its sides.
+        "rejection" has the law of "periodic", by the slow, plain sampler of Lavancier and Rubak
+        (2023). For a Poisson model all four are the same, and exact.
+    rng : int, numpy.random.Generator or None
+        Anything that ``numpy.random.default_rng`` takes.
+
+    Returns
+    -------
+    PointPattern
+        Its `info` has the ``model``, the ``method`` used, the ``simulation_sides`` of the box, the
+        ``expected_count`` in the window, and that count's relative ``intensity_error``.
+
+    Examples
+    --------
+    >>> Y = dpp.simulate(dpp.Gaussian(rho=100, alpha=0.05), dpp.Box([0, 0], [1, 1]), rng=1)
+    >>> Y.info["method"], round(Y.info["expected_count"], 3)
+    ('padded', 100.0)
+    """
+    return plan_for(model, window, method).draw(as_generator(rng))
+
+
+def simulate_many(
+    model: Model,
+    window: WindowLike,
+    nsim: int = 99,
+    method: str = "auto",
+    *,
+    rng: Seed = None,
+    workers: int = -1,
+    progress: bool | None = None,
+) -> list[PointPattern]:
+    """Simulate independent point patterns, as `simulate` does one.
+
+    Parameters
+    ----------
+    model, window, method, rng
+        As for `simulate`. A seed gives the same patterns on any number of workers.
+    nsim : int, default 99
+        How many patterns.
+    workers : int, default -1
+        Worker processes. -1 takes every core, once the job is long enough to gain from it.
+    progress : bool, optional
+        Whether to show a progress bar. By default long runs in a terminal or notebook do.
+
+    Returns
+    -------
+    list of PointPattern
+
+    Examples
+    --------
+    >>> model = dpp.Matern(rho=50, alpha=0.02, nu=1)
+    >>> len(dpp.simulate_many(model, dpp.Ball([0, 0], 0.5), nsim=19, rng=1))
+    19
+    """
+    nsim, window = as_count("nsim", nsim), as_window(window)
+    plan = plan_for(model, window, method)
+    require_memory(
+        nsim * (8 * window.d * model.rho * window.volume + _BYTES_PER_EMPTY_PATTERN),
+        f"Keeping {nsim:,} patterns",
+        "Simulate fewer at a time.",
+    )
+    patterns = replicate(
+        plan.draw, nsim, rng=rng, workers=workers, progress=progress, bytes_each=plan.bytes_each
+    )
+    # What comes back from a worker has its own copy of the window, and writeable points.
+    return [PointPattern._from_valid(each.points, window, each.info) for each in patterns]

@@ -1,0 +1,61 @@
+import configparser
+import re
+import runpy
+import subprocess
+import sys
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import pytest
+
+import dppstat as dpp
+
+ROOT = Path(__file__).parents[1]
+
+
+def test_importing_loads_no_heavy_library_and_compiles_nothing():
+    script = (
+        "import gc, sys, numba, dppstat\n"
+        "print([name for name in ('matplotlib', 'statsmodels', 'typer') if name in sys.modules])\n"
+        "loops = [f for f in gc.get_objects() if isinstance(f, numba.core.registry.CPUDispatcher)]\n"
+        "print(len(loops) > 5, [f for f in loops if f.signatures])"
+    )
+    result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert result.stdout == "[]\nTrue []\n", result.stderr
+
+
+def test_every_subpackage_is_in_the_wheel():
+    setup = configparser.ConfigParser()
+    setup.read(ROOT / "setup.cfg", encoding="utf-8")
+    folders = (path.parent.relative_to(ROOT) for path in ROOT.glob("dppstat/**/__init__.py"))
+    expected = {".".join(folder.parts) for folder in folders} | {"dppstat._data"}
+    assert set(setup["options"]["packages"].split()) == expected
+
+
+@pytest.mark.parametrize("name", [name for name in dpp.__all__ if name[0].islower()])
+def test_public_functions_have_an_example(name):
+    function = getattr(dpp, name)
+    for each in [getattr(function, inner) for inner in getattr(function, "__all__", [])] or [
+        function
+    ]:
+        assert ">>> " in each.__doc__
+
+
+@pytest.mark.parametrize(
+    "page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda page: page.name
+)
+def test_the_python_in_the_docs_runs_and_their_links_resolve(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    text = page.read_text(encoding="utf-8")
+    exec("\n".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL)), {"__name__": __name__})
+    plt.close("all")
+    links = re.findall(r"\]\(([^)#]+)", text)
+    assert [link for link in links if not (page.parent / link).exists()] == []
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("vignettes/*.py")), ids=lambda path: path.name)
+def test_vignettes_run_and_draw(path, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    runpy.run_path(str(path))
+    assert plt.get_fignums()
+    plt.close("all")

@@ -1,0 +1,48 @@
+import numpy as np
+import pytest
+from families import unit_box
+from matplotlib.figure import Figure
+
+import dppstat as dpp
+
+TOWNS = dpp.datasets.load("towns")
+
+
+@pytest.fixture
+def ax():
+    axes = Figure().subplots()
+    yield axes
+    axes.figure.draw_without_rendering()
+
+
+def test_a_map_is_to_scale_with_units_and_a_symbol_for_each_type(ax):
+    assert dpp.datasets.load("ants").plot(ax) is ax
+    assert (ax.get_aspect(), ax.get_xlabel()) == (1, "x (0.5 ft)")
+    assert [len(symbols.get_offsets()) for symbols in ax.collections] == [29, 68]
+
+
+@pytest.mark.parametrize("window", [unit_box(1), unit_box(3), dpp.Ball([0, 0, 0], 1)], ids=repr)
+def test_patterns_in_other_dimensions_draw_every_point(ax, window):
+    pattern = dpp.simulate(dpp.Poisson(rho=20, d=window.d), window, rng=1)
+    assert len(pattern.plot(ax).collections[0].get_offsets()) == len(pattern)
+
+
+def test_marks_and_units_stay_text(ax):
+    window = dpp.Box([0, 0], [1, 1], units=r"$\nonsense$")
+    dpp.PointPattern([[0, 0], [1, 1]], window, [r"$\frac$", "_b"]).plot(ax)
+    assert [text.get_text() for text in ax.get_legend().get_texts()] == [r"\$\frac\$", "_b"]
+
+
+def test_l_is_drawn_less_r(ax):
+    curve = dpp.l_function(TOWNS)
+    np.testing.assert_allclose(curve.plot(ax).lines[0].get_ydata(), curve.values - curve.r)
+    assert ax.get_ylabel() == "L(r) − r (miles)"
+
+
+@pytest.mark.parametrize("alternative", ["two-sided", "less"])
+def test_an_envelope_marks_where_the_data_leave_it(ax, alternative):
+    cells = dpp.datasets.load("cells")
+    test = dpp.envelope_test(cells, dpp.Poisson(rho=42), nsim=199, alternative=alternative, rng=1)
+    marked = test.plot(ax).collections[-1].get_offsets()
+    assert len(marked) > 0
+    np.testing.assert_array_equal(marked[:, 0], test.r[test.outside])
