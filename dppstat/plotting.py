@@ -66,6 +66,7 @@ def draw_map(
             frameon=False,
             markerscale=scale,
         )
+    ax.spines[["top", "right"]].set_visible(False)
     ax.set(aspect="equal", xlabel=with_units("x", units), ylabel=with_units("y", units))
 
 

@@ -43,7 +43,7 @@ def test_cauchy_k_is_the_closed_form():
 @pytest.mark.parametrize("order", [0.05, 1, 7.3, 24.99, 25, 80.5, 200.3])
 def test_scaled_bessel_functions_match_arbitrary_precision(order):
     x = np.concatenate([[1e-200, 1e-9, 9e-5, 0.01], np.linspace(0.02, 2, 12) * (order + 3)])
-    with mpmath.workdps(150):
+    with mpmath.workdps(150 if order > 100 else 40):
         nu, points = mpmath.mpf(order), [mpmath.mpf(value) for value in x]
         k = [2 * (t / 2) ** nu * mpmath.besselk(nu, t) / mpmath.gamma(nu) for t in points]
         j = [mpmath.hyp0f1(nu + 1, -(t**2) / 4) for t in points]

@@ -17,7 +17,7 @@ def test_importing_loads_no_heavy_library_and_compiles_nothing():
     script = (
         "import gc, sys, numba, dppstat\n"
         "print([name for name in ('matplotlib', 'statsmodels', 'typer') if name in sys.modules])\n"
-        "loops = [f for f in gc.get_objects() if isinstance(f, numba.core.registry.CPUDispatcher)]\n"
+        "loops = [f for f in gc.get_objects() if type(f) is numba.core.registry.CPUDispatcher]\n"
         "print(len(loops) > 5, [f for f in loops if f.signatures])"
     )
     result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)

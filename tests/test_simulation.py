@@ -43,6 +43,24 @@ def test_the_periodic_count_is_right_where_it_is_far_from_the_intensity(model, s
     assert count == pytest.approx(plain_count(model, sides), rel=1e-4, abs=1e-9)
 
 
+@pytest.mark.parametrize("d", [1, 2, 3])
+def test_auto_pads_just_enough_to_keep_the_variance_of_the_count(d):
+    model = at_share(dpp.Gaussian, 0.9, 300, d)
+
+    def variance_lost(side):
+        """∫∫ C² over the unit cube, with the kernel's images, less the same without them."""
+        t = np.linspace(-1, 1, 400_001)
+        near, far = (
+            np.trapezoid((1 - abs(t)) * np.exp(-2 * (x / model.alpha) ** 2), t)
+            for x in (t, side - abs(t))
+        )
+        return model.rho**2 * ((near + far) ** d - near**d)
+
+    side = dpp.simulate(model, unit_box(d), rng=1).info["simulation_sides"][0]
+    assert variance_lost(side) < 1e-3 * 300
+    assert side == 1 or variance_lost(side - 0.15 * model.alpha) > 1e-3 * 300
+
+
 def test_a_slowly_decaying_kernel_is_padded_further():
     model = at_share(dpp.Cauchy, 1, 50, nu=0.1)
     periodic, auto = (dpp.simulate(model, unit_box(), m, rng=1).info for m in ("periodic", "auto"))

@@ -31,7 +31,7 @@ def simulate(
     window : Box, Ball, Polygon or shapely polygon
     method : {"auto", "periodic", "border", "rejection"}
         Which box is used; its points outside the window are discarded. "auto" pads the window
-        until opposite faces do not repel and the expected count is within 0.1% of ρ|W|.
+        until opposite faces hardly repel and the expected count is within 0.1% of ρ|W|.
         "periodic" takes the window's bounding box, and "border" one of twice its sides.
         "rejection" has the law of "periodic", by the slow, plain sampler of Lavancier and Rubak
         (2023). For a Poisson model all four are the same, and exact.
