@@ -40,6 +40,11 @@ def test_other_columns_become_marks(tmp_path):
     np.testing.assert_array_equal(pattern.marks["dbh"], [3.5, np.nan])
 
 
+def test_marks_take_the_decimal_mark_of_the_coordinates(tmp_path):
+    marks = read(tmp_path, "x;y;dbh;plot\n1,5;2;47,671;1.200\n").marks
+    assert marks.to_numpy().tolist() == [[47.671, "1.200"]]
+
+
 def test_a_written_pattern_is_read_back_exactly(tmp_path):
     pattern = dpp.simulate(dpp.Poisson(rho=50, d=3), dpp.Ball([0, 0, 0], 1), rng=1)
     again = read(tmp_path, pattern.to_frame().to_csv(index=False), pattern.window)

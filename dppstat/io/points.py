@@ -15,6 +15,7 @@ from dppstat.geometry.window import format_position
 from dppstat.io.text import Rows, read_rows
 
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+_SWAP_MARKS = str.maketrans(",.", ".,")
 _GROUPED_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}", re.ASCII)
 
 
@@ -80,7 +81,9 @@ def read_points(
             f"({format_position(points[outside[0]])}). {_extent(points)}Enlarge the window, or "
             "remove these rows."
         )
-    marks = {name: _as_mark(column) for name, column in table.drop(columns=columns).items()}
+    has_comma = any("," in cell for cell in table[columns].to_numpy().ravel())
+    others = table.drop(columns=columns)
+    marks = {name: _as_mark(column, has_comma) for name, column in others.items()}
     return PointPattern(points, window, marks, info={"source": str(path)})
 
 
@@ -155,9 +158,11 @@ def _extent(points: np.ndarray) -> str:
     return f"The points run from ({low}) to ({high}). "
 
 
-def _as_mark(column: pd.Series) -> pd.Series:
+def _as_mark(column: pd.Series, decimal_comma: bool) -> pd.Series:
     """Return numbers if every filled cell is one; labels such as 007 stay text."""
     filled = column[~column.isin(["", "NA"])]
+    if decimal_comma:
+        filled = filled.map(lambda cell: cell.translate(_SWAP_MARKS))
     is_number = [_NUMBER.fullmatch(cell) and not re.match(r"0\d|\d{16}", cell) for cell in filled]
     if is_number and all(is_number):
         numbers = [
