@@ -181,6 +181,8 @@ def test_a_fit_simulates_in_the_window_of_its_data():
         ({"fixed": {"nu": -1}}, dpp.ExistenceError, "nu = -1 must be greater than 0"),
         ({"fixed": {"nu": 1, "alpha": 5}}, dpp.ExistenceError, "alpha_max = 1.358"),
         ({"fixed": {"alpha": 50}}, dpp.ExistenceError, "No model of the family exists"),
+        ({"fixed": {"nu": "1"}}, dpp.ExistenceError, "nu = '1' must be a finite number"),
+        ({"family": dpp.GeneralizedGamma, "fixed": {"nu": 0}}, dpp.ExistenceError, "at least 0.1"),
         ({"method": "best"}, dpp.InputError, "method = 'best' is not known"),
     ],
 )

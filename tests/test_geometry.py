@@ -88,7 +88,7 @@ def test_a_pattern_owns_float_copies_of_its_points():
     pattern = dpp.PointPattern(source, HOLED)
     source[0] = 99
     assert pattern.points.dtype == np.float64
-    assert pattern.points.tolist() == [[0, 1], [3, 3]]
+    assert np.asarray(pattern).tolist() == [[0, 1], [3, 3]]
     with pytest.raises(ValueError, match="read-only"):
         pattern.points[0] = 5
 

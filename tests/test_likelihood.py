@@ -147,6 +147,8 @@ def test_bad_arguments_name_the_cause(monkeypatch):
         dpp.loglik(dataclasses.replace(model, d=3), TOWNS)
     with pytest.raises(dpp.InputError, match="needs a PointPattern, not a ndarray"):
         dpp.loglik(model, TOWNS.points)
+    with pytest.raises(dpp.InputError, match="expects 1.6e.10 points.*same units"):
+        dpp.loglik(dpp.Bessel.most_repulsive(rho=1e7), TOWNS)
     monkeypatch.setattr("dppstat._memory.memory_limit", lambda: 1e4)
     with pytest.raises(dpp.InputError, match="likelihood of 69 points needs about .* GB"):
         dpp.loglik(model, TOWNS)

@@ -138,6 +138,16 @@ def test_impossible_parameters_are_refused(family, arguments, message):
         family(**arguments)
 
 
+def test_a_full_spectral_density_serves_as_the_shape_but_not_as_an_override():
+    def density(self, f):
+        return self.rho * math.pi * self.alpha**2 * np.exp(-((math.pi * self.alpha * f) ** 2))
+
+    twin = type("Twin", (dpp.IsotropicDPP,), {"spectral_shape": density})(rho=50, alpha=0.05)
+    np.testing.assert_allclose(twin.spectral_density([0, 7]), density(twin, np.array([0, 7])))
+    with pytest.raises(TypeError, match="Name the method spectral_shape"):
+        type("Override", (dpp.IsotropicDPP,), {"spectral_density": density})
+
+
 def test_arguments_are_keywords_and_misspellings_are_errors():
     with pytest.raises(TypeError, match="positional"):
         dpp.Gaussian(100, 0.05)

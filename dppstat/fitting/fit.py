@@ -165,7 +165,7 @@ def _check_family_and_fixed(
             )
     if "rho" in held and rho == "joint":
         raise InputError("rho cannot be both fixed and estimated jointly. Choose one.")
-    return held
+    return {name: family._as_parameter(name, value) for name, value in held.items()}
 
 
 def _warn_if_inexact(model: Model, evaluation: Evaluation) -> None:

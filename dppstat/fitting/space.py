@@ -49,6 +49,7 @@ class ParameterSpace:
                 least, most = (1 / (1 + excess) for excess in allowed.search)
                 excess = 1 / (least * (1 - free[name]) + most * free[name]) - 1
                 params[name] = allowed.lowest(params) + excess
+            allowed.check(self._family.__name__, name, params)
         if "rho" in free:
             highest = self._highest_rho
             if "alpha" in params:

@@ -97,6 +97,9 @@ class PointPattern:
     def __len__(self) -> int:
         return len(self.points)
 
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Floats:
+        return np.array(self.points, dtype=dtype, copy=copy)
+
     def __getitem__(self, selection: Any) -> PointPattern:
         """Select points by a mask, row numbers or a slice. The window stays."""
         try:

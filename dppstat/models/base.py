@@ -37,18 +37,21 @@ class Model(_Frozen, ABC):
     d: int = 2
 
     def __post_init__(self) -> None:
-        family = type(self).__name__
         if not is_whole(self.d) or not 1 <= self.d <= MAX_DIMENSION:
             raise ExistenceError(
-                f"{family}: d = {self.d!r} must be a whole number from 1 to {MAX_DIMENSION}."
+                f"d = {self.d!r} must be a whole number from 1 to {MAX_DIMENSION}."
             )
         object.__setattr__(self, "d", int(self.d))
         for name, value in self.params.items():
-            if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
-                raise ExistenceError(f"{family}: {name} = {value!r} must be a finite number.")
-            if name in ("rho", "alpha") and value <= 0:
-                raise ExistenceError(f"{family}: {name} = {value:g} must be greater than 0.")
-            object.__setattr__(self, name, float(value))
+            object.__setattr__(self, name, self._as_parameter(name, value))
+
+    @classmethod
+    def _as_parameter(cls, name: str, value: float) -> float:
+        if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+            raise ExistenceError(f"{cls.__name__}: {name} = {value!r} must be a finite number.")
+        if name in ("rho", "alpha") and value <= 0:
+            raise ExistenceError(f"{cls.__name__}: {name} = {value:g} must be greater than 0.")
+        return float(value)
 
     @classmethod
     def _parameter_names(cls) -> list[str]:

@@ -59,12 +59,21 @@ class IsotropicDPP(Model):
 
     alpha: float
 
+    def __init_subclass__(cls) -> None:
+        for derived, hook in (("spectral_density", "spectral_shape"), ("kernel", "kernel_shape")):
+            if derived in vars(cls):
+                raise TypeError(
+                    f"{cls.__name__} overrides {derived}, which simulation and fitting would not "
+                    f"see. Name the method {hook}; it is called with rho = alpha = 1."
+                )
+        super().__init_subclass__()
+
     @abstractmethod
     def spectral_shape(self, u: Floats) -> Floats:
         """Return the spectral density, up to a constant factor, at u = alpha · frequency.
 
         `u` is a one-dimensional array of values from 0 up. The result may depend on the shape
-        parameters and on `d`, but not on `rho` or `alpha`.
+        parameters and on `d`. It is called on a model with rho = alpha = 1.
         """
 
     def kernel_shape(self, x: Floats) -> Floats:
@@ -131,12 +140,7 @@ class IsotropicDPP(Model):
         super().__post_init__()
         params = self.params
         for name, allowed in self._shape_ranges().items():
-            if not allowed.admits(params[name], params):
-                relation = "at least" if allowed.inclusive else "greater than"
-                raise ExistenceError(
-                    f"{type(self).__name__}: {name} = {params[name]:g} must be {relation} "
-                    f"{allowed.lowest(params):g}."
-                )
+            allowed.check(type(self).__name__, name, params)
 
     @classmethod
     def _shape_ranges(cls) -> dict[str, ShapeRange]:
@@ -174,7 +178,7 @@ class IsotropicDPP(Model):
 
     def _correlation(self, r: Floats) -> Floats:
         with np.errstate(over="ignore"):
-            return self.kernel_shape(r / self.alpha)
+            return self._unit_model.kernel_shape(r / self.alpha)
 
     def _spectrum(self, f: Floats) -> Floats:
         scale = self._spectral_peak / self._shape_maximum()
@@ -190,7 +194,7 @@ class IsotropicDPP(Model):
     def _shape(self, u: Floats) -> Floats:
         """Call `spectral_shape`, which a user may have written, and check what it returns."""
         with np.errstate(all="ignore"):
-            values = np.asarray(self.spectral_shape(u), dtype=float)
+            values = np.asarray(self._unit_model.spectral_shape(u), dtype=float)
         source = f"{type(self).__name__}.spectral_shape"
         if values.shape != u.shape:
             raise ExistenceError(f"{source} must return one value for each u, as an array.")

@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from dppstat.errors import InputError
+from dppstat.errors import ExistenceError, InputError
 
 Minimum = float | Callable[[Mapping[str, float]], float]
 
@@ -21,10 +21,12 @@ class ShapeRange:
         """Return the minimum, given the parameters that are declared earlier."""
         return self.minimum(params) if callable(self.minimum) else self.minimum
 
-    def admits(self, value: float, params: Mapping[str, float]) -> bool:
-        """Tell whether a model may have this value."""
-        lowest = self.lowest(params)
-        return value >= lowest - 1e-13 * abs(lowest) if self.inclusive else value > lowest
+    def check(self, family: str, name: str, params: Mapping[str, float]) -> None:
+        """Raise ExistenceError unless a model may have this parameter's value."""
+        value, lowest = params[name], self.lowest(params)
+        if value < lowest - 1e-13 * abs(lowest) if self.inclusive else value <= lowest:
+            relation = "at least" if self.inclusive else "greater than"
+            raise ExistenceError(f"{family}: {name} = {value:g} must be {relation} {lowest:g}.")
 
 
 def shape_parameter(

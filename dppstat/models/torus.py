@@ -17,6 +17,7 @@ from scipy.special import i0
 
 from dppstat._memory import require_memory
 from dppstat._types import Floats, Integers
+from dppstat.errors import InputError
 from dppstat.geometry.window import unit_ball_volume
 from dppstat.models import hankel, radial
 from dppstat.models.isotropic import IsotropicDPP
@@ -32,6 +33,7 @@ _FILTER_WIDTH = _KAISER_BETA / math.pi
 _FIRST_CUTOFF = _FILTER_WIDTH + 0.25
 _CUTOFF_GROWTH = 1.4
 _IMAGES_WORTH_SUMMING = 100_000
+_MAX_FREQUENCIES = 4_000_000
 _LOG_GRID = np.arange(-36 * 128, 28 * 128) / 128
 
 
@@ -154,7 +156,7 @@ class Torus:
         tried: list[Split] = []
         for band in self._filters(bandwidth):
             size = unit_ball_volume(self.model.d) * band.cutoff**self.model.d * self.volume
-            if len(tried) > 1 and size > max_frequencies:
+            if size > (max_frequencies if len(tried) > 1 else _MAX_FREQUENCIES):
                 break
             if band.cutoff >= bandwidth:
                 return Split(self, _Filter(band.cutoff, band.cutoff), None, tolerance / 100)
@@ -170,6 +172,12 @@ class Torus:
             tried.append(Split(self, band, remainder, error))
             if error <= tolerance:
                 return tried[-1]
+        if not tried:
+            raise InputError(
+                f"{self.model} needs over {_MAX_FREQUENCIES:,} frequencies on this box, where it "
+                f"expects {self.model.rho * self.volume:.3g} points. Check that rho and the window "
+                "are in the same units, or use fewer dimensions."
+            )
         least = min(split.error for split in tried)
         return next(split for split in tried if split.error <= 2 * least)
 
@@ -209,7 +217,8 @@ class Torus:
 def expected_count(model: IsotropicDPP, sides: Floats) -> float:
     """Return the mean number of points of the periodic process: the sum of all its eigenvalues."""
     reach = model._reach(1e-9)
-    if math.prod((2 * (reach // sides) + 1).tolist()) <= _IMAGES_WORTH_SUMMING:
+    images = math.prod((2 * (reach // sides) + 1).tolist())
+    if images <= _IMAGES_WORTH_SUMMING or reach < 2 * sides.min():
         return float(np.prod(sides) * model.rho * model._correlation(_images(sides, reach)).sum())
     torus = Torus(model, sides)
     split = torus.split(np.positive, torus.reach, tolerance=1e-7, max_frequencies=1e6)
