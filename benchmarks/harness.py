@@ -23,6 +23,21 @@ while (length(line <- readLines(input, 1))) {
 }
 """
 
+_WATCHED_JOB = """
+import psutil, threading, time, numpy as np, dppstat as dpp
+{warm_up}
+process, peak = psutil.Process(), 0
+before, start = process.memory_info().rss, time.perf_counter()
+results = []
+job = threading.Thread(target=lambda: results.append({job}))
+job.start()
+while job.is_alive():
+    peak = max(peak, process.memory_info().rss)
+    time.sleep(0.001)
+assert results
+print(time.perf_counter() - start, peak - before)
+"""
+
 
 class Spatstat:
     """An R process with spatstat loaded, on one thread."""
@@ -73,6 +88,11 @@ def in_new_process(script: str, **environment: str) -> list[float]:
         [sys.executable, "-c", script], env=os.environ | ONE_THREAD | environment, text=True
     )
     return [float(word) for word in output.split()]
+
+
+def time_and_memory(warm_up: str, job: str) -> list[float]:
+    """Return the seconds that a Python expression takes, and its peak of extra resident memory."""
+    return in_new_process(_WATCHED_JOB.format(warm_up=warm_up, job=job))
 
 
 def duration(value: float) -> str:

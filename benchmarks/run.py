@@ -4,10 +4,18 @@ import sys
 
 import fitting
 import simulation
+import summaries
 from harness import describe_machine, spatstat
 from threadpoolctl import threadpool_limits
 
-BENCHMARKS = [simulation.speed, simulation.memory, simulation.first_use, fitting.fits]
+BENCHMARKS = [
+    simulation.speed,
+    simulation.memory,
+    simulation.first_use,
+    fitting.fits,
+    summaries.estimators,
+    summaries.growth,
+]
 
 if __name__ == "__main__":
     by_name = {benchmark.__name__: benchmark for benchmark in BENCHMARKS}

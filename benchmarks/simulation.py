@@ -4,25 +4,19 @@ import math
 import tempfile
 
 import numpy as np
-from harness import Spatstat, duration, in_new_process, in_turns, print_table, seconds
+from harness import (
+    Spatstat,
+    duration,
+    in_new_process,
+    in_turns,
+    print_table,
+    seconds,
+    time_and_memory,
+)
 
 import dppstat as dpp
 
 _ROUNDS = {100: 15, 300: 15, 1000: 3}
-
-_MEMORY = """
-import psutil, threading, time, dppstat as dpp
-window = dpp.Box([0, 0], [1, 1])
-dpp.simulate(dpp.Gaussian(rho=300, alpha=0.03), window, rng=1)
-process, peak = psutil.Process(), 0
-before = process.memory_info().rss
-job = threading.Thread(target=dpp.simulate, args=(dpp.{model!r}, window), kwargs=dict(rng=1))
-job.start()
-while job.is_alive():
-    peak = max(peak, process.memory_info().rss)
-    time.sleep(0.001)
-print(peak - before)
-"""
 
 _FIRST_USE = """
 import time
@@ -67,7 +61,8 @@ def _speed_row(r: Spatstat | None, n: int, rounds: int) -> list[str]:
 def memory(r: Spatstat | None) -> None:
     """Measure the growth of resident memory during one large simulation."""
     n = 3000
-    (peak,) = in_new_process(_MEMORY.format(model=_model(n)))
+    job = "dpp.simulate(dpp.{!r}, dpp.Box([0, 0], [1, 1]), rng=1)"
+    _, peak = time_and_memory(job.format(_model(300)), job.format(_model(n)))
     row = [f"{n:,}", f"{peak / 1e6:.0f} MB", f"{peak / (8 * n * n):.1f}"]
     print_table("Peak memory of a simulation", ["Points", "Memory", "In n×n matrices"], [row])
 

@@ -18,7 +18,7 @@ from dppstat.inference.compare import compare
 from dppstat.inference.envelope import global_envelope
 from dppstat.inference.result import EnvelopeResult
 from dppstat.io.points import read_points
-from dppstat.models.base import Model, Poisson
+from dppstat.models.base import Model
 from dppstat.models.families import (
     Bessel,
     Cauchy,
@@ -30,9 +30,12 @@ from dppstat.models.families import (
 )
 from dppstat.models.isotropic import IsotropicDPP
 from dppstat.models.parameters import shape_parameter
+from dppstat.models.poisson import Poisson
 from dppstat.simulation.simulate import simulate, simulate_many
 from dppstat.summaries.curve import Curve
-from dppstat.summaries.ripley import k_function, l_function
+from dppstat.summaries.neighbours import f_function, g_function, j_function
+from dppstat.summaries.pcf import pcf
+from dppstat.summaries.ripley import k_function, l_function, r_function
 
 __all__ = [
     "Ball",
@@ -60,11 +63,16 @@ __all__ = [
     "compare",
     "datasets",
     "envelope_test",
+    "f_function",
     "fit",
+    "g_function",
     "global_envelope",
+    "j_function",
     "k_function",
     "l_function",
     "loglik",
+    "pcf",
+    "r_function",
     "read_points",
     "shape_parameter",
     "simulate",

@@ -1,5 +1,6 @@
 """Checks on arguments that many functions share."""
 
+import math
 from collections.abc import Collection
 from numbers import Integral, Real
 
@@ -71,4 +72,11 @@ def as_probability(name: str, value: float) -> float:
     """Return `value` as a float strictly between 0 and 1."""
     if not isinstance(value, Real) or not 0 < value < 1:
         raise InputError(f"{name} = {value!r} must be a number between 0 and 1, such as 0.95.")
+    return float(value)
+
+
+def as_positive(name: str, value: float) -> float:
+    """Return `value` as a positive, finite float."""
+    if not isinstance(value, Real) or not 0 < float(value) < math.inf:
+        raise InputError(f"{name} = {value!r} must be a positive, finite number.")
     return float(value)

@@ -7,6 +7,7 @@ from itertools import cycle
 from typing import TYPE_CHECKING
 
 from dppstat._types import Booleans, Floats
+from dppstat.errors import InputError
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -26,6 +27,32 @@ def axes_or_new(ax: Axes | None) -> Axes:
     import matplotlib.pyplot as plt
 
     return plt.subplots(layout="constrained")[1]
+
+
+def panels(ax: Axes | None, count: int) -> list[Axes]:
+    """Return `count` Axes side by side, in the space of `ax`, which becomes the first."""
+    if count == 1:
+        return [axes_or_new(ax)]
+    if ax is None:
+        import matplotlib.pyplot as plt
+
+        return list(plt.subplots(1, count, figsize=(3.8 * count, 3.6), layout="constrained")[1])
+    if (space := ax.get_subplotspec()) is None:
+        raise InputError("Several panels need an Axes from a grid. Make it with plt.subplots().")
+    grid = space.subgridspec(1, count)
+    ax.set_subplotspec(grid[0])
+    return [ax, *(ax.figure.add_subplot(grid[index]) for index in range(1, count))]
+
+
+def shared_legend(axes: Sequence[Axes]) -> None:
+    """Put one legend for all the panels in the last."""
+    entries = {
+        label: handle
+        for ax in axes
+        for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)
+    }
+    size = "medium" if len(axes) == 1 else "small"
+    axes[-1].legend(entries.values(), entries.keys(), frameon=False, fontsize=size)
 
 
 def as_text(text: object) -> str:
@@ -79,6 +106,12 @@ def draw_estimate(ax: Axes, r: Floats, values: Floats, label: str) -> None:
 def draw_reference(ax: Axes, r: Floats, values: Floats, label: str) -> None:
     """Draw the curve that the data are compared with."""
     ax.plot(r, values, color=_GREY, linewidth=1, linestyle="--", label=label)
+
+
+def draw_models(ax: Axes, r: Floats, curves: Sequence[tuple[str, Floats]]) -> None:
+    """Draw the labelled curves of models, each in its own colour and style."""
+    for (label, values), colour, style in zip(curves, cycle(_PALETTE[1:]), cycle(["-", "-.", ":"])):
+        ax.plot(r, values, color=colour, linewidth=1.4, linestyle=style, label=label)
 
 
 def draw_band(ax: Axes, r: Floats, lower: Floats, upper: Floats, label: str) -> None:

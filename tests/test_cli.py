@@ -28,12 +28,12 @@ def test_the_main_job_prints_the_comparison_and_writes_a_self_contained_report(r
     assert re.search(r"Matern +1320\.151 ", output)
     text = " ".join(output.split())
     assert "Matern has the highest likelihood" in text
-    assert re.search(r"passes the global envelope test .* 2,499 simulations", text)
+    assert re.search(r"passes the combined envelope test of L, G and F .* 2,499 simulations", text)
 
     assert [path.name for path in tmp_path.iterdir()] == ["towns-report.html"]
     page = (tmp_path / "towns-report.html").read_text(encoding="utf-8")
     links = re.findall(r'(?:src|href)="([^"]{0,15})', page)
-    assert links == ["data:image/png;"] * 3
+    assert links == ["data:image/png;"] * 5
     assert "1320.151" in page
     assert "Glass and Tobler" in page
 
@@ -56,6 +56,12 @@ def test_the_hamster_cells_are_gaussian(run):
     assert result["chosen"] == "Gaussian"
     assert result["fits"][0]["params"]["alpha"] == pytest.approx(0.018119, rel=2e-3)
     assert not result["envelope"]["rejected"]
+
+
+def test_a_pattern_too_regular_for_any_dpp_fails_and_is_told_why(run):
+    result = json.loads(run("analyze", "cells", "--json", "--nsim", "499", "--seed", "1")[1])
+    assert result["envelope"]["rejected"]
+    assert "nearest neighbours are too far apart" in result["conclusions"][-1]
 
 
 @pytest.mark.parametrize(

@@ -94,6 +94,12 @@ def test_the_boundary_is_the_limit_from_inside(model):
     assert dpp.loglik(model, pattern) == pytest.approx(dpp.loglik(inside, pattern), abs=1e-4)
 
 
+def test_a_model_with_far_more_points_than_the_data_matches_plain_sums():
+    model = at_share(dpp.PowerExponential, 0.99999, 2500, nu=12)
+    pattern = dpp.simulate(dpp.Poisson(rho=20), unit_box(), rng=1)
+    assert dpp.loglik(model, pattern) == pytest.approx(plain_loglik(model, pattern, 50), abs=1e-6)
+
+
 def test_a_projection_gives_only_its_own_number_of_points():
     model = dpp.Bessel.most_repulsive(rho=3, d=1)  # The frequencies −1, 0 and 1.
     x = np.array([0.1, 0.45, 0.7, 0.9])

@@ -46,3 +46,20 @@ def test_an_envelope_marks_where_the_data_leave_it(ax, alternative):
     marked = test.plot(ax).collections[-1].get_offsets()
     assert len(marked) > 0
     np.testing.assert_array_equal(marked[:, 0], test.r[test.outside])
+
+
+@pytest.mark.parametrize("name", ["l_function", "pcf", "r_function", "f_function", "j_function"])
+def test_a_curve_is_drawn_with_poisson_and_the_curves_of_models(ax, name):
+    fit, model = dpp.fit(TOWNS, dpp.Gaussian), dpp.Bessel.most_repulsive(rho=0.04)
+    curve = getattr(dpp, name)(TOWNS, r=[1, 2])
+    lines = curve.plot(ax, model=[fit, model]).lines
+    assert [line.get_label() for line in lines] == ["Data", "Poisson", "Gaussian", "Bessel"]
+    expected = getattr(model, name)([1, 2]) - (curve.r if name == "l_function" else 0)
+    np.testing.assert_allclose(lines[-1].get_ydata(), expected)
+
+
+def test_a_combined_test_has_a_panel_for_each_statistic(ax):
+    test = dpp.envelope_test(TOWNS, dpp.Poisson(rho=0.04), ["L", "G", "J"], 39, "pointwise", rng=1)
+    assert test.plot(ax) is ax
+    assert [panel.get_ylabel()[0] for panel in ax.figure.axes] == ["L", "G", "J"]
+    assert ax.get_title("left").startswith("Not a test")

@@ -12,8 +12,9 @@ from dppstat.fitting.periodic import PeriodicLikelihood
 from dppstat.fitting.result import FitResult
 from dppstat.fitting.space import ParameterSpace
 from dppstat.geometry.pattern import PointPattern, require_pattern
-from dppstat.models.base import Model, Poisson, require_model
+from dppstat.models.base import Model, require_model
 from dppstat.models.isotropic import IsotropicDPP
+from dppstat.models.poisson import Poisson
 
 _ERROR_WORTH_A_WARNING = 0.01
 
@@ -141,6 +142,13 @@ def fit(
         _likelihood=surface,
         _search_limits=limits,
     )
+
+
+def refit(result: FitResult, pattern: PointPattern) -> FitResult:
+    """Fit another pattern in the way that `result` was fitted."""
+    fixed = {name: result.model.params[name] for name in result.fixed}
+    rho = "joint" if result.rho_estimator == "joint" else "count"
+    return fit(pattern, type(result.model), result.method, fixed=fixed, rho=rho)
 
 
 def _likelihood_for(family: type[Model], pattern: PointPattern) -> Likelihood:

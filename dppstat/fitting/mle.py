@@ -45,7 +45,7 @@ class Search:
             lambda position: self._value(embed(position)),
             starts,
             lambda position: self._space.model(embed(position)) is not None,
-            rough=typical is not None and typical._has_spectral_edge(),
+            rough=typical is not None and typical._spectral_edge() is not None,
         )
         return found._replace(position=embed(found.position))
 

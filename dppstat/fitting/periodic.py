@@ -21,7 +21,8 @@ from dppstat.simulation.fourier import FourierBasis
 _KERNEL_TOLERANCE = 1e-9
 _ROUNDING = 1e-14
 _FREQUENCIES_PER_PRODUCT = 1024
-_PEAK_MATRICES = 3
+_PEAK_MATRICES = 4
+_SPARE_SATURATED = 500
 _IMPOSSIBLE = Evaluation(-math.inf, 0.0)
 _LOST_TO_ROUNDING = Evaluation(-math.inf, math.inf)
 
@@ -41,11 +42,10 @@ class PeriodicLikelihood(Likelihood):
 
     def __init__(self, pattern: PointPattern) -> None:
         window = pattern.window
-        if not math.isclose(window.volume, math.prod(window.sides), rel_tol=1e-9):
-            raise InputError(
-                f"The periodic likelihood needs a box, and the window is {window!r}. Choose a box "
-                "inside it and fit PointPattern(X.points[box.contains(X.points)], box)."
-            )
+        window._require_box(
+            "The periodic likelihood",
+            "Choose a box inside it and fit PointPattern(X.points[box.contains(X.points)], box).",
+        )
         require_memory(
             8.0 * _PEAK_MATRICES * len(pattern) ** 2,
             f"The likelihood of {len(pattern):,} points",
@@ -78,6 +78,8 @@ class PeriodicLikelihood(Likelihood):
 
         # At φ = 1 both terms are infinite. Such a wave keeps the weight 1 here, as if φ were ½.
         saturated = eigenvalues > SATURATED
+        if saturated.sum() > self.n + _SPARE_SATURATED:  # The rest are under 1, and so can stay.
+            saturated[np.argsort(eigenvalues)[: -self.n - _SPARE_SATURATED]] = False
         ordinary = np.where(saturated, 0.5, eigenvalues)
         normaliser = (shares * ~saturated) @ _log_normaliser(ordinary)
         value = self.n - normaliser - split.high_sum(_log_normaliser)

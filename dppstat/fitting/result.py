@@ -194,6 +194,10 @@ class FitResult:
         window = self.pattern.window if window is None else window
         return simulate(self.model, window, method, rng=rng)
 
+    def _is_of(self, pattern: PointPattern) -> bool:
+        own = self.pattern
+        return own.window == pattern.window and np.array_equal(own.points, pattern.points)
+
     @cached_property
     def _uncertainty(self) -> tuple[pd.Series, str]:
         """The standard errors, and why any that were wanted are missing."""
@@ -208,7 +212,7 @@ class FitResult:
             return errors, ""
         if self.at_boundary or self._search_limits:
             return errors, "they do not hold at the edge of the parameter space"
-        if isinstance(model, IsotropicDPP) and model._has_spectral_edge():
+        if isinstance(model, IsotropicDPP) and model._spectral_edge() is not None:
             return errors, "a spectral density with an edge makes this likelihood uneven"
         found = pd.Series(standard_errors(self._likelihood, model, names), index=names)
         if found.isna().any():

@@ -1,16 +1,20 @@
 """Balls in any dimension."""
 
 import math
-from numbers import Real
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import betainc
 
-from dppstat._arguments import read_only
+from dppstat._arguments import as_positive, read_only
 from dppstat._types import Booleans, Floats, Integers
-from dppstat.errors import InputError
-from dppstat.geometry.window import Window, as_position, format_position, unit_ball_volume
+from dppstat.geometry.window import (
+    Window,
+    as_position,
+    ball_overlap,
+    format_position,
+    unit_ball_volume,
+)
 
 
 class Ball(Window):
@@ -30,10 +34,8 @@ class Ball(Window):
     """
 
     def __init__(self, center: ArrayLike, radius: float, *, units: str | None = None) -> None:
-        if not isinstance(radius, Real) or not 0 < float(radius) < math.inf:
-            raise InputError(f"radius = {radius!r} must be a positive, finite number.")
         self.center: Floats = read_only(as_position("center", center))
-        self.radius: float = float(radius)
+        self.radius: float = as_positive("radius", radius)
         d = len(self.center)
         volume = unit_ball_volume(d) * math.prod([self.radius] * d)
         super().__init__(self.center - self.radius, self.center + self.radius, volume, units)
@@ -42,7 +44,7 @@ class Ball(Window):
         return np.linalg.norm(points - self.center, axis=1) <= self.radius + self._rounding
 
     def _sphere_fraction(self, points: Floats, which: Integers, radii: Floats) -> Floats:
-        offsets = np.linalg.norm(points - self.center, axis=1)[which]
+        offsets = np.linalg.norm(points[which] - self.center, axis=1)
         fractions = np.ones(len(radii))
         cut = offsets + radii > self.radius + self._rounding
         offset, r = offsets[cut], radii[cut]
@@ -55,6 +57,13 @@ class Ball(Window):
         half = (self.d - 1) / 2
         fractions[cut] = betainc(half, half, np.clip(height / 2, 0, 1))
         return fractions
+
+    def _overlap_fraction(self, points: Floats, first: Integers, second: Integers) -> Floats:
+        offsets = np.linalg.norm(points[first] - points[second], axis=1)
+        return ball_overlap(offsets / (2 * self.radius), self.d)
+
+    def _boundary_distance(self, points: Floats) -> Floats:
+        return np.maximum(self.radius - np.linalg.norm(points - self.center, axis=1), 0)
 
     def _outlines(self) -> list[Floats]:
         angles = np.linspace(0, 2 * np.pi, 361)

@@ -47,13 +47,22 @@ class Box(Window):
         return np.all((points >= self.lower) & (points <= self.upper), axis=1)
 
     def _sphere_fraction(self, points: Floats, which: Integers, radii: Floats) -> Floats:
-        below, above = points - self.lower, self.upper - points
         if self.d == 1:
-            reach = radii - self._rounding
-            return 0.5 * (reach <= below[which, 0]) + 0.5 * (reach <= above[which, 0])
-        if self.d == 2:
-            return _circle_fractions(below, above, which, radii)
-        raise InputError(f"The isotropic correction takes boxes of dimension 1 or 2, not {self.d}.")
+            x, reach = points[which, 0], radii - self._rounding
+            return 0.5 * (reach <= x - self.lower) + 0.5 * (reach <= self.upper - x)
+        if self.d > 3:
+            raise InputError(
+                f"The isotropic correction takes boxes of up to 3 dimensions, not {self.d}. "
+                "Use correction='translation'."
+            )
+        fractions = _circle_fractions if self.d == 2 else _sphere_fractions
+        return fractions(self.lower, self.upper, points, which, radii)
+
+    def _overlap_fraction(self, points: Floats, first: Integers, second: Integers) -> Floats:
+        return _overlap_fractions(self.sides, points, first, second)
+
+    def _boundary_distance(self, points: Floats) -> Floats:
+        return np.minimum(points - self.lower, self.upper - points).min(axis=1)
 
     def _outlines(self) -> list[Floats]:
         (left, bottom), (right, top) = self.lower[:2], self.upper[:2]
@@ -69,15 +78,27 @@ class Box(Window):
 
 
 @compiled
-def _circle_fractions(below: Floats, above: Floats, which: Integers, radii: Floats) -> Floats:
+def _overlap_fractions(sides: Floats, points: Floats, first: Integers, second: Integers) -> Floats:
+    fractions = np.ones(len(first))
+    for axis in range(len(sides)):
+        scale = 1 / sides[axis]
+        for k in range(len(first)):
+            fractions[k] *= 1 - scale * abs(points[first[k], axis] - points[second[k], axis])
+    return fractions
+
+
+@compiled
+def _circle_fractions(
+    lower: Floats, upper: Floats, points: Floats, which: Integers, radii: Floats
+) -> Floats:
     """Add up the four quarters of each circle, which two edges apiece may cut."""
     fractions = np.ones(len(radii))
     for k in range(len(radii)):
-        i, r = which[k], radii[k]
-        if r <= min(below[i, 0], below[i, 1], above[i, 0], above[i, 1]):
+        x, y, r = points[which[k], 0], points[which[k], 1], radii[k]
+        if r <= min(x - lower[0], y - lower[1], upper[0] - x, upper[1] - y):
             continue
-        left, right = _hidden_angle(below[i, 0], r), _hidden_angle(above[i, 0], r)
-        bottom, top = _hidden_angle(below[i, 1], r), _hidden_angle(above[i, 1], r)
+        left, right = _hidden_angle(x - lower[0], r), _hidden_angle(upper[0] - x, r)
+        bottom, top = _hidden_angle(y - lower[1], r), _hidden_angle(upper[1] - y, r)
         inside = 0.0
         for across in (left, right):
             for along in (bottom, top):
@@ -90,3 +111,41 @@ def _circle_fractions(below: Floats, above: Floats, which: Integers, radii: Floa
 def _hidden_angle(gap: float, radius: float) -> float:
     """Return half the angle of the arc beyond a line that passes `gap` from the centre."""
     return math.acos(gap / radius) if gap < radius else 0.0
+
+
+@compiled
+def _sphere_fractions(
+    lower: Floats, upper: Floats, points: Floats, which: Integers, radii: Floats
+) -> Floats:
+    """Take away the cap beyond each face, give back what is beyond each edge, and so on."""
+    fractions = np.ones(len(radii))
+    gaps = np.empty(6)
+    for k in range(len(radii)):
+        if radii[k] == 0:
+            continue
+        for axis in range(3):
+            gaps[2 * axis] = (points[which[k], axis] - lower[axis]) / radii[k]
+            gaps[2 * axis + 1] = (upper[axis] - points[which[k], axis]) / radii[k]
+        hidden = 0.0
+        for a in range(6):
+            if gaps[a] >= 1:
+                continue
+            hidden += 2 * math.pi * (1 - gaps[a])
+            for b in range(a // 2 * 2 + 2, 6):
+                hidden -= 2 * _area_beyond(gaps[a], gaps[b], 0.0)
+                for c in range(b // 2 * 2 + 2, 6):
+                    hidden += _area_beyond(gaps[a], gaps[b], gaps[c])
+        fractions[k] = 1 - hidden / (4 * math.pi)
+    return fractions
+
+
+@compiled
+def _area_beyond(a: float, b: float, c: float) -> float:
+    """Return the area of the unit sphere where x > a, y > b and z > c, by Gauss and Bonnet."""
+    if a * a + b * b + c * c >= 1:
+        return 0.0
+    area = -math.pi - (a + b + c) * math.pi / 2
+    for u, v in ((a, b), (b, c), (c, a)):
+        height = math.sqrt(1 - u * u - v * v)
+        area += math.atan2(height, u * v) + u * math.atan2(v, height) + v * math.atan2(u, height)
+    return area

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from dppstat._compiled import compiled
 from dppstat._types import Floats, Integers
@@ -41,6 +42,22 @@ def close_pairs(points: Floats, radius: float) -> Iterator[Pairs]:
             ordered, order, cells, row_offsets, radius, start, first, second, distance
         )
         yield Pairs(first[:count], second[:count], distance[:count])
+
+
+def tree_pairs(
+    points: Floats, radius: float, norm: float = 2, periods: Floats | None = None
+) -> Iterator[Pairs]:
+    """Yield pairs as `close_pairs` does, more slowly, in any norm or on a torus."""
+    points = points if periods is None else points % periods
+    tree = KDTree(points, boxsize=periods)
+    counts = tree.query_ball_point(points[tree.indices], radius, p=norm, return_length=True)
+    chunks = np.cumsum(counts) // (8 * _PAIRS_PER_CHUNK)
+    for rows in np.split(tree.indices, np.flatnonzero(np.diff(chunks)) + 1):
+        part = KDTree(points[rows], boxsize=periods)
+        found = part.sparse_distance_matrix(tree, radius, p=norm, output_type="ndarray")
+        first = rows[found["i"]].astype(np.int64)
+        once = first < found["j"]
+        yield Pairs(first[once], found["j"][once].astype(np.int64), found["v"][once])
 
 
 def _sort_into_cells(points: Floats, radius: float) -> tuple[Integers, Integers, Integers]:

@@ -149,6 +149,10 @@ class PointPattern:
         return f"PointPattern({len(self)} point{plural} in {self.window!r}{marked})"
 
 
+class TooFewPointsError(InputError):
+    """Bad input that a simulation may meet by chance, and answer by drawing again."""
+
+
 class _SelectionError(InputError, IndexError):
     """Bad input that is also the IndexError which Python expects of a sequence."""
 
@@ -161,7 +165,7 @@ def require_pattern(pattern: object, task: str, minimum: int = 0) -> None:
             "Make one with PointPattern(points, window)."
         )
     if len(pattern) < minimum:
-        raise InputError(
+        raise TooFewPointsError(
             f"Too few points: {task} needs at least {minimum}, and the pattern has "
             f"{len(pattern)}. Use a larger window or more data."
         )

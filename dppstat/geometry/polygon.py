@@ -1,6 +1,5 @@
 """Planar windows with any outline, holes and several parts."""
 
-import math
 from functools import cached_property
 from typing import TypeAlias
 
@@ -8,9 +7,9 @@ import numpy as np
 import shapely
 from shapely.geometry.polygon import orient
 
-from dppstat._compiled import compiled
 from dppstat._types import Booleans, Floats, Integers
 from dppstat.errors import InputError
+from dppstat.geometry import edges
 from dppstat.geometry.window import Frame, Window, format_position
 
 
@@ -70,17 +69,33 @@ class Polygon(Window):
     @cached_property
     def _edges(self) -> Floats:
         """Rows of x₀, y₀, x₁, y₁, with the window on the left of each edge."""
-        edges = np.vstack([np.hstack([ring[:-1], ring[1:]]) for ring in self._outlines()])
-        return edges[(edges[:, :2] != edges[:, 2:]).any(axis=1)]
+        rows = np.vstack([np.hstack([ring[:-1], ring[1:]]) for ring in self._outlines()])
+        return rows[(rows[:, :2] != rows[:, 2:]).any(axis=1)]
 
     def _sphere_fraction(self, points: Floats, which: Integers, radii: Floats) -> Floats:
-        return _circle_fractions(self._edges, points, which, radii)
+        order, fractions = np.argsort(which), np.empty(len(radii))
+        fractions[order] = edges.circle_fractions(self._edges, points, which[order], radii[order])
+        return fractions
+
+    def _overlap_fraction(self, points: Floats, first: Integers, second: Integers) -> Floats:
+        return edges.overlaps(self._roofs, points[first] - points[second]) / self.volume
+
+    @cached_property
+    def _roofs(self) -> Floats:
+        return edges.as_roofs(self._edges - np.tile(self.lower, 2))
+
+    def _boundary_distance(self, points: Floats) -> Floats:
+        return edges.distances(self._edges, points)
 
     def _outlines(self) -> list[Floats]:
         parts = [orient(part) for part in shapely.get_parts(self.geometry) if not part.is_empty]
         return [shapely.get_coordinates(ring) for ring in shapely.get_rings(parts)]
 
     def _smallest_frame(self) -> Frame:
+        return self._turned_frame
+
+    @cached_property
+    def _turned_frame(self) -> Frame:
         vertices = self._edges[:, :2] - self.lower
         corners = shapely.get_coordinates(shapely.oriented_envelope(shapely.multipoints(vertices)))
         along = (corners[1] - corners[0]) / np.linalg.norm(corners[1] - corners[0])
@@ -113,33 +128,3 @@ def as_window(window: WindowLike) -> Window:
         f"The window must be a Box, a Ball or a polygon, not a {type(window).__name__}. "
         "For a rectangle use Box([xmin, ymin], [xmax, ymax])."
     )
-
-
-@compiled
-def _circle_fractions(edges: Floats, points: Floats, which: Integers, radii: Floats) -> Floats:
-    """Add up the signed angles under which the centre sees the boundary beyond the circle.
-
-    The window is a signed sum of the triangles that join the centre to each edge, and a circle
-    meets such a triangle in just those directions where the edge is farther than the radius.
-    No crossing is counted, so vertices and tangents on the circle are no special cases.
-    """
-    fractions = np.ones(len(radii))
-    for k in range(len(radii)):
-        x, y, r = points[which[k], 0], points[which[k], 1], radii[k]
-        if r == 0:
-            continue
-        angle = 0.0
-        for e in range(len(edges)):
-            dx, dy = edges[e, 2] - edges[e, 0], edges[e, 3] - edges[e, 1]
-            length = math.sqrt(dx * dx + dy * dy)
-            start = ((edges[e, 0] - x) * dx + (edges[e, 1] - y) * dy) / length
-            height = ((edges[e, 0] - x) * dy - (edges[e, 1] - y) * dx) / length
-            chord = math.sqrt(max(0.0, r * r - height * height))
-            for low, high in (
-                (start, min(start + length, -chord)),
-                (max(start, chord), start + length),
-            ):
-                if low < high:
-                    angle += math.atan2(height * (high - low), height * height + low * high)
-        fractions[k] = angle / (2 * math.pi)
-    return fractions

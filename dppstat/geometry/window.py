@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import betainc
 
 from dppstat._arguments import as_floats, read_only
 from dppstat._types import Booleans, Floats, Integers
@@ -23,6 +24,11 @@ class Frame(NamedTuple):
 def unit_ball_volume(d: int) -> float:
     """Return the volume of the ball of radius 1 in `d` dimensions."""
     return math.exp(d / 2 * math.log(math.pi) - math.lgamma(d / 2 + 1))
+
+
+def ball_overlap(offsets: Floats, d: int) -> Floats:
+    """Return the share of a ball of diameter 1 that its shift by each of `offsets` covers."""
+    return 1 - betainc(0.5, (d + 1) / 2, np.minimum(offsets, 1) ** 2)
 
 
 def as_coordinates(points: ArrayLike, d: int) -> Floats:
@@ -114,12 +120,25 @@ class Window(ABC):
         """Return the share inside the window of each sphere about ``points[which]``."""
 
     @abstractmethod
+    def _overlap_fraction(self, points: Floats, first: Integers, second: Integers) -> Floats:
+        """Return the share of the window that its shift by each pair's offset covers."""
+
+    @abstractmethod
+    def _boundary_distance(self, points: Floats) -> Floats:
+        """Return how far each point of the window is from its boundary."""
+
+    @abstractmethod
     def _outlines(self) -> list[Floats]:
         """Return the closed curves that bound the window's shadow on the first two axes."""
 
     @abstractmethod
     def _key(self) -> tuple[object, ...]:
         """Return what equal windows have in common."""
+
+    def _require_box(self, task: str, remedy: str) -> None:
+        """Raise InputError unless the window fills its bounding box."""
+        if not math.isclose(self.volume, math.prod(self.sides), rel_tol=1e-9):
+            raise InputError(f"{task} needs a box, and the window is {self!r}. {remedy}")
 
     def _bounding_frame(self) -> Frame:
         return Frame(self.lower, self.sides, np.eye(self.d))

@@ -1,40 +1,41 @@
 """Checking a model against a pattern by simulation."""
 
-import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from dppstat._arguments import as_count, check_choice
+from dppstat._arguments import as_count, as_generator
 from dppstat._memory import require_memory
 from dppstat._types import Floats, Seed
 from dppstat.errors import InputError
+from dppstat.fitting.fit import refit
 from dppstat.fitting.result import FitResult
-from dppstat.geometry.pattern import PointPattern
-from dppstat.inference.envelope import check_settings, global_envelope
+from dppstat.geometry.pattern import PointPattern, require_pattern
+from dppstat.inference.envelope import Ordering, Settings, build_envelope
+from dppstat.inference.nulls import Null, check_simulated
 from dppstat.inference.result import EnvelopeResult
+from dppstat.inference.statistics import Distances, Statistic, Statistics
 from dppstat.models.base import Model
 from dppstat.parallel import replicate
-from dppstat.simulation.plan import Plan, plan_for
-from dppstat.summaries.curve import Curve
-from dppstat.summaries.ripley import k_function, l_function
 
-_STATISTICS = {"L": l_function, "K": k_function}
-_MAX_REDRAWS = 1000
-_COPIES_OF_THE_CURVES = 8
+_PLAIN_NSIM = 2499
+_TWO_STAGE_NSIM = 199
+_COPIES_OF_THE_CURVES = 10
 
 
 def envelope_test(
     pattern: PointPattern,
-    null: Model | FitResult,
-    statistic: str = "L",
-    nsim: int = 2499,
+    null: Model | FitResult | Callable[..., PointPattern] | Iterable[PointPattern],
+    statistic: Statistic | Sequence[Statistic] = "L",
+    nsim: int | None = None,
     kind: str = "erl",
     level: float = 0.95,
     *,
     alternative: str = "two-sided",
-    r: ArrayLike | None = None,
+    r: Distances = None,
+    adjusted: bool = False,
+    refits: int | None = None,
     rng: Seed = None,
     workers: int = -1,
     progress: bool | None = None,
@@ -42,19 +43,28 @@ def envelope_test(
     """Test whether a model could have given a pattern, by a global envelope.
 
     The statistic of the data is ranked among those of `nsim` simulations in the same window, as
-    `global_envelope` describes (Myllymäki et al. 2017). For a model fitted to the same data the
-    test is conservative: it rejects less often than its level says.
+    `global_envelope` describes (Myllymäki et al. 2017). Only the curves are kept.
 
     Parameters
     ----------
     pattern : PointPattern
-    null : Model or FitResult
-    statistic : {"L", "K"}
-    nsim : int, default 2499
+    null : Model, FitResult, callable or list of PointPattern
+        A callable takes a numpy Generator, and returns a pattern in the data's window.
+    statistic : {"L", "K", "g", "R", "F", "G", "J"}, callable, or a list of them
+        A callable takes a pattern, and returns a Curve or an array. The curves of a list are
+        joined end to end, for one p-value from one set of simulations.
+    nsim : int, optional
+        By default 2,499; 199 if `adjusted`; or the number of ready-made patterns.
     kind, level, alternative
         As for `global_envelope`.
-    r : array_like, optional
-        The distances, as for `k_function`.
+    r : array_like or mapping, optional
+        The distances of the named statistics, for all of them or by name.
+    adjusted : bool, default False
+        The plain test of a model fitted to the same data rejects less often than its level says.
+        The two-stage test of Baddeley et al. (2017) corrects that: it repeats the fit and the
+        plain test on `refits` simulations, and ranks the data's p-value among theirs.
+    refits : int, optional
+        By default 199. The two-stage test takes (refits + 1) · nsim simulations.
     rng, workers, progress
         As for `simulate_many`.
 
@@ -65,47 +75,107 @@ def envelope_test(
     Examples
     --------
     >>> towns = dpp.datasets.load("towns")
-    >>> dpp.envelope_test(towns, dpp.fit(towns, dpp.Gaussian), nsim=199, rng=1).rejected
+    >>> fit = dpp.fit(towns, dpp.Gaussian)
+    >>> dpp.envelope_test(towns, fit, ["L", "G", "F"], nsim=99, rng=1).rejected
     False
     """
-    check_choice("statistic", statistic, _STATISTICS)
-    nsim = as_count("nsim", nsim)
-    check_settings(nsim, kind, alternative, level)
-    observed = _STATISTICS[statistic](pattern, r)
+    require_pattern(pattern, "envelope_test")
+    settings = Settings(kind, alternative, level)
+    refits = _check_two_stage(pattern, null, settings, adjusted, refits)
+    statistics = Statistics(pattern, statistic, r)
+    if isinstance(null, Iterable) and not isinstance(null, str):
+        curves = _ready_made(null, pattern, statistics, nsim, rng)
+        return build_envelope(statistics.parts, curves, settings)
+
+    nsim = as_count(
+        "nsim", (_TWO_STAGE_NSIM if adjusted else _PLAIN_NSIM) if nsim is None else nsim
+    )
+    settings.allowed(nsim)
+    length = sum(len(part.r) for part in statistics.parts)
     require_memory(
-        8.0 * _COPIES_OF_THE_CURVES * nsim * (len(observed.r) + 4),
-        f"Ranking {nsim:,} curves of {len(observed.r):,} distances",
+        8.0 * _COPIES_OF_THE_CURVES * (nsim * (length + 4) + refits),
+        f"Ranking {nsim:,} curves of {length:,} distances",
         "Lower nsim.",
     )
-    plan = plan_for(null.model if isinstance(null, FitResult) else null, pattern.window, "auto")
-    task = _SimulatedCurve(plan, _STATISTICS[statistic], observed.r)
-    results = replicate(
-        task, nsim, rng=rng, workers=workers, progress=progress, bytes_each=plan.bytes_each
+    source = Null.of(null, pattern.window)
+    run = partial(
+        replicate,
+        rng=as_generator(rng),
+        workers=workers,
+        progress=progress,
+        bytes_each=source.bytes_each,
     )
-    curves, redraws = zip(*results, strict=True)
+    first_stage = run(partial(source.evaluate, statistics), nsim)
+    second_stage = []
+    if isinstance(null, FitResult) and adjusted:
+        second_stage = run(
+            partial(_refitted_rank, null, source, statistics, settings, nsim), refits
+        )
 
     notes = []
-    if isinstance(null, FitResult) and null.df_model:
-        notes.append("The model was fitted, which makes this test conservative.")
-    if sum(redraws):
-        notes.append(f"{sum(redraws):,} simulations had under two points and were drawn again.")
-    result = global_envelope(observed, curves, kind, alternative, level)
-    return dataclasses.replace(result, notes=tuple(notes))
-
-
-@dataclasses.dataclass(frozen=True)
-class _SimulatedCurve:
-    """One replicate. Like the data, it is conditioned on having the two points that K needs."""
-
-    plan: Plan
-    statistic: Callable[[PointPattern, Floats], Curve]
-    r: Floats
-
-    def __call__(self, rng: np.random.Generator) -> tuple[Floats, int]:
-        for redraws in range(_MAX_REDRAWS):
-            if len(pattern := self.plan.draw(rng)) >= 2:
-                return self.statistic(pattern, self.r).values, redraws
-        raise InputError(
-            f"The model gave fewer than two points {_MAX_REDRAWS} times running, as it expects "
-            f"{pattern.info['expected_count']:.3g} in this window. Check the units of rho."
+    if isinstance(null, FitResult) and _is_fitted_to(null, pattern) and not adjusted:
+        notes.append(
+            "The model was fitted to these data, which makes the plain test conservative. "
+            "The two-stage adjusted test allows for that."
         )
+    if redraws := sum(count for _, count in (*first_stage, *second_stage)):
+        notes.append(f"{redraws:,} simulations had too few points, and were drawn again.")
+    curves = np.array([curve for curve, _ in first_stage])
+    calibration = [rank for rank, _ in second_stage]
+    return build_envelope(statistics.parts, curves, settings, notes, calibration)
+
+
+def _is_fitted_to(fit: FitResult, pattern: PointPattern) -> bool:
+    return fit.df_model > 0 and fit._is_of(pattern)
+
+
+def _check_two_stage(
+    pattern: PointPattern, null: object, settings: Settings, adjusted: bool, refits: int | None
+) -> int:
+    """Return the number of refits, which is 0 for the plain test."""
+    if not adjusted:
+        if refits is not None:
+            raise InputError(f"refits = {refits!r} cannot apply without adjusted=True.")
+        return 0
+    if not (isinstance(null, FitResult) and _is_fitted_to(null, pattern)):
+        raise InputError(
+            "adjusted=True repeats a fit, so the null must be the result of fit() on this pattern. "
+            "Any other null takes the plain test."
+        )
+    if settings.kind == "pointwise":
+        raise InputError("A pointwise band is not a test, and cannot be adjusted. Use kind='erl'.")
+    refits = as_count("refits", _TWO_STAGE_NSIM if refits is None else refits)
+    settings.allowed(refits, "refits")
+    return refits
+
+
+def _ready_made(
+    patterns: Iterable[PointPattern],
+    data: PointPattern,
+    statistics: Statistics,
+    nsim: int | None,
+    rng: Seed,
+) -> Floats:
+    if rng is not None:
+        raise InputError("rng cannot apply to ready-made patterns. Leave it out.")
+    curves = [statistics(check_simulated(each, data.window, "The null")) for each in patterns]
+    if nsim not in (None, len(curves)):
+        raise InputError(f"nsim = {nsim}, but there are {len(curves)} patterns. Leave nsim out.")
+    return np.array(curves)
+
+
+def _refitted_rank(
+    fit: FitResult,
+    source: Null,
+    statistics: Statistics,
+    settings: Settings,
+    nsim: int,
+    rng: np.random.Generator,
+) -> tuple[int, int]:
+    """Run the whole plain test on a new pattern; return its rank and the redraws."""
+    (observed, model), redraws = source.evaluate(
+        lambda pattern: (statistics(pattern), refit(fit, pattern).model), rng
+    )
+    inner = Null.of(model, fit.pattern.window)
+    curves, more = zip(*(inner.evaluate(statistics, rng) for _ in range(nsim)), strict=True)
+    return Ordering(np.array([observed, *curves]), settings).as_extreme(), redraws + sum(more)

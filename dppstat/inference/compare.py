@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 
-import numpy as np
 import pandas as pd
 
 from dppstat.errors import InputError
@@ -72,8 +71,7 @@ def _relative_aic(result: FitResult) -> float:
 def _fitted(pattern: PointPattern, family: type[Model] | FitResult) -> FitResult:
     if not isinstance(family, FitResult):
         return fit(pattern, family)
-    other = family.pattern
-    if other.window != pattern.window or not np.array_equal(other.points, pattern.points):
+    if not family._is_of(pattern):
         raise InputError(
             f"{family!r} was fitted to other data, so its likelihood cannot be compared. "
             "Fit it to this pattern."

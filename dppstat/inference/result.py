@@ -2,44 +2,73 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+import dataclasses
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from dppstat import plotting
+from dppstat._arguments import as_floats, check_choice
 from dppstat._types import Booleans, Floats
+from dppstat.errors import InputError
 from dppstat.summaries.curve import Curve
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_CURVES = ("r", "observed", "central", "lower", "upper")
+_SATURATED = 0.99
 
-@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+
+class Part(NamedTuple):
+    """One statistic of the data. It has a Curve unless it was given as an array."""
+
+    name: str
+    r: Floats
+    values: Floats
+    curve: Curve | None
+
+    @classmethod
+    def of(cls, statistic: Any, name: str) -> Part:
+        """Wrap a Curve, or a number or array under this name."""
+        if isinstance(statistic, Curve):
+            return cls(statistic.name, statistic.r, statistic.values, statistic)
+        values = np.atleast_1d(as_floats(name, statistic))
+        if values.ndim != 1 or values.size == 0:
+            raise InputError(f"{name} has shape {values.shape}, but must be one curve: (m,).")
+        return cls(name, np.arange(len(values), dtype=float), values, None)
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class EnvelopeResult:
-    """A global envelope and its test. `envelope_test` and `global_envelope` make these.
+    """An envelope and its test. `envelope_test` and `global_envelope` make these.
+
+    In a combined test the arrays hold the statistics end to end. ``test["G"]`` picks one out,
+    with the p-value of the whole.
 
     Attributes
     ----------
     r : numpy.ndarray
         The distances, or 0, 1, 2, … for curves that were given as arrays.
     observed, central, lower, upper : numpy.ndarray
-        The data's curve, the mean of the simulated ones, and the band.
+        The data's curve, the mean of the simulated ones, and the band. The last three are NaN at
+        distances that were left out.
     pvalue : float
+        NaN for a pointwise band.
     p_interval : (float, float)
         The most liberal and most conservative p-value of the extreme rank, which has ties.
     kind, alternative : str
     level : float
     nsim : int
-    notes : tuple of str
-        Caveats in plain words.
+    refits : int
+        The patterns that were refitted for the two-stage test; 0 for the plain one.
 
     Examples
     --------
     >>> cells = dpp.datasets.load("cells")
-    >>> test = dpp.envelope_test(cells, dpp.Poisson(rho=42), nsim=199, rng=1)
-    >>> test.rejected, bool(test.outside.any())
+    >>> test = dpp.envelope_test(cells, dpp.Poisson(rho=42), ["L", "G"], nsim=199, rng=1)
+    >>> test.rejected, bool(test["G"].outside.any())
     (True, True)
     """
 
@@ -54,12 +83,25 @@ class EnvelopeResult:
     alternative: str
     level: float
     nsim: int
-    notes: tuple[str, ...] = ()
-    _curve: Curve | None = None
+    refits: int
+    _notes: tuple[str, ...]
+    _parts: tuple[Part, ...]
+
+    @property
+    def statistics(self) -> tuple[str, ...]:
+        """The names of the statistics."""
+        return tuple(part.name for part in self._parts)
+
+    @property
+    def adjusted(self) -> bool:
+        """Whether this is the two-stage test, which allows for fitting."""
+        return self.refits > 0
 
     @property
     def rejected(self) -> bool:
         """Whether the p-value is at most 1 − level."""
+        if self.kind == "pointwise":
+            raise InputError("A pointwise band is not a test. For one, use kind='erl'.")
         return self.pvalue <= 1 - self.level + 1e-12
 
     @property
@@ -67,39 +109,96 @@ class EnvelopeResult:
         """Where the data leave the band."""
         return (self.observed < self.lower) | (self.observed > self.upper)
 
+    @property
+    def left_out(self) -> Booleans:
+        """Where some curve was undefined, so that the test did not look."""
+        return np.isnan(self.lower)
+
+    @property
+    def notes(self) -> list[str]:
+        """Caveats in plain words."""
+        notes = list(self._notes)
+        for name in self.statistics:
+            part = self[name]
+            if (omitted := part.r[part.left_out]).size:
+                where = f"{omitted[0]:.4g}" + f" to {omitted[-1]:.4g}" * (len(omitted) > 1)
+                notes.append(
+                    f"{name} is undefined for some curve at {len(omitted)} of {len(part.r)} "
+                    f"distances (r = {where}), which were left out."
+                )
+        return notes
+
+    def __getitem__(self, name: str) -> EnvelopeResult:
+        """Return the curves of one statistic."""
+        check_choice("statistic", name, self.statistics)
+        index = self.statistics.index(name)
+        start = sum(len(part.r) for part in self._parts[:index])
+        rows = slice(start, start + len(self._parts[index].r))
+        curves = {field: getattr(self, field)[rows] for field in _CURVES}
+        return dataclasses.replace(self, **curves, _parts=(self._parts[index],))
+
     def to_frame(self) -> pd.DataFrame:
-        """Return a table of the curves, one row for each distance."""
-        columns = ("r", "observed", "central", "lower", "upper", "outside")
-        return pd.DataFrame({name: getattr(self, name) for name in columns})
+        """Return a table of the curves, one row for each statistic and distance."""
+        names = [part.name for part in self._parts for _ in part.r]
+        curves = {field: getattr(self, field) for field in (*_CURVES, "outside")}
+        return pd.DataFrame({"statistic": names, **curves})
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """Draw the data's curve in its envelope, L as L(r) − r, and return the Axes."""
-        ax = plotting.axes_or_new(ax)
-        baseline = 0 if self._curve is None else self._curve._baseline()
+        """Draw the data in the band, marked where they leave it, and return the Axes.
+
+        L is drawn as L(r) − r. A combined test divides the space of `ax` among its statistics, and
+        the first panel is returned.
+        """
+        panels = plotting.panels(ax, len(self._parts))
+        for panel, name in zip(panels, self.statistics, strict=True):
+            self[name]._draw(panel)
+        panels[0].set_title(self._title(), loc="left", fontsize="medium")
+        plotting.shared_legend(panels)
+        return panels[0]
+
+    def _draw(self, ax: Axes) -> None:
+        part = self._parts[0]
+        baseline = 0 if part.curve is None else part.curve._baseline()
         curves = np.array([self.observed, self.central, self.lower, self.upper]) - baseline
         # The open side of a one-sided band is drawn to the edge of the other curves.
-        finite = curves[np.isfinite(curves)]
-        observed, central, lower, upper = np.clip(curves, finite.min(), finite.max())
-        plotting.draw_band(ax, self.r, lower, upper, f"{100 * self.level:g}% global envelope")
+        if (finite := curves[np.isfinite(curves)]).size:
+            curves = np.clip(curves, finite.min(), finite.max())
+        # F and G end in a long stretch at 1, which would squeeze the part that matters.
+        shown = ~self.left_out
+        if part.curve is not None and part.curve.name in ("F", "G"):
+            end = self.r[(self.central < _SATURATED) | self.outside].max(initial=0)
+            shown &= self.r <= (1.4 * end or np.inf)
+        observed, central, lower, upper = np.where(shown, curves, np.nan)
+        scope = "pointwise band" if self.kind == "pointwise" else "global envelope"
+        plotting.draw_band(ax, self.r, lower, upper, f"{100 * self.level:g}% {scope}")
         plotting.draw_reference(ax, self.r, central, "Mean of simulations")
         plotting.draw_estimate(ax, self.r, observed, "Data")
         plotting.draw_exits(ax, self.r, observed, self.outside)
-        if self._curve is None:
-            ax.set(xlabel="Position", ylabel="Statistic")
+        if part.curve is None:
+            ax.set(xlabel="Position", ylabel=plotting.as_text(part.name))
         else:
-            self._curve._label(ax)
-        ax.set_title(f"p = {self.pvalue:.3g} from {self.nsim:,} simulations")
-        ax.legend(frameon=False)
-        return ax
+            part.curve._label(ax)
+
+    def _title(self) -> str:
+        if self.kind == "pointwise":
+            return f"Not a test: pointwise, {self.nsim:,} simulations"
+        name = "Adjusted p" if self.adjusted else "p"
+        return f"{name} = {self.pvalue:.3g}, {self.nsim:,} simulations"
 
     def __repr__(self) -> str:
-        subject = "" if self._curve is None else f" of {self._curve.name}"
-        low, high = self.p_interval
-        verdict = "rejected" if self.rejected else "not rejected"
-        lines = [
-            f"Global envelope test{subject} ({self.kind}, {self.alternative}, "
-            f"{self.nsim:,} simulations)",
-            f"p = {self.pvalue:.3g}, p-interval [{low:.3g}, {high:.3g}]: {verdict} at the "
-            f"{100 * (1 - self.level):.3g}% level",
-        ]
+        subject, (low, high) = ", ".join(self.statistics), self.p_interval
+        if self.kind == "pointwise":
+            lines = [
+                f"Pointwise band of {subject} ({self.alternative}, {self.nsim:,} simulations)",
+                "This is not a test: a true model leaves it somewhere far more often than it says.",
+            ]
+        else:
+            form = f"two-stage adjusted, {self.refits:,} refits" if self.adjusted else "plain"
+            verdict = "rejected" if self.rejected else "not rejected"
+            lines = [
+                f"Global envelope test of {subject} ({self.kind}, {self.alternative}, {form}, "
+                f"{self.nsim:,} simulations)",
+                f"p = {self.pvalue:.3g}, p-interval [{low:.3g}, {high:.3g}]: {verdict} at the "
+                f"{100 * (1 - self.level):.3g}% level",
+            ]
         return "\n".join([*lines, *self.notes])

@@ -1,4 +1,4 @@
-"""What every stationary model offers, and the Poisson process."""
+"""What every stationary model offers."""
 
 import dataclasses
 import math
@@ -14,6 +14,7 @@ from dppstat._types import Floats
 from dppstat.errors import ExistenceError, InputError
 from dppstat.geometry.window import unit_ball_volume
 from dppstat.models.parameters import shape_parameter
+from dppstat.models.radial import cube_face_rule
 
 MAX_DIMENSION = 20
 
@@ -171,6 +172,84 @@ class Model(_Frozen, ABC):
         """
         return k_to_l(self.k_function(r), self.d)
 
+    def f_function(self, r: ArrayLike) -> Floats:
+        """Return the empty-space function F(r) = 1 − det(I − C), for C on a ball of radius r.
+
+        It is the chance of a point within r of a fixed place (Lavancier, Møller and Rubak 2015,
+        equation 2.12). A warning comes if the numerical error may exceed 10⁻⁴.
+
+        Parameters
+        ----------
+        r : array_like
+            Distances.
+
+        Examples
+        --------
+        >>> dpp.Gaussian(rho=100, alpha=0.05).f_function([0.05, 0.1]).round(3)
+        array([0.597, 0.979])
+        """
+        return self._at("r", r, lambda each: self._empty_ball("F", each))
+
+    def g_function(self, r: ArrayLike) -> Floats:
+        """Return G(r), the chance that a point has a neighbour within r.
+
+        It is F for the reduced Palm kernel C(x − y) − C(x) C(y) / ρ (Lavancier, Møller and Rubak
+        2015, Appendix C).
+
+        Parameters
+        ----------
+        r : array_like
+            Distances.
+
+        Examples
+        --------
+        >>> dpp.Gaussian(rho=100, alpha=0.05).g_function([0.05, 0.1]).round(3)
+        array([0.375, 0.961])
+        """
+        return self._at("r", r, lambda each: self._empty_ball("G", each))
+
+    def j_function(self, r: ArrayLike) -> Floats:
+        """Return J(r) = (1 − G(r)) / (1 − F(r)), which is 1 for Poisson and more under repulsion.
+
+        See van Lieshout and Baddeley (1996). It is NaN where it is too large to compute.
+
+        Parameters
+        ----------
+        r : array_like
+            Distances.
+
+        Examples
+        --------
+        >>> dpp.Gaussian(rho=100, alpha=0.05).j_function([0, 0.05]).round(2)
+        array([1.  , 1.55])
+        """
+        return self._at("r", r, lambda each: self._empty_ball("J", each))
+
+    def r_function(self, r: ArrayLike) -> Floats:
+        """Return the normalized Ripley function R(r), the mean of g over the cube [−r, r]^d.
+
+        See Mazoyer, Coeurjolly and Amblard (2020), equation 3.13.
+
+        Parameters
+        ----------
+        r : array_like
+            Distances in the sup norm.
+
+        Examples
+        --------
+        >>> dpp.Gaussian(rho=100, alpha=0.05).r_function([0, 0.05]).round(3)
+        array([0.   , 0.642])
+        """
+        return self._at("r", r, self._r_function)
+
+    def _r_function(self, r: Floats) -> Floats:
+        # The cube is a union of cones from its centre, and in each the mean of g is a ball's.
+        lengths, weights = cube_face_rule(self.d)
+        radii = np.outer(r, lengths).ravel()
+        volumes = unit_ball_volume(self.d) * radii**self.d
+        means = np.divide(self._k_function(radii), volumes, out=self._pcf(radii), where=volumes > 0)
+        return means.reshape(len(r), len(lengths)) @ weights
+
     @staticmethod
     def _at(name: str, values: ArrayLike, function: Any) -> Floats:
         distances = as_distances(name, values)
@@ -188,6 +267,10 @@ class Model(_Frozen, ABC):
     @abstractmethod
     def _k_function(self, r: Floats) -> Floats: ...
 
+    @abstractmethod
+    def _empty_ball(self, name: str, r: Floats) -> Floats:
+        """Return the function "F", "G" or "J"."""
+
     def __repr__(self) -> str:
         return self._describe("")
 
@@ -197,41 +280,6 @@ class Model(_Frozen, ABC):
     def _describe(self, digits: str) -> str:
         values = "".join(f"{name}={value:{digits}}, " for name, value in self.params.items())
         return f"{type(self).__name__}({values}d={self.d})"
-
-
-class Poisson(Model):
-    """The Poisson process: independent points, the limit of every family as alpha goes to 0.
-
-    Its kernel is ρ at distance 0 and zero elsewhere, so g = 1 and L(r) = r. No existence bound
-    applies, and `rho_max` and `alpha_max` are infinite.
-
-    Parameters
-    ----------
-    rho : float
-        Intensity: the mean number of points per unit of volume.
-    d : int, default 2
-        Dimension.
-
-    Examples
-    --------
-    >>> dpp.Poisson(rho=100).l_function([0.1, 0.2])
-    array([0.1, 0.2])
-    """
-
-    rho_max = alpha_max = math.inf
-    repulsiveness = correlation_range = 0.0
-
-    def _correlation(self, r: Floats) -> Floats:
-        return (r == 0).astype(float)
-
-    def _spectrum(self, f: Floats) -> Floats:
-        return np.zeros_like(f)
-
-    def _pcf(self, r: Floats) -> Floats:
-        return np.ones_like(r)
-
-    def _k_function(self, r: Floats) -> Floats:
-        return unit_ball_volume(self.d) * r**self.d
 
 
 def k_to_l(k: Floats, d: int) -> Floats:

@@ -3,10 +3,10 @@
 import math
 
 import numpy as np
-from scipy.special import betainc, gammainc, poch, xlogy
+from scipy.special import gammainc, poch, xlogy
 
 from dppstat._types import Floats
-from dppstat.geometry.window import unit_ball_volume
+from dppstat.geometry.window import ball_overlap, unit_ball_volume
 from dppstat.models.isotropic import IsotropicDPP
 from dppstat.models.parameters import shape_parameter
 from dppstat.models.radial import sphere_area
@@ -279,7 +279,7 @@ class Circular(_BuiltIn):
 
     def kernel_shape(self, x: Floats) -> Floats:
         """Return the share of a ball of diameter 1 that its shift by x covers."""
-        return 1 - betainc(0.5, (self.d + 1) / 2, np.minimum(x, 1) ** 2)
+        return ball_overlap(x, self.d)
 
     def _log_shape_integral(self) -> float:
         return math.log(2**self.d / unit_ball_volume(self.d))

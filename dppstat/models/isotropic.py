@@ -12,7 +12,7 @@ import numpy as np
 
 from dppstat._types import Floats
 from dppstat.errors import ExistenceError
-from dppstat.models import hankel, radial
+from dppstat.models import fredholm, hankel, radial
 from dppstat.models.base import Model
 from dppstat.models.parameters import ShapeRange
 
@@ -191,6 +191,10 @@ class IsotropicDPP(Model):
         pcf, scale = self._unit_model._pcf, self._unit_reach(0.1)
         return self.alpha**self.d * radial.ball_integrals(pcf, self.d, r / self.alpha, scale)
 
+    def _empty_ball(self, name: str, r: Floats) -> Floats:
+        edge = self._spectral_edge()
+        return fredholm.empty_ball(self, name, r, math.inf if edge is None else edge / self.alpha)
+
     def _shape(self, u: Floats) -> Floats:
         """Call `spectral_shape`, which a user may have written, and check what it returns."""
         with np.errstate(all="ignore"):
@@ -239,8 +243,8 @@ class IsotropicDPP(Model):
         return radial.last_crossing(self._correlation, self.d, level)
 
     @_once_per_shape
-    def _has_spectral_edge(self) -> bool:
-        return radial.edge(self._shape, self.d) is not None
+    def _spectral_edge(self) -> float | None:
+        return radial.edge(self._shape, self.d)
 
 
 def _rounded_down(bound: float) -> str:

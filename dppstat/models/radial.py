@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 from numpy.polynomial.legendre import Legendre, leggauss
@@ -74,6 +75,26 @@ def _adaptive(function: Profile, edges: Floats) -> float:
     return float(total + values.sum())
 
 
+def gauss_panels(edges: Floats) -> tuple[Floats, Floats]:
+    """Return Gauss's nodes and weights, a row for each panel between these edges."""
+    halves = np.diff(edges)[:, np.newaxis] / 2
+    return edges[:-1, np.newaxis] + halves * (_GAUSS_NODES + 1), halves * _GAUSS_WEIGHTS
+
+
+@cache
+def cube_face_rule(d: int) -> tuple[Floats, Floats]:
+    """Return distances and weights that average a radial function over a face of [−1, 1]^d."""
+    order = 12 if d <= 4 else 4
+    nodes, weights = (half[order:] for half in leggauss(2 * order))
+    squares: Floats = np.ones(1)
+    masses: np.ndarray = np.ones(1)
+    for _ in range(d - 1):  # Permutations of a point's coordinates merge into one node.
+        sums = np.add.outer(squares, nodes**2).ravel()
+        _, first, groups = np.unique(sums.round(9), return_index=True, return_inverse=True)
+        squares, masses = sums[first], np.bincount(groups, np.outer(masses, weights).ravel())
+    return np.sqrt(squares), masses
+
+
 def ball_integrals(profile: Profile, d: int, radii: Floats, scale: float) -> Floats:
     """Integrate a bounded radial function over balls; it varies on lengths of about `scale`."""
     positive = radii[radii > 0]
@@ -83,10 +104,9 @@ def ball_integrals(profile: Profile, d: int, radii: Floats, scale: float) -> Flo
     # Powers of e^(1/32) put an edge at 1, where kernels of finite range have their kink.
     powers = np.arange(math.floor(32 * (math.log(smallest) - 12)), 32 * math.log(positive.max()))
     edges = np.union1d(np.exp(powers / 32), np.append(positive, 0.0))
-    halves = np.diff(edges) / 2
-    nodes = edges[:-1, np.newaxis] + halves[:, np.newaxis] * (_GAUSS_NODES + 1)
+    nodes, weights = gauss_panels(edges)
     values = profile(nodes.ravel()).reshape(nodes.shape) * nodes ** (d - 1)
-    cumulative = np.append(0.0, np.cumsum(values @ _GAUSS_WEIGHTS * halves))
+    cumulative = np.append(0.0, np.cumsum(np.sum(values * weights, axis=1)))
     return sphere_area(d) * cumulative[np.searchsorted(edges, radii)]
 
 

@@ -12,12 +12,22 @@ from dppstat.fitting.result import FitResult
 from dppstat.geometry.pattern import PointPattern
 from dppstat.inference.check import envelope_test
 from dppstat.inference.compare import best_first, compare
-from dppstat.inference.envelope import check_settings
+from dppstat.inference.envelope import Settings
 from dppstat.inference.result import EnvelopeResult
-from dppstat.models.base import Poisson
 from dppstat.models.families import Cauchy, Gaussian, Matern, PowerExponential
+from dppstat.models.poisson import Poisson
 
 FAMILIES = (Poisson, Gaussian, Matern, Cauchy, PowerExponential)
+
+# The statistics of the test, and what it means to be under and over the envelope of each.
+_DEPARTURES = {
+    "L": (
+        "points have fewer neighbours than it allows",
+        "points have more neighbours than it allows",
+    ),
+    "G": ("nearest neighbours are too far apart for it", "nearest neighbours are too close for it"),
+    "F": ("the gaps are too large for it", "the gaps are too small for it"),
+}
 
 # Models this close in AIC are about equally well supported.
 _CLOSE_AIC = 2.0
@@ -82,17 +92,15 @@ class Analysis:
         evidence = (
             f"p = {test.pvalue:.3g}, p-interval [{low:.3g}, {high:.3g}], {test.nsim:,} simulations"
         )
-        if not test.rejected:
-            return f"The model passes the global envelope test of L ({evidence})."
-        above, below = (test.observed > test.upper).any(), (test.observed < test.lower).any()
-        reason = ""
-        if above and not below:
-            reason = (
-                " The points have more neighbours than it allows: they may cluster or have a trend."
-            )
-        elif below and not above:
-            reason = " The points are more regular than it allows."
-        return f"The model fails the global envelope test of L ({evidence}).{reason}"
+        verdict = "fails" if test.rejected else "passes"
+        sentences = [f"The model {verdict} the combined envelope test of L, G and F ({evidence})."]
+        for name, meanings in _DEPARTURES.items():
+            part = test[name]
+            exits = (part.observed < part.lower, part.observed > part.upper)
+            for outside, meaning in zip(exits, meanings, strict=True):
+                if outside.any():
+                    sentences.append(f"From r = {part.r[outside][0]:.3g}, {meaning} ({name}).")
+        return " ".join(sentences)
 
     def formatted_table(self) -> pd.DataFrame:
         """Return the comparison as text cells under readable headings."""
@@ -117,23 +125,23 @@ class Analysis:
             "highest_likelihood": self.most_likely,
             "fits": [describe_fit(each) for each in self.fits],
             "envelope": {
-                "statistic": "L",
+                "statistics": list(test.statistics),
                 "kind": test.kind,
                 "level": test.level,
                 "nsim": test.nsim,
                 "pvalue": test.pvalue,
                 "p_interval": list(test.p_interval),
                 "rejected": test.rejected,
-                "notes": list(test.notes),
+                "notes": test.notes,
             },
         }
 
 
 def analyze(pattern: PointPattern, name: str, nsim: int, seed: int) -> Analysis:
     """Run the main job on a pattern."""
-    check_settings(nsim, "erl", "two-sided", 0.95)
+    Settings("erl", "two-sided", 0.95).allowed(nsim)  # Refuse a bad nsim before the fits are run.
     fits = best_first(fit(pattern, family) for family in FAMILIES)
-    test = envelope_test(pattern, fits[0], nsim=nsim, rng=seed)
+    test = envelope_test(pattern, fits[0], list(_DEPARTURES), nsim, rng=seed)
     return Analysis(name, seed, fits, compare(pattern, fits), test, fits[0].simulate(rng=seed))
 
 

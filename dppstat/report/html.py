@@ -3,6 +3,7 @@
 import base64
 import io
 from collections.abc import Callable
+from functools import partial
 from importlib.metadata import version
 
 import jinja2
@@ -10,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from dppstat._version import __version__
+from dppstat.inference.result import EnvelopeResult
 from dppstat.report.analysis import Analysis
 
 
@@ -33,12 +35,21 @@ def render(analysis: Analysis) -> str:
         table=analysis.formatted_table(),
         data_picture=_picture(unmarked.plot, map_size),
         simulation_picture=_picture(analysis.simulation.plot, map_size),
-        envelope_picture=_picture(analysis.test.plot, (7.0, 4.0)),
+        envelope_pictures={
+            name: _picture(
+                partial(_draw_part, analysis.test[name]), (7.0, 3.4) if name == "L" else (4.2, 3.4)
+            )
+            for name in analysis.test.statistics
+        },
         versions=versions,
     )
 
 
-def _picture(draw: Callable[[Axes], Axes], size: tuple[float, float]) -> str:
+def _draw_part(test: EnvelopeResult, ax: Axes) -> None:
+    test.plot(ax).set_title("", loc="left")  # The p-value is that of all the statistics together.
+
+
+def _picture(draw: Callable[[Axes], object], size: tuple[float, float]) -> str:
     """Draw without pyplot, so that no window opens and no backend is needed."""
     figure = Figure(figsize=size, layout="constrained")
     draw(figure.subplots())

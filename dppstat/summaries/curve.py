@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+import dataclasses
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ from dppstat._arguments import as_distances
 from dppstat._types import Floats
 from dppstat.errors import InputError
 from dppstat.geometry.window import Window
+from dppstat.models.base import require_model
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -21,20 +23,23 @@ if TYPE_CHECKING:
 _DEFAULT_DISTANCES = 129
 
 
-@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+@dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Curve:
     """An estimated summary statistic.
 
     Attributes
     ----------
     r, values : numpy.ndarray
-        The distances, and the estimate at each.
+        The distances, and the estimate at each; NaN where it is undefined.
     theoretical : numpy.ndarray
         The statistic of the Poisson process.
-    name, correction : str
-        Which statistic, and which edge correction.
+    name : {"K", "L", "g", "R", "F", "G", "J"}
+    correction : str
+        The edge correction.
     window : Window
         The window of the data.
+    settings : dict
+        What else the estimate used, such as the ``bandwidth`` of g or the ``test_points`` of F.
 
     Examples
     --------
@@ -50,45 +55,83 @@ class Curve:
     name: str
     correction: str
     window: Window
+    settings: Mapping[str, Any] = dataclasses.field(default_factory=dict)
 
     def to_frame(self) -> pd.DataFrame:
         """Return a table of the distances, the estimate and the Poisson value."""
         return pd.DataFrame({"r": self.r, self.name: self.values, "theoretical": self.theoretical})
 
-    def plot(self, ax: Axes | None = None) -> Axes:
-        """Draw the estimate beside the Poisson curve, L as L(r) − r, and return the Axes."""
+    def plot(self, ax: Axes | None = None, *, model: Any = None) -> Axes:
+        """Draw the estimate beside the Poisson curve, L as L(r) − r, and return the Axes.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+        model : Model, FitResult or a list of them, optional
+            Models whose exact curves are drawn too.
+        """
+        listed = [] if model is None else model if isinstance(model, list | tuple) else [model]
+        models = [getattr(each, "model", each) for each in listed]
+        theories = [self._theory(each) - self._baseline() for each in models]
+        names = [type(each).__name__ for each in models]
+        labels = names if len({"Poisson", *names}) > len(names) else map(str, models)
+
         ax = plotting.axes_or_new(ax)
         plotting.draw_estimate(ax, self.r, self.values - self._baseline(), "Data")
         plotting.draw_reference(ax, self.r, self.theoretical - self._baseline(), "Poisson")
+        plotting.draw_models(ax, self.r, list(zip(labels, theories, strict=True)))
         self._label(ax)
         ax.legend(frameon=False)
         return ax
+
+    def _theory(self, model: Any) -> Floats:
+        require_model(model, self.window.d)
+        if "min_intensity" in self.settings:  # These estimates are of the pattern thinned to it.
+            model = dataclasses.replace(model, rho=self.settings["min_intensity"])
+        function = getattr(model, "pcf" if self.name == "g" else f"{self.name.lower()}_function")
+        defined, theory = np.isfinite(self.values), np.full(len(self.r), np.nan)
+        theory[defined] = function(self.r[defined])
+        return theory
 
     def _baseline(self) -> Floats:
         """Return what a plot subtracts from the curve."""
         return self.r if self.name == "L" else np.zeros_like(self.r)
 
     def _label(self, ax: Axes) -> None:
-        units = self.window.units
-        text, power = ("L(r) − r", 1) if self.name == "L" else (f"{self.name}(r)", self.window.d)
+        units, power = self.window.units, {"L": 1, "K": self.window.d}.get(self.name, 0)
+        text = f"{self.name}(r) − r" if self.name == "L" else f"{self.name}(r)"
+        if "types" in self.settings:
+            text += ", {} to {}".format(*map(plotting.as_text, self.settings["types"]))
+        if self.settings.get("inhomogeneous"):
+            text = f"Inhomogeneous {text}"
         ax.set_xlabel(plotting.with_units("Distance r", units))
         ax.set_ylabel(plotting.with_units(text, units, power))
 
     def __repr__(self) -> str:
+        settings = "".join(
+            f"{name}={value:.6g}, " if isinstance(value, float) else f"{name}={value!r}, "
+            for name, value in {"correction": self.correction, **self.settings}.items()
+        )
         return (
-            f"Curve({self.name}, correction={self.correction!r}, {len(self.r)} distances from "
-            f"{self.r.min():.6g} to {self.r.max():.6g})"
+            f"Curve({self.name}, {settings}{len(self.r)} distances from {self.r[0]:.6g} to "
+            f"{self.r[-1]:.6g})"
         )
 
 
-def distances_for(window: Window, r: ArrayLike | None) -> Floats:
-    """Check the distances of a curve; by default they run to a quarter of the shortest side."""
+def distances_for(window: Window, r: ArrayLike | None, share: float = 0.25) -> Floats:
+    """Check the distances of a curve; by default they run to a share of the shortest side."""
     if r is None:
-        return np.linspace(0, window._smallest_frame().sides.min() / 4, _DEFAULT_DISTANCES)
+        return np.linspace(0, share * window._smallest_frame().sides.min(), _DEFAULT_DISTANCES)
     distances = np.atleast_1d(as_distances("r", r))
     if distances.ndim != 1 or distances.size == 0:
         raise InputError(f"r has shape {distances.shape}, but must be a list of distances.")
-    if (falls := np.flatnonzero(np.diff(distances) < 0)).size:
+    if (falls := np.flatnonzero(distances[1:] < distances[:-1])).size:
         before, after = distances[falls[0] : falls[0] + 2]
         raise InputError(f"r must increase, but {after:g} follows {before:g}. Sort it.")
     return distances
+
+
+def ratio(numerator: Floats, denominator: Floats) -> Floats:
+    """Divide, with NaN where the denominator is 0."""
+    undefined = np.full(len(numerator), np.nan)
+    return np.divide(numerator, denominator, out=undefined, where=denominator != 0)

@@ -1,0 +1,83 @@
+"""The forms of a null hypothesis, and drawing from it."""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, TypeVar
+
+import numpy as np
+
+from dppstat.errors import InputError
+from dppstat.fitting.result import FitResult
+from dppstat.geometry.pattern import PointPattern, TooFewPointsError, require_pattern
+from dppstat.geometry.window import Window
+from dppstat.simulation.plan import plan_for
+
+Value = TypeVar("Value")
+
+_MAX_REDRAWS = 1000
+
+
+@dataclass(frozen=True)
+class Null:
+    """Simulates patterns in the data's window, each in about `bytes_each` of memory."""
+
+    draw: Callable[[np.random.Generator], PointPattern]
+    bytes_each: float = 0.0
+
+    @classmethod
+    def of(cls, null: Any, window: Window) -> "Null":
+        """Wrap a model, a fit, or a function of a random generator."""
+        if callable(null) and not isinstance(null, type):
+            return cls(partial(_from_function, null, _takes_rng_by_name(null), window))
+        plan = plan_for(null.model if isinstance(null, FitResult) else null, window, "auto")
+        return cls(plan.draw, plan.bytes_each)
+
+    def evaluate(
+        self, function: Callable[[PointPattern], Value], rng: np.random.Generator
+    ) -> tuple[Value, int]:
+        """Apply `function` to a simulation; return its value, and how many were drawn in vain.
+
+        The data had enough points for it, so a fair comparison conditions on that.
+        """
+        for redraws in range(_MAX_REDRAWS):
+            pattern = self.draw(rng)
+            try:
+                return function(pattern), redraws
+            except TooFewPointsError:
+                continue
+        raise InputError(
+            f"The null gave too few points {_MAX_REDRAWS:,} times running, the last time "
+            f"{len(pattern)}. Check the units of rho."
+        )
+
+
+def check_simulated(pattern: Any, window: Window, source: str) -> PointPattern:
+    """Return a user's simulation, if it can be compared with data in this window."""
+    require_pattern(pattern, source)
+    if pattern.window != window:
+        raise InputError(
+            f"{source} gave a pattern in {pattern.window!r}, but the data are in {window!r}. "
+            "Simulate in the data's window."
+        )
+    return pattern
+
+
+def _takes_rng_by_name(function: Callable[..., Any]) -> bool:
+    signature = inspect.signature(function)
+    by_name = "rng" in signature.parameters
+    try:
+        signature.bind(rng=None) if by_name else signature.bind(None)
+    except TypeError:
+        raise InputError(
+            f"The null function takes {signature}, but must take just a numpy Generator, as in "
+            "lambda rng: ..., and draw from it, so that a seed repeats the test."
+        ) from None
+    return by_name
+
+
+def _from_function(
+    function: Callable[..., Any], by_name: bool, window: Window, rng: np.random.Generator
+) -> PointPattern:
+    return check_simulated(function(rng=rng) if by_name else function(rng), window, "The null")

@@ -1,0 +1,89 @@
+"""The statistics of an envelope test, named or the user's own, as one vector for each pattern."""
+
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dppstat._arguments import check_choice
+from dppstat._types import Floats
+from dppstat.errors import InputError
+from dppstat.geometry.pattern import PointPattern
+from dppstat.inference.result import Part
+from dppstat.summaries.curve import Curve
+from dppstat.summaries.neighbours import f_function, g_function, j_function
+from dppstat.summaries.pcf import pcf
+from dppstat.summaries.ripley import k_function, l_function, r_function
+
+Statistic: TypeAlias = str | Callable[[PointPattern], Curve | ArrayLike]
+Distances: TypeAlias = ArrayLike | Mapping[str, ArrayLike] | None
+
+_NAMED: dict[str, Callable[..., Curve]] = {
+    "L": l_function,
+    "K": k_function,
+    "g": pcf,
+    "pcf": pcf,
+    "R": r_function,
+    "F": f_function,
+    "G": g_function,
+    "J": j_function,
+}
+
+
+class Statistics:
+    """Computes for any pattern what `parts` holds for the data."""
+
+    def __init__(
+        self, pattern: PointPattern, statistic: Statistic | Sequence[Statistic], r: Distances
+    ) -> None:
+        wanted: list[Any] = [*statistic] if isinstance(statistic, list | tuple) else [statistic]
+        if not wanted:
+            raise InputError("statistic is empty. Give at least one, such as 'L'.")
+        named = [each for each in wanted if not callable(each)]
+        for name in named:
+            check_choice("statistic", name, _NAMED)
+        if r is not None and not named:
+            raise InputError("r cannot apply to your own function. Set the distances inside it.")
+        for name in r if isinstance(r, Mapping) else ():
+            check_choice("A key of r", name, named)
+
+        self._functions: list[Callable[[PointPattern], Any]] = [
+            each
+            if callable(each)
+            else partial(_NAMED[each], r=r.get(each) if isinstance(r, Mapping) else r)
+            for each in wanted
+        ]
+        self.parts = _with_distinct_names(self._evaluate(pattern))
+
+    def __call__(self, pattern: PointPattern) -> Floats:
+        """Return the statistics of a pattern, end to end."""
+        parts = self._evaluate(pattern)
+        for part, observed in zip(parts, self.parts, strict=True):
+            if not np.array_equal(part.r, observed.r):
+                raise InputError(
+                    f"{observed.name} has {len(observed.r)} values for the data, and "
+                    f"{len(part.r)} at other distances for a simulation. It must use the same "
+                    "distances for every pattern."
+                )
+        return np.concatenate([part.values for part in parts])
+
+    def _evaluate(self, pattern: PointPattern) -> list[Part]:
+        return [Part.of(function(pattern), _name(function)) for function in self._functions]
+
+
+def _name(function: Callable[..., Any]) -> str:
+    name = getattr(function, "__name__", "")
+    return name if name.isidentifier() else "statistic"
+
+
+def _with_distinct_names(parts: list[Part]) -> list[Part]:
+    seen: Counter[str] = Counter()
+    distinct = []
+    for part in parts:
+        seen[part.name] += 1
+        suffix = f" ({seen[part.name]})" if seen[part.name] > 1 else ""
+        distinct.append(part._replace(name=part.name + suffix))
+    return distinct

@@ -1,0 +1,53 @@
+"""The forms in which an intensity may be given."""
+
+import inspect
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dppstat._arguments import as_floats
+from dppstat._types import Floats
+from dppstat.errors import InputError
+from dppstat.geometry.window import format_position
+
+Intensity: TypeAlias = ArrayLike | Callable[..., ArrayLike]
+
+
+def intensity_at(intensity: Intensity, points: Floats, zero_remedy: str = "") -> Floats:
+    """Return a positive intensity at each point, from a number, values, a function or a Raster."""
+    given = _call(intensity, points) if callable(intensity) else intensity
+    values = as_floats("intensity", given)
+    if values.ndim == 0:
+        values = np.full(len(points), values)
+    if values.shape != (len(points),):
+        raise InputError(
+            f"intensity has shape {values.shape}, but must be a number or one value for each of "
+            f"the {len(points)} points. For a grid of values, use Raster(values, box)."
+        )
+    if (bad := np.flatnonzero(~(np.isfinite(values) & (values > 0)))).size:
+        raise InputError(
+            f"intensity must be positive and finite, but is not at {len(bad)} of {len(points)} "
+            f"places; the first is {values[bad[0]]:g} at ({format_position(points[bad[0]])})."
+            f"{zero_remedy}"
+        )
+    return values
+
+
+def _call(function: Callable[..., ArrayLike], points: Floats) -> ArrayLike:
+    """Call f(x, y, …) with an array for each axis, or else f(points)."""
+    try:
+        signature = inspect.signature(function)
+    except ValueError:  # Some compiled functions do not tell.
+        return function(*points.T)
+    for arguments in (tuple(points.T), (points,)):
+        try:
+            signature.bind(*arguments)
+        except TypeError:
+            continue
+        return function(*arguments)
+    raise InputError(
+        f"The intensity function takes {signature}, but must take an array for each of the "
+        f"{points.shape[1]} coordinates, or one array of points."
+    )

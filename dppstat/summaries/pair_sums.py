@@ -1,0 +1,223 @@
+"""Edge-corrected sums over pairs of points, from which K, g and R are estimated."""
+
+from collections.abc import Hashable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from dppstat._arguments import check_choice
+from dppstat._compiled import compiled
+from dppstat._types import Booleans, Floats, Integers
+from dppstat.errors import InputError
+from dppstat.geometry.pairs import Pairs, close_pairs, tree_pairs
+from dppstat.geometry.pattern import PointPattern, require_pattern
+from dppstat.summaries.curve import ratio
+from dppstat.summaries.intensity import Intensity, intensity_at
+
+CORRECTIONS = ("isotropic", "translation", "border", "periodic", "none")
+
+# As in spatstat: a pair that the window barely holds must not outweigh all the others.
+_MAX_WEIGHT = 100.0
+_CELLS_PER_DISTANCE = 4
+_NO_LIMITS = np.empty(0)
+
+
+class PairSums:
+    """Estimates ∫ k(t) g(t) dt over all offsets t, for radial test functions k.
+
+    An ordered pair counts with its edge correction, over the intensities at both of its points.
+    """
+
+    def __init__(
+        self,
+        pattern: PointPattern,
+        correction: str,
+        intensity: Intensity | None = None,
+        types: Sequence[Hashable] | None = None,
+        mark: Hashable | None = None,
+        norm: float = 2,
+    ) -> None:
+        check_choice("correction", correction, CORRECTIONS)
+        require_pattern(pattern, "a statistic of pairs", minimum=2)
+        if correction == "periodic":
+            pattern.window._require_box("The periodic correction", "Use 'translation'.")
+        self._window, self._correction, self._norm = pattern.window, correction, norm
+        self.settings: dict[str, Any] = {} if intensity is None else {"inhomogeneous": True}
+
+        is_source, is_target = _roles(pattern, types, mark)
+        used = is_source | is_target
+        self._points = pattern.points[used]
+        sources, targets = int(is_source.sum()), int(is_target.sum())
+        is_cross = bool((is_source != is_target).any())
+        self.intensity = targets / self._window.volume
+        if types is not None:
+            self.settings["types"] = tuple(types)
+            require_pattern(pattern[used], f"a statistic of the type {types[0]!r}", minimum=2)
+
+        # The weight of a pair is scale · source[i] · target[j], with no factors where all are 1.
+        self._factors: tuple[Floats, Floats] | None = None
+        if intensity is not None:
+            inverse, self._scale = 1 / intensity_at(intensity, pattern.points)[used], 1.0
+            self._factors = (is_source[used] * inverse, is_target[used] * inverse)
+        else:
+            others = targets - (not is_cross and correction != "border")
+            self._scale = self._window.volume**2 / (sources * others)
+            if is_cross:
+                self._factors = (1.0 * is_source[used], 1.0 * is_target[used])
+        self._source_scale = 1.0 if intensity is not None else self._window.volume / sources
+
+    def within(self, r: Floats) -> Floats:
+        """Sum over the pairs at most r apart."""
+        rounding, steps = self._window._rounding, np.zeros(len(r) + 1)
+        index = _index(r + rounding)
+        for distances, weights, limits in self._weighted(r[-1] + rounding):
+            _add_steps(index, distances, weights, limits + 2 * rounding, steps)
+        # Pairs that leave at the border can cancel to just under 0.
+        return self._normalise(np.maximum(np.cumsum(steps[:-1]), 0), r)
+
+    def smoothed(self, r: Floats, half_width: float) -> Floats:
+        """Sum Epanechnikov's kernel of the pairs' distance less r."""
+        sums, index = np.zeros(len(r)), _index(r + half_width)
+        for distances, weights, limits in self._weighted(r[-1] + half_width):
+            _add_kernels(
+                index, half_width, distances, weights, limits + self._window._rounding, sums
+            )
+        return self._normalise(sums * 0.75 / half_width, r + half_width)
+
+    def _weighted(self, radius: float) -> Iterator[tuple[Floats, Floats, Floats]]:
+        """Yield distances, weights, and for the border correction how far each pair counts."""
+        border = (
+            self._window._boundary_distance(self._points) if self._correction == "border" else None
+        )
+        for first, second, distances in self._pairs(radius):
+            forward, backward = self._edge_weights(first, second, distances)
+            if self._factors is not None:
+                source, target = self._factors
+                forward = forward * source[first] * target[second]
+                backward = backward * source[second] * target[first]
+            if border is None:
+                yield distances, forward + backward, _NO_LIMITS
+            else:
+                yield distances, forward, border[first]
+                yield distances, backward, border[second]
+
+    def _pairs(self, radius: float) -> Iterator[Pairs]:
+        if self._correction == "periodic":
+            inside = np.maximum(self._points - self._window.lower, 0)
+            return tree_pairs(inside, radius, self._norm, self._window.sides)
+        if self._norm != 2:
+            return tree_pairs(self._points, radius, self._norm)
+        return close_pairs(self._points, radius)
+
+    def _edge_weights(
+        self, first: Integers, second: Integers, distances: Floats
+    ) -> tuple[Floats, Floats]:
+        # A cube in many dimensions loses most of itself to any shift, so R has no cap.
+        least = 1 / _MAX_WEIGHT if self._norm == 2 else np.finfo(float).tiny
+        if self._correction == "isotropic":
+            forward, backward = (
+                1 / np.maximum(self._window._sphere_fraction(self._points, ends, distances), least)
+                for ends in (first, second)
+            )
+            return forward, backward
+        if self._correction == "translation":
+            weights = 1 / np.maximum(
+                self._window._overlap_fraction(self._points, first, second), least
+            )
+        else:
+            weights = np.ones(len(distances))
+        return weights, weights
+
+    def _normalise(self, sums: Floats, margins: Floats) -> Floats:
+        if self._correction != "border":
+            return sums * self._scale / self._window.volume
+        # The points clear of the border, over their intensity, measure the volume that is left.
+        border = self._window._boundary_distance(self._points) + self._window._rounding
+        clear = np.searchsorted(margins, border, side="right")
+        masses = np.bincount(clear, self._factors and self._factors[0], len(margins) + 1)
+        return ratio(sums * self._scale, np.cumsum(masses[:0:-1])[::-1] * self._source_scale)
+
+
+def _roles(
+    pattern: PointPattern, types: Sequence[Hashable] | None, mark: Hashable | None
+) -> tuple[Booleans, Booleans]:
+    """Tell which points pairs start from, and which they go to."""
+    if types is None:
+        if mark is not None:
+            raise InputError(f"mark = {mark!r} needs the two values to compare: types=(a, b).")
+        everyone = np.ones(len(pattern), dtype=bool)
+        return everyone, everyone
+    if not isinstance(types, list | tuple) or len(types) != 2:
+        raise InputError(f"types = {types!r} must be two values of a mark: (from, to).")
+    columns = list(pattern.marks.columns)
+    if mark is None and len(columns) == 1:
+        mark = columns[0]
+    if mark not in columns:
+        raise InputError(
+            f"mark = {mark!r} must name one of the pattern's marks, which are {columns}."
+        )
+    column = pattern.marks[mark]
+    source, target = (column.isin([value]).to_numpy() for value in types)
+    for value, members in zip(types, (source, target), strict=True):
+        if not members.any():
+            known = column.drop_duplicates().tolist()[:10]
+            raise InputError(f"No point has {mark} = {value!r}. Its values include {known}.")
+    return source, target
+
+
+def _index(grid: Floats) -> tuple[Floats, Integers, float]:
+    """Return an increasing grid, with a table that finds a place in it in about one step."""
+    cells = _CELLS_PER_DISTANCE * len(grid)
+    starts = np.searchsorted(grid, (np.arange(cells + 1) - 1e-6) * (grid[-1] / cells))
+    return grid, starts, cells / grid[-1]
+
+
+@compiled
+def _place(grid: Floats, starts: Integers, scale: float, distance: float) -> int:
+    """Return the first index at which the grid is at least `distance`."""
+    k = starts[int(min(distance * scale, len(starts) - 1))]
+    k += grid[k] < distance
+    while k < len(grid) and grid[k] < distance:
+        k += 1
+    return k
+
+
+@compiled
+def _add_steps(
+    index: tuple[Floats, Integers, float],
+    distances: Floats,
+    weights: Floats,
+    limits: Floats,
+    steps: Floats,
+) -> None:
+    """Add each weight where its pair starts to count, and take it off past its limit, if any."""
+    grid, starts, scale = index
+    for p in range(len(distances)):
+        if len(limits):
+            if limits[p] < distances[p]:
+                continue
+            steps[_place(grid, starts, scale, limits[p])] -= weights[p]
+        steps[_place(grid, starts, scale, distances[p])] += weights[p]
+
+
+@compiled
+def _add_kernels(
+    index: tuple[Floats, Integers, float],
+    half_width: float,
+    distances: Floats,
+    weights: Floats,
+    limits: Floats,
+    sums: Floats,
+) -> None:
+    """Add 1 − u² at each r within `half_width` of a pair. The grid is r + half_width."""
+    grid, starts, scale = index
+    inverse = 1 / half_width
+    for p in range(len(distances)):
+        end = distances[p] + 2 * half_width
+        if len(limits):
+            end = min(end, limits[p])
+        k = _place(grid, starts, scale, distances[p])
+        while k < len(grid) and grid[k] <= end:
+            u = (grid[k] - distances[p]) * inverse - 1
+            sums[k] += weights[p] * max(1 - u * u, 0.0)
+            k += 1
