@@ -17,3 +17,8 @@ def compiled(function: Function) -> Function:
         return numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # Neither the package's folder nor the user's cache can be written.
         return numba.njit(**_OPTIONS)(function)
+
+
+def inlined(function: Function) -> Function:
+    """Compile into each caller, whose loop can then vectorise."""
+    return numba.njit(inline="always", **_OPTIONS)(function)

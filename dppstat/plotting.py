@@ -52,7 +52,7 @@ def shared_legend(axes: Sequence[Axes]) -> None:
         for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)
     }
     size = "medium" if len(axes) == 1 else "small"
-    axes[-1].legend(entries.values(), entries.keys(), frameon=False, fontsize=size)
+    axes[-1].legend(entries.values(), entries.keys(), edgecolor="none", fontsize=size)
 
 
 def as_text(text: object) -> str:

@@ -18,7 +18,7 @@ KINDS = ("rank", "erl", "cont", "area")
 
 
 def simple_null(rng: np.random.Generator) -> list[bool]:
-    """Test a pattern against its own model with each kind, and see if it leaves a pointwise band."""
+    """Test a pattern against its own model with each kind, and with a pointwise band."""
     patterns = dpp.simulate_many(MODEL, WINDOW, 100, rng=rng, workers=1, progress=False)
     functions = (dpp.l_function, dpp.g_function, dpp.f_function)
     observed, *simulated = [np.concatenate([f(X).values for f in functions]) for X in patterns]

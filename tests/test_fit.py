@@ -133,6 +133,12 @@ def test_a_larger_family_or_a_free_intensity_never_fits_worse():
     assert dpp.fit(pattern, dpp.GeneralizedGamma).llf > power.llf - 1e-5
 
 
+def test_the_higher_of_two_peaks_is_found():
+    cells = dpp.datasets.load("cells")  # One peak is inside near nu = 21, one on the boundary.
+    held = [dpp.fit(cells, dpp.PowerExponential, fixed={"nu": nu}).llf for nu in (6, 12, 21, 50)]
+    assert dpp.fit(cells, dpp.PowerExponential).llf >= max(held)
+
+
 def test_standard_error_matches_the_r_code_of_poinas_and_lavancier():
     fit = dpp.fit(HAMSTER, dpp.Gaussian)
     assert fit.bse["alpha"] == pytest.approx(0.00283, abs=1e-5)

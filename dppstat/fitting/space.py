@@ -12,7 +12,7 @@ _LEAST_ALPHA_SHARE = 1e-3
 _RHO_STANDARD_ERRORS = 6.0
 
 _STARTS = {"rho": (0.5,), "alpha": (0.0, 0.05, 0.2, 0.4, 0.6, 0.8, 1.0)}
-_SHAPE_STARTS = (0.15, 0.5, 0.8, 1.0)
+_SHAPE_STARTS = (0.15, 0.5, 0.8, 0.93, 1.0)
 
 
 class ParameterSpace:

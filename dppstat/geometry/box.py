@@ -3,12 +3,22 @@
 import math
 
 import numpy as np
+from numpy.polynomial import Chebyshev, Polynomial
 from numpy.typing import ArrayLike
 
-from dppstat._compiled import compiled
+from dppstat._compiled import compiled, inlined
 from dppstat._types import Booleans, Floats, Integers
 from dppstat.errors import InputError
 from dppstat.geometry.window import Window, as_position, format_position
+
+_CIRCLES_PER_PASS = 512
+
+# arccos(1 − t) / √t on [0, 1], in powers of t.
+_ARCCOS = (
+    Chebyshev.interpolate(lambda t: 2 * np.arcsin(np.sqrt(t / 2)) / np.sqrt(t), 17, domain=[0, 1])
+    .convert(kind=Polynomial)
+    .coef
+)
 
 
 class Box(Window):
@@ -83,7 +93,9 @@ def _overlap_fractions(sides: Floats, points: Floats, first: Integers, second: I
     for axis in range(len(sides)):
         scale = 1 / sides[axis]
         for k in range(len(first)):
-            fractions[k] *= 1 - scale * abs(points[first[k], axis] - points[second[k], axis])
+            fractions[k] *= 1 - scale * abs(
+                points[np.uint64(first[k]), axis] - points[np.uint64(second[k]), axis]
+            )
     return fractions
 
 
@@ -91,26 +103,56 @@ def _overlap_fractions(sides: Floats, points: Floats, first: Integers, second: I
 def _circle_fractions(
     lower: Floats, upper: Floats, points: Floats, which: Integers, radii: Floats
 ) -> Floats:
-    """Add up the four quarters of each circle, which two edges apiece may cut."""
+    """Add up the four quarters of each circle, which two edges apiece may cut.
+
+    The circles that are cut are first gathered, so that their arithmetic vectorises.
+    """
     fractions = np.ones(len(radii))
-    for k in range(len(radii)):
-        x, y, r = points[which[k], 0], points[which[k], 1], radii[k]
-        if r <= min(x - lower[0], y - lower[1], upper[0] - x, upper[1] - y):
-            continue
-        left, right = _hidden_angle(x - lower[0], r), _hidden_angle(upper[0] - x, r)
-        bottom, top = _hidden_angle(y - lower[1], r), _hidden_angle(upper[1] - y, r)
-        inside = 0.0
-        for across in (left, right):
-            for along in (bottom, top):
-                inside += max(0.0, math.pi / 2 - across - along)
-        fractions[k] = inside / (2 * math.pi)
+    rows = np.empty(_CIRCLES_PER_PASS, dtype=np.uint64)
+    across, along = np.empty(_CIRCLES_PER_PASS), np.empty(_CIRCLES_PER_PASS)
+    sizes, shares = np.empty(_CIRCLES_PER_PASS), np.empty(_CIRCLES_PER_PASS)
+    left, bottom, right, top = lower[0], lower[1], upper[0], upper[1]
+    width, height = right - left, top - bottom
+    for start in range(0, len(radii), _CIRCLES_PER_PASS):
+        count = np.uint64(0)
+        for k in range(np.uint64(start), np.uint64(min(start + _CIRCLES_PER_PASS, len(radii)))):
+            x, y, r = points[np.uint64(which[k]), 0], points[np.uint64(which[k]), 1], radii[k]
+            a, b = min(x - left, right - x), min(y - bottom, top - y)
+            rows[count], across[count], along[count], sizes[count] = k, a, b, r
+            count += np.uint64(r > min(a, b))
+        reaching = 0
+        for c in range(count):
+            a, b = _hidden_angle(across[c] / sizes[c]), _hidden_angle(along[c] / sizes[c])
+            shares[c] = _quarter(a, b) + _quarter(a, 0.0) + _quarter(0.0, b) + 0.25
+            reaching += sizes[c] > min(width - across[c], height - along[c])
+        for c in range(count if reaching else np.uint64(0)):  # Some reach the far edges too.
+            a, b = _hidden_angle(across[c] / sizes[c]), _hidden_angle(along[c] / sizes[c])
+            far_a = _hidden_angle((width - across[c]) / sizes[c])
+            far_b = _hidden_angle((height - along[c]) / sizes[c])
+            shares[c] = (
+                _quarter(a, b) + _quarter(a, far_b) + _quarter(far_a, b) + _quarter(far_a, far_b)
+            )
+        for c in range(count):
+            fractions[rows[c]] = shares[c]
     return fractions
 
 
-@compiled
-def _hidden_angle(gap: float, radius: float) -> float:
-    """Return half the angle of the arc beyond a line that passes `gap` from the centre."""
-    return math.acos(gap / radius) if gap < radius else 0.0
+@inlined
+def _quarter(first: float, second: float) -> float:
+    """Return the share of a circle that is left of one quarter, with these angles off its ends."""
+    return max(0.0, 0.25 - (first + second) * (0.5 / math.pi))
+
+
+@inlined
+def _hidden_angle(gap: float) -> float:
+    """Return arccos(gap), half the angle of the unit circle beyond a line; 0 if none is.
+
+    A polynomial, good to 10⁻¹⁴, vectorises where the library's arccos does not.
+    """
+    depth, total = max(1 - gap, 0.0), 0.0
+    for power in range(len(_ARCCOS) - 1, -1, -1):
+        total = total * depth + _ARCCOS[power]
+    return math.sqrt(depth) * total
 
 
 @compiled

@@ -11,10 +11,13 @@ from scipy.spatial import KDTree
 from dppstat._compiled import compiled
 from dppstat._types import Floats, Integers
 
-_PAIRS_PER_CHUNK = 1 << 15
+_PAIRS_PER_CHUNK = 1 << 14
 _POINTS_WORTH_A_GRID = 200
 _MAX_GRID_AXES = 3
-_MAX_CELLS_PER_AXIS = 1 << 20
+_MAX_CELLS_PER_AXIS = 1 << 19
+# Cells are shorter along a row, whose run of candidates is then little longer than it must be.
+_CELLS_PER_RADIUS = 8
+_CANDIDATES_PER_PASS = 512
 
 
 class Pairs(NamedTuple):
@@ -32,16 +35,15 @@ def close_pairs(points: Floats, radius: float) -> Iterator[Pairs]:
     """
     n = len(points)
     order, cells, row_offsets = _sort_into_cells(points, radius)
-    ordered = points[order]
+    columns = np.ascontiguousarray(points[order].T)
     capacity = min(_PAIRS_PER_CHUNK + n, n * (n + 1) // 2)
     start = 0
     while start < n:
-        first, second = np.empty((2, capacity), dtype=np.int64)
-        distance = np.empty(capacity)
-        start, count = _scan(
-            ordered, order, cells, row_offsets, radius, start, first, second, distance
+        pairs = Pairs(
+            np.empty(capacity, np.int64), np.empty(capacity, np.int64), np.empty(capacity)
         )
-        yield Pairs(first[:count], second[:count], distance[:count])
+        start, count = _scan(columns, order, cells, row_offsets, radius, start, *pairs)
+        yield Pairs(*(column[:count] for column in pairs))
 
 
 def tree_pairs(
@@ -51,7 +53,7 @@ def tree_pairs(
     points = points if periods is None else points % periods
     tree = KDTree(points, boxsize=periods)
     counts = tree.query_ball_point(points[tree.indices], radius, p=norm, return_length=True)
-    chunks = np.cumsum(counts) // (8 * _PAIRS_PER_CHUNK)
+    chunks = np.cumsum(counts) // (16 * _PAIRS_PER_CHUNK)
     for rows in np.split(tree.indices, np.flatnonzero(np.diff(chunks)) + 1):
         part = KDTree(points[rows], boxsize=periods)
         found = part.sparse_distance_matrix(tree, radius, p=norm, output_type="ndarray")
@@ -68,9 +70,10 @@ def _sort_into_cells(points: Floats, radius: float) -> tuple[Integers, Integers,
     extent = np.ptp(points, axis=0)
     axes = np.argsort(extent)[-_MAX_GRID_AXES:]
     side = max(radius * (1 + 1e-9), extent.max() / _MAX_CELLS_PER_AXIS) or 1.0
-    index = ((points[:, axes] - points[:, axes].min(axis=0)) / side).astype(np.int64)
-    # Two empty cells end each row, so that no step to a neighbour wraps into another row.
-    shape = index.max(axis=0) + 3
+    sides = np.append(np.full(len(axes) - 1, side), side / _CELLS_PER_RADIUS)
+    index = ((points[:, axes] - points[:, axes].min(axis=0)) / sides).astype(np.int64)
+    # Empty cells end each row, so that no step to a neighbour wraps into another row.
+    shape = index.max(axis=0) + 2 * _CELLS_PER_RADIUS + 1
     strides = np.append(np.cumprod(shape[:0:-1])[::-1], 1)
     cells = index @ strides
     order = np.argsort(cells, kind="stable")
@@ -81,7 +84,7 @@ def _sort_into_cells(points: Floats, radius: float) -> tuple[Integers, Integers,
 
 @compiled
 def _scan(
-    points: Floats,
+    columns: Floats,
     order: Integers,
     cells: Integers,
     row_offsets: Integers,
@@ -91,25 +94,37 @@ def _scan(
     second: Integers,
     distance: Floats,
 ) -> tuple[int, int]:
-    """Fill the buffers from point `start` on; return the next point and the number of pairs."""
-    n, d = points.shape
-    row_starts = np.full(len(row_offsets), start)
-    count = 0
-    for i in range(start, n):
-        if count + n - i > len(distance):
-            return i, count
+    """Fill the buffers from point `start` on; return the next point and the number of pairs.
+
+    Unsigned indices spare the test for a negative one, which would keep loops from vectorising.
+    """
+    d, n = columns.shape
+    lows = np.searchsorted(cells, cells[start] + row_offsets - _CELLS_PER_RADIUS)
+    highs, squares = lows.copy(), np.empty(_CANDIDATES_PER_PASS)
+    limit = radius * radius * (1 + 2e-16)
+    i, count = start, np.uint64(0)
+    while i < n and int(count) + n - i <= len(distance):
+        before = count
         for row in range(len(row_offsets)):
             middle = cells[i] + row_offsets[row]
-            j = max(row_starts[row], i + 1)
-            while j < n and cells[j] < middle - 1:
-                j += 1
-            row_starts[row] = j
-            while j < n and cells[j] <= middle + 1:
-                square = 0.0
-                for axis in range(d):
-                    square += (points[i, axis] - points[j, axis]) ** 2
+            while lows[row] < n and cells[lows[row]] < middle - _CELLS_PER_RADIUS:
+                lows[row] += 1
+            while highs[row] < n and cells[highs[row]] <= middle + _CELLS_PER_RADIUS:
+                highs[row] += 1
+            for low in range(max(lows[row], i + 1), highs[row], _CANDIDATES_PER_PASS):
+                width = min(_CANDIDATES_PER_PASS, highs[row] - low)
+                for j in range(width):
+                    squares[j] = (columns[0, np.uint64(low + j)] - columns[0, i]) ** 2
+                for axis in range(1, d):
+                    for j in range(width):
+                        squares[j] += (columns[axis, np.uint64(low + j)] - columns[axis, i]) ** 2
                 # Writing first and counting after spares a branch that cannot be predicted.
-                first[count], second[count], distance[count] = order[i], order[j], math.sqrt(square)
-                count += distance[count] <= radius
-                j += 1
-    return n, count
+                for j in range(width):
+                    second[count], distance[count] = order[np.uint64(low + j)], squares[j]
+                    count += np.uint64(squares[j] <= limit)
+        for k in range(before, count):
+            first[k] = order[i]
+        i += 1
+    for k in range(count):
+        distance[k] = min(math.sqrt(distance[k]), radius)
+    return i, int(count)

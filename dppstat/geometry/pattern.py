@@ -133,6 +133,7 @@ class PointPattern:
         plotting.draw_map(ax, groups, outlines, window.units)
         if window.d == 1:
             ax.set(aspect="auto", ylabel="", yticks=[])
+            ax.spines["left"].set_visible(False)
         return ax
 
     def _groups(self) -> dict[str, Any]:

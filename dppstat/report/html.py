@@ -47,6 +47,8 @@ def render(analysis: Analysis) -> str:
 
 def _draw_part(test: EnvelopeResult, ax: Axes) -> None:
     test.plot(ax).set_title("", loc="left")  # The p-value is that of all the statistics together.
+    if test.statistics != ("L",) and (legend := ax.get_legend()):
+        legend.remove()
 
 
 def _picture(draw: Callable[[Axes], object], size: tuple[float, float]) -> str:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from dppstat._arguments import check_choice
-from dppstat._compiled import compiled
+from dppstat._compiled import compiled, inlined
 from dppstat._types import Booleans, Floats, Integers
 from dppstat.errors import InputError
 from dppstat.geometry.pairs import Pairs, close_pairs, tree_pairs
@@ -172,7 +172,7 @@ def _index(grid: Floats) -> tuple[Floats, Integers, float]:
     return grid, starts, cells / grid[-1]
 
 
-@compiled
+@inlined
 def _place(grid: Floats, starts: Integers, scale: float, distance: float) -> int:
     """Return the first index at which the grid is at least `distance`."""
     k = starts[int(min(distance * scale, len(starts) - 1))]
