@@ -72,7 +72,7 @@ def analyze(
     x: ColumnOption = None,
     y: ColumnOption = None,
 ) -> None:
-    """Fit five models, test the best with a global envelope, and write an HTML report."""
+    """Fit five models, test the best with envelopes of L, G and F, and write a report."""
     from dppstat.report.html import render
 
     pattern = _load(source, window, x, y)

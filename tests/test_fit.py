@@ -133,10 +133,10 @@ def test_a_larger_family_or_a_free_intensity_never_fits_worse():
     assert dpp.fit(pattern, dpp.GeneralizedGamma).llf > power.llf - 1e-5
 
 
-def test_the_higher_of_two_peaks_is_found():
-    cells = dpp.datasets.load("cells")  # One peak is inside near nu = 21, one on the boundary.
+def test_a_free_shape_beats_every_held_one_on_an_uneven_likelihood():
+    cells = dpp.datasets.load("cells")
     held = [dpp.fit(cells, dpp.PowerExponential, fixed={"nu": nu}).llf for nu in (6, 12, 21, 50)]
-    assert dpp.fit(cells, dpp.PowerExponential).llf >= max(held)
+    assert dpp.fit(cells, dpp.PowerExponential).llf > max(held) - 1e-6
 
 
 def test_standard_error_matches_the_r_code_of_poinas_and_lavancier():

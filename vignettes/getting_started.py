@@ -43,6 +43,14 @@ fit = dpp.fit(towns, dpp.Gaussian)
 fit.summary()
 
 # %% [markdown]
+# The model's exact pair correlation g and nearest-neighbour function G follow the estimates.
+
+# %%
+_, (left, right) = plt.subplots(1, 2, figsize=(9, 4), layout="constrained")
+dpp.pcf(towns, divisor="shell").plot(left, model=fit)
+dpp.g_function(towns).plot(right, model=fit)
+
+# %% [markdown]
 # The best of five models may still be a poor one. If the data's curve leaves the global envelope
 # anywhere, the model is rejected. For a result to publish, keep the default of 2,499 simulations.
 

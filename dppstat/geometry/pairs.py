@@ -43,7 +43,7 @@ def close_pairs(points: Floats, radius: float) -> Iterator[Pairs]:
             np.empty(capacity, np.int64), np.empty(capacity, np.int64), np.empty(capacity)
         )
         start, count = _scan(columns, order, cells, row_offsets, radius, start, *pairs)
-        yield Pairs(*(column[:count] for column in pairs))
+        yield Pairs(pairs.first[:count], pairs.second[:count], pairs.distance[:count])
 
 
 def tree_pairs(

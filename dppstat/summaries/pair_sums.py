@@ -45,33 +45,33 @@ class PairSums:
         self.settings: dict[str, Any] = {} if intensity is None else {"inhomogeneous": True}
 
         is_source, is_target = _roles(pattern, types, mark)
-        used = is_source | is_target
-        self._points = pattern.points[used]
-        sources, targets = int(is_source.sum()), int(is_target.sum())
+        used, volume = is_source | is_target, self._window.volume
         is_cross = bool((is_source != is_target).any())
-        self.intensity = targets / self._window.volume
         if types is not None:
             self.settings["types"] = tuple(types)
             require_pattern(pattern[used], f"a statistic of the type {types[0]!r}", minimum=2)
-
-        # The weight of a pair is scale · source[i] · target[j], with no factors where all are 1.
-        self._factors: tuple[Floats, Floats] | None = None
-        if intensity is not None:
-            inverse, self._scale = 1 / intensity_at(intensity, pattern.points)[used], 1.0
-            self._factors = (is_source[used] * inverse, is_target[used] * inverse)
+        self._points = pattern.points[used]
+        self.intensity = float(is_target.sum()) / volume
+        if intensity is None:
+            # A point is not its own neighbour, though spatstat's border estimator counts it.
+            others = is_target.sum() - (not is_cross and correction != "border")
+            at_source, at_target = is_source.sum() / volume, others / volume
         else:
-            others = targets - (not is_cross and correction != "border")
-            self._scale = self._window.volume**2 / (sources * others)
-            if is_cross:
-                self._factors = (1.0 * is_source[used], 1.0 * is_target[used])
-        self._source_scale = 1.0 if intensity is not None else self._window.volume / sources
+            at_source = at_target = intensity_at(intensity, pattern.points)[used]
+
+        # A pair weighs source[i] · target[j]. Where that is constant it is applied at the end.
+        self._source, self._target = is_source[used] / at_source, is_target[used] / at_target
+        self._is_uniform = intensity is None and not is_cross
+        self._border = None
+        if correction == "border":
+            self._border = self._window._boundary_distance(self._points) + self._window._rounding
 
     def within(self, r: Floats) -> Floats:
         """Sum over the pairs at most r apart."""
         rounding, steps = self._window._rounding, np.zeros(len(r) + 1)
         index = _index(r + rounding)
         for distances, weights, limits in self._weighted(r[-1] + rounding):
-            _add_steps(index, distances, weights, limits + 2 * rounding, steps)
+            _add_steps(index, distances, weights, limits + rounding, steps)
         # Pairs that leave at the border can cancel to just under 0.
         return self._normalise(np.maximum(np.cumsum(steps[:-1]), 0), r)
 
@@ -79,20 +79,15 @@ class PairSums:
         """Sum Epanechnikov's kernel of the pairs' distance less r."""
         sums, index = np.zeros(len(r)), _index(r + half_width)
         for distances, weights, limits in self._weighted(r[-1] + half_width):
-            _add_kernels(
-                index, half_width, distances, weights, limits + self._window._rounding, sums
-            )
+            _add_kernels(index, half_width, distances, weights, limits, sums)
         return self._normalise(sums * 0.75 / half_width, r + half_width)
 
     def _weighted(self, radius: float) -> Iterator[tuple[Floats, Floats, Floats]]:
         """Yield distances, weights, and for the border correction how far each pair counts."""
-        border = (
-            self._window._boundary_distance(self._points) if self._correction == "border" else None
-        )
+        source, target, border = self._source, self._target, self._border
         for first, second, distances in self._pairs(radius):
             forward, backward = self._edge_weights(first, second, distances)
-            if self._factors is not None:
-                source, target = self._factors
+            if not self._is_uniform:
                 forward = forward * source[first] * target[second]
                 backward = backward * source[second] * target[first]
             if border is None:
@@ -129,13 +124,14 @@ class PairSums:
         return weights, weights
 
     def _normalise(self, sums: Floats, margins: Floats) -> Floats:
-        if self._correction != "border":
-            return sums * self._scale / self._window.volume
+        if self._is_uniform:
+            sums = sums * self._source[0] * self._target[0]
+        if self._border is None:
+            return sums / self._window.volume
         # The points clear of the border, over their intensity, measure the volume that is left.
-        border = self._window._boundary_distance(self._points) + self._window._rounding
-        clear = np.searchsorted(margins, border, side="right")
-        masses = np.bincount(clear, self._factors and self._factors[0], len(margins) + 1)
-        return ratio(sums * self._scale, np.cumsum(masses[:0:-1])[::-1] * self._source_scale)
+        clear = np.searchsorted(margins, self._border, side="right")
+        masses: np.ndarray = np.bincount(clear, self._source, len(margins) + 1)
+        return ratio(sums, np.cumsum(masses[:0:-1])[::-1])
 
 
 def _roles(
