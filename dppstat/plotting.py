@@ -83,16 +83,17 @@ def draw_map(
         for points, colour, marker in zip(groups.values(), cycle(_PALETTE), cycle(_MARKERS))
     ]
     if len(groups) > 1:
-        names = [as_text(name) for name in groups]
-        scale = (20 / size) ** 0.5
-        ax.legend(
+        legend = ax.legend(
             handles,
-            names,
+            ["-"] * len(groups),
+            markerscale=(20 / size) ** 0.5,
             loc="upper left",
             bbox_to_anchor=(1, 1),
             frameon=False,
-            markerscale=scale,
         )
+        # Named afterwards, as older matplotlib drops a label that starts with an underscore.
+        for text, name in zip(legend.get_texts(), groups, strict=True):
+            text.set_text(as_text(name))
     ax.spines[["top", "right"]].set_visible(False)
     ax.set(aspect="equal", xlabel=with_units("x", units), ylabel=with_units("y", units))
 

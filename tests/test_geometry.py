@@ -33,6 +33,20 @@ def test_windows_know_their_size_and_include_their_boundary(window, d, volume, i
     assert not window.contains([*outside, [math.nan] * d]).any()
 
 
+@pytest.mark.parametrize("start", [0, 1, 2])
+def test_a_polygon_has_one_enclosing_rectangle_however_it_is_listed(start):
+    corners = np.array(
+        [[0, 0], [7, 3], [1, 6.0]]
+    )  # Acute, so three rectangles have the least area.
+    listed = shapely.Polygon(np.roll(corners, start, axis=0)[::-1]).segmentize(0.01)
+    one, other = (
+        dpp.Polygon(each)._smallest_frame() for each in (shapely.Polygon(corners), listed)
+    )
+    assert one.sides.prod() == pytest.approx(2 * listed.area)
+    for part, other_part in zip(one, other, strict=True):
+        np.testing.assert_allclose(part, other_part, atol=1e-9)
+
+
 @pytest.mark.parametrize("origin", [(0, 0), (5e5, 4.4e6)])
 def test_points_on_a_slanted_edge_are_inside(origin):
     corners = np.array([[0, 0], [7, 3], [0, 3]]) + origin

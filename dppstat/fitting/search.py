@@ -83,8 +83,8 @@ def _with_feasible_ends(grid: Floats, feasible: Callable[[float], bool]) -> Floa
     if all(map(feasible, grid)):
         return grid
     grid = np.union1d(grid, np.linspace(0, 1, _FALLBACK_SCAN))
-    ends = []
-    for left, right in itertools.pairwise(grid):
+    ends: list[float] = []
+    for left, right in itertools.pairwise(grid.tolist()):
         if feasible(left) != feasible(right):
             inside, outside = (left, right) if feasible(left) else (right, left)
             while (middle := (inside + outside) / 2) not in (inside, outside):

@@ -69,7 +69,7 @@ def _sort_into_cells(points: Floats, radius: float) -> tuple[Integers, Integers,
         return np.arange(n), np.zeros(n, dtype=np.int64), np.zeros(1, dtype=np.int64)
     extent = np.ptp(points, axis=0)
     axes = np.argsort(extent)[-_MAX_GRID_AXES:]
-    side = max(radius * (1 + 1e-9), extent.max() / _MAX_CELLS_PER_AXIS) or 1.0
+    side = max(radius * (1 + 1e-9), float(extent.max()) / _MAX_CELLS_PER_AXIS) or 1.0
     sides = np.append(np.full(len(axes) - 1, side), side / _CELLS_PER_RADIUS)
     index = ((points[:, axes] - points[:, axes].min(axis=0)) / sides).astype(np.int64)
     # Empty cells end each row, so that no step to a neighbour wraps into another row.

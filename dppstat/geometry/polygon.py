@@ -12,6 +12,8 @@ from dppstat.errors import InputError
 from dppstat.geometry import edges
 from dppstat.geometry.window import Frame, Window, format_position
 
+_DIRECTIONS_TRIED = 128
+
 
 class Polygon(Window):
     """A planar window given by a shapely geometry, which may have holes and several parts.
@@ -96,13 +98,23 @@ class Polygon(Window):
 
     @cached_property
     def _turned_frame(self) -> Frame:
-        vertices = self._edges[:, :2] - self.lower
-        corners = shapely.get_coordinates(shapely.oriented_envelope(shapely.multipoints(vertices)))
-        along = (corners[1] - corners[0]) / np.linalg.norm(corners[1] - corners[0])
-        axes = np.array([along, [-along[1], along[0]]])
-        turned = vertices @ axes.T
-        frame = Frame(self.lower + turned.min(axis=0) @ axes, np.ptp(turned, axis=0), axes)
-        return frame if frame.sides.prod() < 0.99 * self.sides.prod() else self._bounding_frame()
+        """The least rectangle along an edge of the hull, the same however the outline is listed.
+
+        shapely's own picks its corner, and one of several equal rectangles, by the vertices' order.
+        """
+        hull = shapely.multipoints(self._edges[:, :2] - self.lower).convex_hull
+        vertices = shapely.get_coordinates(hull)
+        steps = np.diff(shapely.get_coordinates(hull.simplify(4 * self._rounding)), axis=0)
+        longest = steps[np.argsort(-np.hypot(*steps.T))[:_DIRECTIONS_TRIED]]
+        frames = [self._bounding_frame()]
+        for angle in np.sort(np.arctan2(longest[:, 1], longest[:, 0]) % (np.pi / 2)):
+            axes = np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]])
+            turned = vertices @ axes.T
+            frames.append(
+                Frame(self.lower + turned.min(axis=0) @ axes, np.ptp(turned, axis=0), axes)
+            )
+        least = min(frame.sides.prod() for frame in frames)
+        return next(frame for frame in frames if frame.sides.prod() < 1.01 * least)
 
     def _key(self) -> tuple[object, ...]:
         return (self.geometry,)

@@ -70,7 +70,7 @@ def _adaptive(function: Profile, edges: Floats) -> float:
         starts = np.column_stack([starts, starts + width])
         halves = panels(starts.ravel(), width).reshape(-1, 2)
         rough = np.abs(halves.sum(axis=1) - values) > 1e-14 * (total + halves.sum())
-        total += halves[~rough].sum()
+        total += float(halves[~rough].sum())
         starts, values = starts[rough].ravel(), halves[rough].ravel()
     return float(total + values.sum())
 
@@ -100,7 +100,7 @@ def ball_integrals(profile: Profile, d: int, radii: Floats, scale: float) -> Flo
     positive = radii[radii > 0]
     if positive.size == 0:
         return np.zeros_like(radii)
-    smallest = min(positive.min(), scale or math.inf)
+    smallest = min(float(positive.min()), scale or math.inf)
     # Powers of e^(1/32) put an edge at 1, where kernels of finite range have their kink.
     powers = np.arange(math.floor(32 * (math.log(smallest) - 12)), 32 * math.log(positive.max()))
     edges = np.union1d(np.exp(powers / 32), np.append(positive, 0.0))

@@ -61,7 +61,7 @@ def _lattice_ball(steps: tuple[float, ...], radius: float, slack: float) -> Inte
 
 def _images(sides: Floats, reach: float) -> Floats:
     """Return the distances from a point to its periodic images in reach, itself included."""
-    return np.linalg.norm(lattice_ball(sides, max(reach, sides.min() / 2)) * sides, axis=1)
+    return np.linalg.norm(lattice_ball(sides, max(reach, float(sides.min()) / 2)) * sides, axis=1)
 
 
 @cache

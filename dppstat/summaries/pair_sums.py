@@ -52,10 +52,12 @@ class PairSums:
             require_pattern(pattern[used], f"a statistic of the type {types[0]!r}", minimum=2)
         self._points = pattern.points[used]
         self.intensity = float(is_target.sum()) / volume
+        at_source: float | Floats
+        at_target: float | Floats
         if intensity is None:
             # A point is not its own neighbour, though spatstat's border estimator counts it.
-            others = is_target.sum() - (not is_cross and correction != "border")
-            at_source, at_target = is_source.sum() / volume, others / volume
+            others = int(is_target.sum()) - (not is_cross and correction != "border")
+            at_source, at_target = int(is_source.sum()) / volume, others / volume
         else:
             at_source = at_target = intensity_at(intensity, pattern.points)[used]
 
