@@ -2,6 +2,7 @@
 
 import sys
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from functools import cache
 from typing import TypeVar
@@ -39,8 +40,6 @@ def replicate(
     With ``workers=-1`` a job runs on every core if it is long enough to gain from that. The
     workers are as many as fit in memory when each takes `bytes_each`.
     """
-    from tqdm.auto import tqdm
-
     if not is_whole(workers) or not (workers == -1 or workers >= 1):
         raise InputError(f"workers = {workers!r} must be -1, for all cores, or at least 1.")
     processes = joblib.cpu_count() if workers == -1 else int(workers)
@@ -48,13 +47,16 @@ def replicate(
     entropy = as_generator(rng).integers(2**63, size=2).tolist()
 
     results = _results(task, entropy, count, processes, try_alone=workers == -1)
-    shown = _is_watched() if progress is None else progress
-    if shown:
-        delay = 0.0 if progress else _SECONDS_BEFORE_PROGRESS
-        results = tqdm(
-            results, total=count, desc="Simulating", unit="sim", delay=delay, leave=False
-        )
+    if _is_watched() if progress is None else progress:
+        results = _with_progress(results, count, 0.0 if progress else _SECONDS_BEFORE_PROGRESS)
     return list(results)
+
+
+def _with_progress(results: Iterator[Result], count: int, delay: float) -> Iterator[Result]:
+    with warnings.catch_warnings():  # A notebook without widgets gets the text bar, and no fuss.
+        warnings.filterwarnings("ignore", "IProgress not found")
+        from tqdm.auto import tqdm
+    return tqdm(results, total=count, desc="Simulating", unit="sim", delay=delay, leave=False)
 
 
 def _results(
