@@ -146,6 +146,11 @@ def test_standard_error_matches_the_r_code_of_poinas_and_lavancier():
     np.testing.assert_allclose(fit.conf_int().loc["alpha"], expected, atol=2e-5)
 
 
+def test_an_interval_past_the_existence_bound_is_noted():
+    assert "passes alpha_max = 2.717" in dpp.fit(TOWNS, dpp.Gaussian).notes[0]
+    assert dpp.fit(HAMSTER, dpp.Gaussian).notes == []
+
+
 def test_a_large_pattern_recovers_its_scale():
     model = at_share(Logistic, 0.8, 600, steepness=2)
     fit = dpp.fit(dpp.simulate(model, unit_box(), rng=1), Logistic, fixed={"steepness": 2})

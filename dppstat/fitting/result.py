@@ -138,6 +138,13 @@ class FitResult:
             notes.append("The optimiser stopped before it met its tolerance.")
         if reason := self._uncertainty[1]:
             notes.append(f"Standard errors and intervals are left out, as {reason}.")
+        elif (
+            "alpha" in self.params and self.conf_int().loc["alpha", "upper"] > self.model.alpha_max
+        ):
+            notes.append(
+                f"The 95% interval for alpha passes alpha_max = {self.model.alpha_max:.4g}, so it "
+                "is only a rough guide: no larger alpha exists with the other parameters as fitted."
+            )
         return notes
 
     def conf_int(self, level: float = 0.95) -> pd.DataFrame:

@@ -183,7 +183,7 @@ class EnvelopeResult:
         if self.kind == "pointwise":
             return f"Not a test: pointwise, {self.nsim:,} simulations"
         name = "Adjusted p" if self.adjusted else "p"
-        return f"{name} = {self.pvalue:.3g}, {self.nsim:,} simulations"
+        return f"{name} = {self.pvalue:.3g} ({self.nsim:,} simulations)"
 
     def __repr__(self) -> str:
         subject, (low, high) = ", ".join(self.statistics), self.p_interval
