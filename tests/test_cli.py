@@ -35,6 +35,7 @@ def test_the_main_job_prints_the_comparison_and_writes_a_self_contained_report(r
     links = re.findall(r'(?:src|href)="([^"]{0,15})', page)
     assert links == ["data:image/png;"] * 5
     assert "1320.151" in page
+    assert "1.502 to 3.891" in page
     assert "Glass and Tobler" in page
 
 
