@@ -39,9 +39,7 @@ def test_a_polygon_has_one_enclosing_rectangle_however_it_is_listed(start):
         [[0, 0], [7, 3], [1, 6.0]]
     )  # Acute, so three rectangles have the least area.
     listed = shapely.Polygon(np.roll(corners, start, axis=0)[::-1]).segmentize(0.01)
-    one, other = (
-        dpp.Polygon(each)._smallest_frame() for each in (shapely.Polygon(corners), listed)
-    )
+    one, other = (dpp.Polygon(each)._smallest_frame for each in (shapely.Polygon(corners), listed))
     assert one.sides.prod() == pytest.approx(2 * listed.area)
     for part, other_part in zip(one, other, strict=True):
         np.testing.assert_allclose(part, other_part, atol=1e-9)

@@ -165,10 +165,15 @@ def require_pattern(pattern: object, task: str, minimum: int = 0) -> None:
             f"{task} needs a PointPattern, not a {type(pattern).__name__}. "
             "Make one with PointPattern(points, window)."
         )
-    if len(pattern) < minimum:
+    require_points(len(pattern), task, minimum)
+
+
+def require_points(count: int, task: str, minimum: int) -> None:
+    """Raise TooFewPointsError if `task` needs more than `count` points."""
+    if count < minimum:
         raise TooFewPointsError(
             f"Too few points: {task} needs at least {minimum}, and the pattern has "
-            f"{len(pattern)}. Use a larger window or more data."
+            f"{count}. Use a larger window or more data."
         )
 
 

@@ -93,11 +93,8 @@ class Polygon(Window):
         parts = [orient(part) for part in shapely.get_parts(self.geometry) if not part.is_empty]
         return [shapely.get_coordinates(ring) for ring in shapely.get_rings(parts)]
 
-    def _smallest_frame(self) -> Frame:
-        return self._turned_frame
-
     @cached_property
-    def _turned_frame(self) -> Frame:
+    def _smallest_frame(self) -> Frame:
         """The least rectangle along an edge of the hull, the same however the outline is listed.
 
         shapely's own picks its corner, and one of several equal rectangles, by the vertices' order.

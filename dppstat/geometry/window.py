@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +25,11 @@ class Frame(NamedTuple):
 def unit_ball_volume(d: int) -> float:
     """Return the volume of the ball of radius 1 in `d` dimensions."""
     return math.exp(d / 2 * math.log(math.pi) - math.lgamma(d / 2 + 1))
+
+
+def ball_volume(radii: Floats, d: int) -> Floats:
+    """Return the volumes of balls, which are also the Poisson process's K."""
+    return unit_ball_volume(d) * radii**d
 
 
 def ball_overlap(offsets: Floats, d: int) -> Floats:
@@ -143,6 +149,7 @@ class Window(ABC):
     def _bounding_frame(self) -> Frame:
         return Frame(self.lower, self.sides, np.eye(self.d))
 
+    @cached_property
     def _smallest_frame(self) -> Frame:
         return self._bounding_frame()
 

@@ -158,7 +158,7 @@ def _ready_made(
 ) -> Floats:
     if rng is not None:
         raise InputError("rng cannot apply to ready-made patterns. Leave it out.")
-    curves = [statistics(check_simulated(each, data.window, "The null")) for each in patterns]
+    curves = [statistics(check_simulated(each, data.window)) for each in patterns]
     if nsim not in (None, len(curves)):
         raise InputError(f"nsim = {nsim}, but there are {len(curves)} patterns. Leave nsim out.")
     return np.array(curves)

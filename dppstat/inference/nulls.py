@@ -53,12 +53,12 @@ class Null:
         )
 
 
-def check_simulated(pattern: Any, window: Window, source: str) -> PointPattern:
+def check_simulated(pattern: Any, window: Window) -> PointPattern:
     """Return a user's simulation, if it can be compared with data in this window."""
-    require_pattern(pattern, source)
+    require_pattern(pattern, "The null")
     if pattern.window != window:
         raise InputError(
-            f"{source} gave a pattern in {pattern.window!r}, but the data are in {window!r}. "
+            f"The null gave a pattern in {pattern.window!r}, but the data are in {window!r}. "
             "Simulate in the data's window."
         )
     return pattern
@@ -80,4 +80,4 @@ def _takes_rng_by_name(function: Callable[..., Any]) -> bool:
 def _from_function(
     function: Callable[..., Any], by_name: bool, window: Window, rng: np.random.Generator
 ) -> PointPattern:
-    return check_simulated(function(rng=rng) if by_name else function(rng), window, "The null")
+    return check_simulated(function(rng=rng) if by_name else function(rng), window)

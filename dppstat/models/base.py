@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from dppstat._arguments import as_distances, is_whole
 from dppstat._types import Floats
 from dppstat.errors import ExistenceError, InputError
-from dppstat.geometry.window import unit_ball_volume
+from dppstat.geometry.window import ball_volume, unit_ball_volume
 from dppstat.models.parameters import shape_parameter
 from dppstat.models.radial import cube_face_rule
 
@@ -246,7 +246,7 @@ class Model(_Frozen, ABC):
         # The cube is a union of cones from its centre, and in each the mean of g is a ball's.
         lengths, weights = cube_face_rule(self.d)
         radii = np.outer(r, lengths).ravel()
-        volumes = unit_ball_volume(self.d) * radii**self.d
+        volumes = ball_volume(radii, self.d)
         means = np.divide(self._k_function(radii), volumes, out=self._pcf(radii), where=volumes > 0)
         return means.reshape(len(r), len(lengths)) @ weights
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import gammainc, poch, xlogy
 
 from dppstat._types import Floats
-from dppstat.geometry.window import ball_overlap, unit_ball_volume
+from dppstat.geometry.window import ball_overlap, ball_volume, unit_ball_volume
 from dppstat.models.isotropic import IsotropicDPP
 from dppstat.models.parameters import shape_parameter
 from dppstat.models.radial import sphere_area
@@ -54,7 +54,7 @@ class Gaussian(_BuiltIn):
 
     def _k_function(self, r: Floats) -> Floats:
         displaced = gammainc(self.d / 2, 2 * (r / self.alpha) ** 2) * self.repulsiveness / self.rho
-        return np.maximum(unit_ball_volume(self.d) * r**self.d - displaced, 0.0)
+        return np.maximum(ball_volume(r, self.d) - displaced, 0.0)
 
     def _greatest_repulsiveness(self) -> float:
         return 2 ** (-self.d / 2)

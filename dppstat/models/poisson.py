@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from dppstat._types import Floats
-from dppstat.geometry.window import unit_ball_volume
+from dppstat.geometry.window import ball_volume
 from dppstat.models.base import Model
 
 
@@ -41,7 +41,7 @@ class Poisson(Model):
         return np.ones_like(r)
 
     def _k_function(self, r: Floats) -> Floats:
-        return unit_ball_volume(self.d) * r**self.d
+        return ball_volume(r, self.d)
 
     def _empty_ball(self, name: str, r: Floats) -> Floats:
         return np.ones_like(r) if name == "J" else -np.expm1(-self.rho * self._k_function(r))

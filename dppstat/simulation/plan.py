@@ -27,7 +27,7 @@ class Plan:
 
     def __init__(self, model: Model, window: Window, method: str) -> None:
         self._model, self._window, self._method = model, window, method
-        self._frame = window._smallest_frame() if method == "auto" else window._bounding_frame()
+        self._frame = window._smallest_frame if method == "auto" else window._bounding_frame()
         self._frequencies: FrequencySampler | None = None
         sides = self._frame.sides
         if isinstance(model, IsotropicDPP):

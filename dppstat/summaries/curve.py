@@ -121,7 +121,7 @@ class Curve:
 def distances_for(window: Window, r: ArrayLike | None, share: float = 0.25) -> Floats:
     """Check the distances of a curve; by default they run to a share of the shortest side."""
     if r is None:
-        return np.linspace(0, share * window._smallest_frame().sides.min(), _DEFAULT_DISTANCES)
+        return np.linspace(0, share * window._smallest_frame.sides.min(), _DEFAULT_DISTANCES)
     distances = np.atleast_1d(as_distances("r", r))
     if distances.ndim != 1 or distances.size == 0:
         raise InputError(f"r has shape {distances.shape}, but must be a list of distances.")

@@ -13,7 +13,7 @@ from dppstat._memory import require_memory
 from dppstat._types import Floats
 from dppstat.errors import InputError
 from dppstat.geometry.pattern import PointPattern, require_pattern
-from dppstat.geometry.window import Window, unit_ball_volume
+from dppstat.geometry.window import Window, ball_volume
 from dppstat.summaries.curve import Curve, distances_for, ratio
 from dppstat.summaries.intensity import Intensity, intensity_at
 from dppstat.summaries.survival import CORRECTIONS, survival
@@ -163,7 +163,7 @@ def _estimate(
     return Curve(
         r=r,
         values=np.clip(1 - empty, 0, 1),
-        theoretical=-np.expm1(-rho * unit_ball_volume(window.d) * r**window.d),
+        theoretical=-np.expm1(-rho * ball_volume(r, window.d)),
         name="G" if centres is None else "F",
         correction=correction,
         window=window,
@@ -200,7 +200,7 @@ def _test_points(window: Window, count: int) -> tuple[Floats, Floats]:
     They form a Kronecker lattice, which unlike a square grid has no rows at one distance from an
     edge, and cannot fall in step with planted rows or rounded coordinates.
     """
-    frame, d = window._smallest_frame(), window.d
+    frame, d = window._smallest_frame, window.d
     total = math.ceil(count * math.prod(frame.sides) / window.volume - 1e-6)
     require_memory(
         8.0 * (4 * d + 12) * total, f"F from {count:,} test points", "Lower test_points."

@@ -10,7 +10,7 @@ from dppstat._compiled import compiled, inlined
 from dppstat._types import Booleans, Floats, Integers
 from dppstat.errors import InputError
 from dppstat.geometry.pairs import Pairs, close_pairs, tree_pairs
-from dppstat.geometry.pattern import PointPattern, require_pattern
+from dppstat.geometry.pattern import PointPattern, require_pattern, require_points
 from dppstat.summaries.curve import ratio
 from dppstat.summaries.intensity import Intensity, intensity_at
 
@@ -49,7 +49,7 @@ class PairSums:
         is_cross = bool((is_source != is_target).any())
         if types is not None:
             self.settings["types"] = tuple(types)
-            require_pattern(pattern[used], f"a statistic of the type {types[0]!r}", minimum=2)
+            require_points(int(used.sum()), f"a statistic of the type {types[0]!r}", minimum=2)
         self._points = pattern.points[used]
         self.intensity = float(is_target.sum()) / volume
         at_source: float | Floats

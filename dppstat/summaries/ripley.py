@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from dppstat._arguments import check_choice
 from dppstat.geometry.pattern import PointPattern
-from dppstat.geometry.window import unit_ball_volume
+from dppstat.geometry.window import ball_volume
 from dppstat.models.base import k_to_l
 from dppstat.summaries.curve import Curve, distances_for, ratio
 from dppstat.summaries.intensity import Intensity
@@ -67,7 +67,7 @@ def k_function(
     return Curve(
         r=r,
         values=sums.within(r),
-        theoretical=unit_ball_volume(window.d) * r**window.d,
+        theoretical=ball_volume(r, window.d),
         name="K",
         correction=correction,
         window=window,
