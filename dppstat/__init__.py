@@ -19,6 +19,7 @@ from dppstat.inference.envelope import global_envelope
 from dppstat.inference.result import EnvelopeResult
 from dppstat.io.points import read_points
 from dppstat.models.base import Model
+from dppstat.models.derived import Anisotropic, Thinned, Transformed
 from dppstat.models.families import (
     Bessel,
     Cauchy,
@@ -31,6 +32,7 @@ from dppstat.models.families import (
 from dppstat.models.isotropic import IsotropicDPP
 from dppstat.models.parameters import shape_parameter
 from dppstat.models.poisson import Poisson
+from dppstat.models.transformations import Transformation
 from dppstat.simulation.simulate import simulate, simulate_many
 from dppstat.summaries.curve import Curve
 from dppstat.summaries.neighbours import f_function, g_function, j_function
@@ -38,6 +40,7 @@ from dppstat.summaries.pcf import pcf
 from dppstat.summaries.ripley import k_function, l_function, r_function
 
 __all__ = [
+    "Anisotropic",
     "Ball",
     "Bessel",
     "Box",
@@ -59,6 +62,9 @@ __all__ = [
     "Polygon",
     "PowerExponential",
     "Raster",
+    "Thinned",
+    "Transformation",
+    "Transformed",
     "__version__",
     "compare",
     "datasets",

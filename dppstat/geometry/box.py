@@ -93,9 +93,8 @@ def _overlap_fractions(sides: Floats, points: Floats, first: Integers, second: I
     for axis in range(len(sides)):
         scale = 1 / sides[axis]
         for k in range(len(first)):
-            fractions[k] *= 1 - scale * abs(
-                points[np.uint64(first[k]), axis] - points[np.uint64(second[k]), axis]
-            )
+            offset = points[np.uint64(first[k]), axis] - points[np.uint64(second[k]), axis]
+            fractions[k] *= max(1 - scale * abs(offset), 0.0)
     return fractions
 
 

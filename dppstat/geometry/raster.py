@@ -4,7 +4,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dppstat._arguments import as_floats, read_only
-from dppstat._types import Floats
 from dppstat.errors import InputError
 from dppstat.geometry.box import Box
 from dppstat.geometry.window import format_position
@@ -16,7 +15,8 @@ class Raster:
     Parameters
     ----------
     values : array_like, shape (rows, columns)
-        A row for each y, from the lowest, and a column for each x.
+        A row for each y, from the lowest, and a column for each x. Numbers, or the names of
+        categories.
     box : Box
         The rectangle that the pixels tile.
 
@@ -28,14 +28,14 @@ class Raster:
     """
 
     def __init__(self, values: ArrayLike, box: Box) -> None:
-        self.values = read_only(as_floats("values", values))
+        self.values = read_only(_numbers_or_names(values))
         if self.values.ndim != 2 or self.values.size == 0:
             raise InputError(f"values has shape {self.values.shape}, but must be (rows, columns).")
         if not isinstance(box, Box) or box.d != 2:
             raise InputError(f"A raster covers a Box of dimension 2, not {box!r}.")
         self.box = box
 
-    def __call__(self, x: ArrayLike, y: ArrayLike) -> Floats:
+    def __call__(self, x: ArrayLike, y: ArrayLike) -> np.ndarray:
         """Return the value of the pixel that holds each point (x, y)."""
         across, up = np.broadcast_arrays(as_floats("x", x), as_floats("y", y))
         points = np.column_stack([across.ravel(), up.ravel()])
@@ -51,6 +51,21 @@ class Raster:
         column, row = np.minimum(pixels, counts - 1).T
         return self.values[row, column].reshape(across.shape)
 
+    def _edges(self) -> list[np.ndarray]:
+        """Return the coordinates between the pixels, for x and for y."""
+        spans = zip(self.box.lower, self.box.upper, self.values.shape[::-1], strict=True)
+        return [np.linspace(low, high, count + 1) for low, high, count in spans]
+
     def __repr__(self) -> str:
         rows, columns = self.values.shape
         return f"Raster({rows} rows × {columns} columns on {self.box!r})"
+
+
+def _numbers_or_names(values: ArrayLike) -> np.ndarray:
+    try:
+        return as_floats("values", values)
+    except InputError:
+        names = np.array(values, dtype=object)
+        if not all(isinstance(name, str) for name in names.flat):
+            raise
+        return names.astype(str)

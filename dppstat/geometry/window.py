@@ -55,6 +55,12 @@ def as_coordinates(points: ArrayLike, d: int) -> Floats:
     return array
 
 
+def as_locations(points: ArrayLike, d: int) -> Floats:
+    """Return one point, or rows of points, as a new (n, d) array."""
+    array = as_floats("points", points)
+    return as_coordinates(array[np.newaxis] if array.shape == (d,) else array, d)
+
+
 def as_position(name: str, values: ArrayLike) -> Floats:
     """Return the coordinates of one point."""
     position = np.atleast_1d(as_floats(name, values))
@@ -113,10 +119,7 @@ class Window(ABC):
         >>> dpp.Box([0, 0], [1, 1]).contains([[0.5, 1], [2, 0]])
         array([ True, False])
         """
-        array = as_floats("points", points)
-        if array.shape == (self.d,):
-            array = array[np.newaxis]
-        return self._contains(as_coordinates(array, self.d))
+        return self._contains(as_locations(points, self.d))
 
     @abstractmethod
     def _contains(self, points: Floats) -> Booleans: ...
@@ -141,9 +144,13 @@ class Window(ABC):
     def _key(self) -> tuple[object, ...]:
         """Return what equal windows have in common."""
 
+    @property
+    def _is_box(self) -> bool:
+        """Whether the window fills its bounding box."""
+        return math.isclose(self.volume, math.prod(self.sides), rel_tol=1e-9)
+
     def _require_box(self, task: str, remedy: str) -> None:
-        """Raise InputError unless the window fills its bounding box."""
-        if not math.isclose(self.volume, math.prod(self.sides), rel_tol=1e-9):
+        if not self._is_box:
             raise InputError(f"{task} needs a box, and the window is {self!r}. {remedy}")
 
     def _bounding_frame(self) -> Frame:

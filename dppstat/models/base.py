@@ -1,10 +1,10 @@
-"""What every stationary model offers."""
+"""What every model offers."""
 
 import dataclasses
 import math
 from abc import ABC, abstractmethod
 from numbers import Real
-from typing import Any, dataclass_transform
+from typing import Any, Self, dataclass_transform
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,14 +12,16 @@ from numpy.typing import ArrayLike
 from dppstat._arguments import as_distances, is_whole
 from dppstat._types import Floats
 from dppstat.errors import ExistenceError, InputError
-from dppstat.geometry.window import ball_volume, unit_ball_volume
+from dppstat.geometry.window import as_locations, ball_volume, unit_ball_volume
 from dppstat.models.parameters import shape_parameter
 from dppstat.models.radial import cube_face_rule
 
 MAX_DIMENSION = 20
 
 
-@dataclass_transform(kw_only_default=True, frozen_default=True, field_specifiers=(shape_parameter,))
+@dataclass_transform(
+    kw_only_default=True, frozen_default=True, field_specifiers=(shape_parameter, dataclasses.field)
+)
 class _Frozen:
     """Makes each subclass a frozen, keyword-only dataclass, so a family needs no decorator."""
 
@@ -28,10 +30,11 @@ class _Frozen:
 
 
 class Model(_Frozen, ABC):
-    """A stationary, isotropic point process of intensity `rho` in `d` dimensions.
+    """A point process of intensity `rho` in `d` dimensions.
 
-    Models are frozen, take keywords only, and are validated when built. Their functions take
-    distances and return arrays of the same shape.
+    Models are frozen, take keywords only, and are validated when built. Their functions of
+    distance return arrays of the same shape. A model is stationary and isotropic unless it is
+    `Thinned`, `Transformed` or `Anisotropic`.
     """
 
     rho: float
@@ -56,7 +59,7 @@ class Model(_Frozen, ABC):
 
     @classmethod
     def _parameter_names(cls) -> list[str]:
-        return [field.name for field in dataclasses.fields(cls) if field.name != "d"]
+        return [each.name for each in dataclasses.fields(cls) if each.init and each.name != "d"]
 
     @property
     def params(self) -> dict[str, float]:
@@ -241,6 +244,89 @@ class Model(_Frozen, ABC):
         array([0.   , 0.642])
         """
         return self._at("r", r, self._r_function)
+
+    def intensity_at(self, points: ArrayLike) -> Floats:
+        """Return the intensity ρ(x) = C(x, x) at each point.
+
+        Parameters
+        ----------
+        points : array_like, shape (n, d)
+
+        Examples
+        --------
+        >>> dpp.Thinned(base=dpp.Poisson(rho=9), retention=lambda x, y: x).intensity_at([0.5, 0])
+        array([4.5])
+        """
+        return self._intensity(as_locations(points, self.d))
+
+    def kernel_between(self, x: ArrayLike, y: ArrayLike) -> Floats:
+        """Return the kernel C(x, y) = √ρ(x) R(x, y) √ρ(y), where R is a correlation.
+
+        See Lavancier, Møller and Rubak (2015), equation 6.1.
+
+        Parameters
+        ----------
+        x, y : array_like, shape (n, d)
+            Points, paired row by row. Either may be a single point.
+
+        Examples
+        --------
+        >>> dpp.Gaussian(rho=100, alpha=0.05).kernel_between([0, 0], [[0, 0], [0, 0.05]]).round(2)
+        array([100.  ,  36.79])
+        """
+        correlation = self._root._correlation(self._separation(x, y))
+        return np.sqrt(self.intensity_at(x) * self.intensity_at(y)) * correlation
+
+    def pcf_between(self, x: ArrayLike, y: ArrayLike) -> Floats:
+        """Return the pair correlation g(x, y) = 1 − C(x, y)² / (ρ(x) ρ(y)).
+
+        See Lavancier, Møller and Rubak (2015), equation 2.4.
+
+        Parameters
+        ----------
+        x, y : array_like, shape (n, d)
+            As for `kernel_between`.
+
+        Examples
+        --------
+        >>> dpp.Gaussian(rho=100, alpha=0.05).pcf_between([0, 0], [0.03, 0.04]).round(3)
+        array([0.865])
+        """
+        return self._root._pcf(self._separation(x, y))
+
+    def _separation(self, x: ArrayLike, y: ArrayLike) -> Floats:
+        """Return the distances between pairs, in the space of the isotropic model."""
+        first, second = (as_locations(each, self.d) for each in (x, y))
+        if len(first) != len(second) and 1 not in (len(first), len(second)):
+            raise InputError(
+                f"x has {len(first)} points and y has {len(second)}, but they are paired row by "
+                "row. Give as many of each, or a single point."
+            )
+        offsets = self._to_root(first) - self._to_root(second)
+        return as_distances("The distance from x to y", np.linalg.norm(offsets, axis=1))
+
+    @property
+    def _root(self) -> "Model":
+        """The stationary, isotropic model that this one is made from."""
+        return self
+
+    @property
+    def _name(self) -> str:
+        return type(self).__name__
+
+    def _to_root(self, points: Floats) -> Floats:
+        return points
+
+    def _intensity(self, points: Floats) -> Floats:
+        return np.full(len(points), self.rho)
+
+    def _with(self, **params: Any) -> Self:
+        """Return the model with some of its `params` changed."""
+        return dataclasses.replace(self, **params)
+
+    def _thinned_to(self, rho: float) -> "Model":
+        """Return the model thinned until its intensity is `rho` everywhere."""
+        return self._with(rho=rho)
 
     def _r_function(self, r: Floats) -> Floats:
         # The cube is a union of cones from its centre, and in each the mean of g is a ball's.

@@ -1,6 +1,7 @@
 """Everything about a simulation that does not depend on the random numbers."""
 
 from functools import lru_cache
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -9,8 +10,10 @@ from dppstat._memory import require_memory
 from dppstat._types import Floats
 from dppstat.geometry.pattern import PointPattern
 from dppstat.geometry.polygon import WindowLike, as_window
+from dppstat.geometry.quadrature import spread_points
 from dppstat.geometry.window import Window
 from dppstat.models.base import Model, require_model
+from dppstat.models.derived import Derived
 from dppstat.models.isotropic import IsotropicDPP
 from dppstat.models.torus import expected_count
 from dppstat.simulation import padding
@@ -20,9 +23,20 @@ from dppstat.simulation.projection import PEAK_MATRICES, sample_projection
 from dppstat.simulation.rejection import sample_by_rejection
 
 METHODS = ("auto", "periodic", "border", "rejection")
+_POINTS_FOR_A_MEAN = 4096
 
 
-class Plan:
+class Plan(Protocol):
+    """Draws patterns of one model in one window, each in about `bytes_each` of memory."""
+
+    bytes_each: float
+    info: dict[str, Any]
+
+    def draw(self, rng: np.random.Generator) -> PointPattern:
+        """Return one pattern."""
+
+
+class _StationaryPlan:
     """Draws a model's points in a box around the window, and keeps those in the window."""
 
     def __init__(self, model: Model, window: Window, method: str) -> None:
@@ -42,7 +56,7 @@ class Plan:
             self._reserve(count)
         self._count, self._sides = count, sides
         intensity = count / float(np.prod(sides))
-        self._info = {
+        self.info: dict[str, Any] = {
             "model": model,
             "method": name,
             "simulation_sides": tuple(sides.tolist()),
@@ -80,7 +94,25 @@ class Plan:
             unit = sample_projection(FourierBasis(self._frequencies.draw(rng)), rng)
         points = self._frame.origin + (unit * self._sides) @ self._frame.axes
         inside = self._window._contains(points)
-        return PointPattern._from_valid(points[inside], self._window, self._info)
+        return PointPattern._from_valid(points[inside], self._window, self.info)
+
+
+class _DerivedPlan:
+    """Draws the base model, and thins or maps its points."""
+
+    def __init__(self, model: Derived, window: Window, method: str) -> None:
+        self._model, self._window = model, window
+        self._base = plan_for(model.base, model._base_window(window), method)
+        self.bytes_each = self._base.bytes_each
+        mean = float(model._intensity(spread_points(window, _POINTS_FOR_A_MEAN)).mean())
+        count = mean * window.volume * (1 + self._base.info["intensity_error"])
+        self.info = {**self._base.info, "model": model, "expected_count": count}
+
+    def draw(self, rng: np.random.Generator) -> PointPattern:
+        """Return one pattern."""
+        points, chances = self._model._from_base(self._base.draw(rng).points)
+        kept = (rng.random(len(points)) < chances) & self._window._contains(points)
+        return PointPattern._from_valid(points[kept], self._window, self.info)
 
 
 def plan_for(model: Model, window: WindowLike, method: str) -> Plan:
@@ -88,10 +120,12 @@ def plan_for(model: Model, window: WindowLike, method: str) -> Plan:
     check_choice("method", method, METHODS)
     window = as_window(window)
     require_model(model, window.d)
+    if isinstance(model, Derived):  # A user's function may change between calls, so none is kept.
+        return _DerivedPlan(model, window, method)
     return _cached_plan(model, window, window.units, method)
 
 
 @lru_cache(maxsize=8)
 def _cached_plan(model: Model, window: Window, units: str | None, method: str) -> Plan:
     # Windows that differ only in their units are equal, so the units are in the key.
-    return Plan(model, window, method)
+    return _StationaryPlan(model, window, method)

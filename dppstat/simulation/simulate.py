@@ -23,7 +23,8 @@ def simulate(
 
     Each k is kept with probability φ(k/L), and the projection DPP of the kept waves is sampled
     (Lavancier, Møller and Rubak 2015, sections 2.4 and 4.2). The sum is not truncated. Time grows
-    as the cube of the number of points in the box, and memory as its square.
+    as the cube of the number of points in the box, and memory as its square. For a thinned or a
+    transformed model the base is simulated, and its points are thinned or mapped.
 
     Parameters
     ----------
@@ -89,7 +90,7 @@ def simulate_many(
     nsim, window = as_count("nsim", nsim), as_window(window)
     plan = plan_for(model, window, method)
     require_memory(
-        nsim * (8 * window.d * model.rho * window.volume + _BYTES_PER_EMPTY_PATTERN),
+        nsim * (8 * window.d * plan.info["expected_count"] + _BYTES_PER_EMPTY_PATTERN),
         f"Keeping {nsim:,} patterns",
         "Simulate fewer at a time.",
     )

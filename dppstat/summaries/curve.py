@@ -73,7 +73,7 @@ class Curve:
         listed = [] if model is None else model if isinstance(model, list | tuple) else [model]
         models = [getattr(each, "model", each) for each in listed]
         theories = [self._theory(each) - self._baseline() for each in models]
-        names = [type(each).__name__ for each in models]
+        names = [each._name for each in models]
         labels = names if len({"Poisson", *names}) > len(names) else map(str, models)
 
         ax = plotting.axes_or_new(ax)
@@ -87,7 +87,7 @@ class Curve:
     def _theory(self, model: Any) -> Floats:
         require_model(model, self.window.d)
         if "min_intensity" in self.settings:  # These estimates are of the pattern thinned to it.
-            model = dataclasses.replace(model, rho=self.settings["min_intensity"])
+            model = model._thinned_to(self.settings["min_intensity"])
         function = getattr(model, "pcf" if self.name == "g" else f"{self.name.lower()}_function")
         defined, theory = np.isfinite(self.values), np.full(len(self.r), np.nan)
         theory[defined] = function(self.r[defined])

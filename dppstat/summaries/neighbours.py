@@ -9,13 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dppstat._arguments import as_count, as_positive, check_choice
-from dppstat._memory import require_memory
 from dppstat._types import Floats
 from dppstat.errors import InputError
 from dppstat.geometry.pattern import PointPattern, require_pattern
+from dppstat.geometry.quadrature import spread_points
 from dppstat.geometry.window import Window, ball_volume
+from dppstat.models.intensity import Intensity, intensity_at
 from dppstat.summaries.curve import Curve, distances_for, ratio
-from dppstat.summaries.intensity import Intensity, intensity_at
 from dppstat.summaries.survival import CORRECTIONS, survival
 
 _LEAST_TEST_POINTS = 4096
@@ -195,21 +195,6 @@ def _thinning(
 
 @lru_cache(maxsize=4)
 def _test_points(window: Window, count: int) -> tuple[Floats, Floats]:
-    """Return evenly spread points of the window, and their distances to its boundary.
-
-    They form a Kronecker lattice, which unlike a square grid has no rows at one distance from an
-    edge, and cannot fall in step with planted rows or rounded coordinates.
-    """
-    frame, d = window._smallest_frame, window.d
-    total = math.ceil(count * math.prod(frame.sides) / window.volume - 1e-6)
-    require_memory(
-        8.0 * (4 * d + 12) * total, f"F from {count:,} test points", "Lower test_points."
-    )
-    root = 2.0  # The root of x^d = x + 1: the golden ratio in the plane.
-    for _ in range(64 * (d > 1)):
-        root = (1 + root) ** (1 / d)
-    steps = np.append(1 / total, root ** -np.arange(1.0, d))
-    unit = np.outer(np.arange(total) + 0.5, steps) % 1
-    points = frame.origin + (unit * frame.sides) @ frame.axes
-    points = points[window._contains(points)]
+    """Return evenly spread points of the window, and their distances to its boundary."""
+    points = spread_points(window, count, f"F from {count:,} test points", "Lower test_points.")
     return points, window._boundary_distance(points)

@@ -11,8 +11,8 @@ from dppstat._types import Booleans, Floats, Integers
 from dppstat.errors import InputError
 from dppstat.geometry.pairs import Pairs, close_pairs, tree_pairs
 from dppstat.geometry.pattern import PointPattern, require_pattern, require_points
+from dppstat.models.intensity import Intensity, intensity_at
 from dppstat.summaries.curve import ratio
-from dppstat.summaries.intensity import Intensity, intensity_at
 
 CORRECTIONS = ("isotropic", "translation", "border", "periodic", "none")
 

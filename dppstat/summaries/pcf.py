@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 from dppstat._arguments import as_positive, check_choice
 from dppstat._types import Floats
 from dppstat.geometry.pattern import PointPattern
+from dppstat.models.intensity import Intensity
 from dppstat.models.radial import sphere_area
 from dppstat.summaries.curve import Curve, distances_for, ratio
-from dppstat.summaries.intensity import Intensity
 from dppstat.summaries.pair_sums import PairSums
 
 

@@ -11,8 +11,8 @@ from dppstat._arguments import check_choice
 from dppstat.geometry.pattern import PointPattern
 from dppstat.geometry.window import ball_volume
 from dppstat.models.base import k_to_l
+from dppstat.models.intensity import Intensity
 from dppstat.summaries.curve import Curve, distances_for, ratio
-from dppstat.summaries.intensity import Intensity
 from dppstat.summaries.pair_sums import PairSums
 
 

@@ -1,4 +1,4 @@
-"""The forms in which an intensity may be given."""
+"""The forms in which an intensity, or another function of place, may be given."""
 
 import inspect
 from collections.abc import Callable
@@ -17,15 +17,7 @@ Intensity: TypeAlias = ArrayLike | Callable[..., ArrayLike]
 
 def intensity_at(intensity: Intensity, points: Floats, zero_remedy: str = "") -> Floats:
     """Return a positive intensity at each point, from a number, values, a function or a Raster."""
-    given = _call(intensity, points) if callable(intensity) else intensity
-    values = as_floats("intensity", given)
-    if values.ndim == 0:
-        values = np.full(len(points), values)
-    if values.shape != (len(points),):
-        raise InputError(
-            f"intensity has shape {values.shape}, but must be a number or one value for each of "
-            f"the {len(points)} points. For a grid of values, use Raster(values, box)."
-        )
+    values = as_floats("intensity", values_at("intensity", intensity, points))
     if (bad := np.flatnonzero(~(np.isfinite(values) & (values > 0)))).size:
         raise InputError(
             f"intensity must be positive and finite, but is not at {len(bad)} of {len(points)} "
@@ -35,7 +27,24 @@ def intensity_at(intensity: Intensity, points: Floats, zero_remedy: str = "") ->
     return values
 
 
-def _call(function: Callable[..., ArrayLike], points: Floats) -> ArrayLike:
+def values_at(name: str, field: Intensity, points: Floats) -> np.ndarray:
+    """Return a value for each point, from a number, values, a function or a Raster."""
+    given = _call(name, field, points) if callable(field) else field
+    try:
+        values = np.asanyarray(given)
+    except ValueError as error:
+        raise InputError(f"{name} must be an array of values ({error}).") from None
+    if values.ndim == 0:
+        values = np.full(len(points), values)
+    if values.shape != (len(points),):
+        raise InputError(
+            f"{name} has shape {values.shape}, but must be a number or one value for each of "
+            f"the {len(points)} points. For a grid of values, use Raster(values, box)."
+        )
+    return values
+
+
+def _call(name: str, function: Callable[..., ArrayLike], points: Floats) -> ArrayLike:
     """Call f(x, y, …) with an array for each axis, or else f(points)."""
     try:
         signature = inspect.signature(function)
@@ -48,6 +57,6 @@ def _call(function: Callable[..., ArrayLike], points: Floats) -> ArrayLike:
             continue
         return function(*arguments)
     raise InputError(
-        f"The intensity function takes {signature}, but must take an array for each of the "
+        f"The {name} function takes {signature}, but must take an array for each of the "
         f"{points.shape[1]} coordinates, or one array of points."
     )

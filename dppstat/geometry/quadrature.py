@@ -1,0 +1,208 @@
+"""Rules that integrate over a window, with positive weights and every node inside it."""
+
+import math
+from collections.abc import Sequence
+from functools import cache, reduce
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+from numpy.polynomial.legendre import leggauss
+from scipy.special import roots_gegenbauer
+
+from dppstat._memory import require_memory
+from dppstat._types import Floats
+from dppstat.errors import InputError
+from dppstat.geometry.ball import Ball
+from dppstat.geometry.polygon import Polygon
+from dppstat.geometry.window import Window
+
+MAX_RULE_DIMENSION = 3
+
+
+class Rule(NamedTuple):
+    """Nodes, one a row, and their weights."""
+
+    nodes: Floats
+    weights: Floats
+
+
+def window_rule(window: Window, cell: float, order: int, breaks: Sequence[Floats] = ()) -> Rule:
+    """Return Gauss's rule with `order` nodes along each side of cells at most `cell` wide.
+
+    In a box or a polygon no cell straddles the `breaks`, which list coordinates for each axis.
+    """
+    if isinstance(window, Ball) and window.d > 1:
+        return _ball_rule(window, cell, order)
+    edges = [
+        _cell_edges(side, cell, breaks[axis] - window.lower[axis] if breaks else np.empty(0))
+        for axis, side in enumerate(window.sides.tolist())
+    ]
+    require_memory(
+        8.0 * (2 * window.d + 2) * math.prod(order * len(each) for each in edges),
+        f"Integrating over {window!r}",
+        "Use fewer dimensions, coarser rasters or a more compact window.",
+    )
+    if isinstance(window, Polygon):
+        moved = shapely.transform(window.geometry, lambda vertices: vertices - window.lower)
+        nodes, weights = _polygon_rule(moved, edges, cell, order)
+    else:
+        nodes, weights = reduce(_product, (line_rule(each, order) for each in edges))
+    return Rule(nodes + window.lower, weights)
+
+
+def line_rule(edges: Floats, order: int) -> Rule:
+    """Return Gauss's rule on each interval between these edges."""
+    nodes, weights = _unit_gauss(order)
+    widths = np.diff(edges)[:, np.newaxis]
+    return Rule(
+        (edges[:-1, np.newaxis] + widths * nodes).reshape(-1, 1), (widths * weights).ravel()
+    )
+
+
+def sphere_rule(d: int, order: int) -> Rule:
+    """Return directions and weights that average over a sphere, `order` for each half turn."""
+    if d == 1:
+        return Rule(np.array([[-1.0], [1.0]]), np.full(2, 0.5))
+    heights, shares = roots_gegenbauer(order, (d - 2) / 2)
+    nodes, weights = _product(Rule(heights[:, np.newaxis], shares), sphere_rule(d - 1, order))
+    nodes[:, 1:] *= np.sqrt(1 - nodes[:, :1] ** 2)
+    return Rule(nodes, weights / shares.sum())
+
+
+def spread_points(
+    window: Window,
+    count: int,
+    task: str = "Covering the window with points",
+    remedy: str = "Use a more compact window, or fewer dimensions.",
+) -> Floats:
+    """Return about `count` evenly spread points of the window.
+
+    They form a Kronecker lattice, which unlike a square grid has no rows at one distance from an
+    edge, and cannot fall in step with planted rows or rounded coordinates.
+    """
+    frame, d = window._smallest_frame, window.d
+    total = math.ceil(count * math.prod(frame.sides) / window.volume - 1e-6)
+    require_memory(8.0 * (4 * d + 12) * total, task, remedy)
+    root = 2.0  # The root of x^d = x + 1: the golden ratio in the plane.
+    for _ in range(64 * (d > 1)):
+        root = (1 + root) ** (1 / d)
+    steps = np.append(1 / total, root ** -np.arange(1.0, d))
+    unit = np.outer(np.arange(total) + 0.5, steps) % 1
+    points = frame.origin + (unit * frame.sides) @ frame.axes
+    return points[window._contains(points)]
+
+
+def mean_overlap(window: Window, radii: Floats) -> Floats:
+    """Return the share of the window that its shift by each radius covers, over all directions."""
+    directions, shares = mean_directions(window.d)
+    offsets = np.vstack([np.zeros(window.d), *np.multiply.outer(radii, directions)])
+    rows = np.arange(1, len(offsets))
+    return window._overlap_fraction(offsets, rows, 0 * rows).reshape(len(radii), -1) @ shares
+
+
+def sphere_fractions(window: Window, points: Floats, radii: Floats) -> Floats:
+    """Return the share inside the window of each sphere: a row for each centre."""
+    which = np.repeat(np.arange(len(points)), len(radii))
+    fractions = window._sphere_fraction(points, which, np.tile(radii, len(points)))
+    return fractions.reshape(len(points), len(radii))
+
+
+@cache
+def mean_directions(d: int) -> Rule:
+    """Return directions and weights that average an even function over a sphere."""
+    if d > MAX_RULE_DIMENSION:
+        raise InputError(
+            f"A mean over directions takes up to {MAX_RULE_DIMENSION} dimensions, not {d}. "
+            "To fit, use method='contrast'."
+        )
+    directions, shares = sphere_rule(d, 64 if d == 2 else 24)
+    return Rule(directions[directions[:, -1] > 0], 2 * shares[directions[:, -1] > 0])
+
+
+@cache
+def _unit_gauss(order: int) -> tuple[Floats, Floats]:
+    nodes, weights = leggauss(order)
+    return (nodes + 1) / 2, weights / 2
+
+
+def _cell_edges(side: float, cell: float, breaks: Floats) -> Floats:
+    inside = breaks[(breaks > 1e-9 * side) & (breaks < (1 - 1e-9) * side)]
+    ends = np.union1d([0, side], inside)
+    counts = np.ceil(np.diff(ends) / cell - 1e-9).clip(1)
+    return np.interp(np.arange(counts.sum() + 1), np.append(0, np.cumsum(counts)), ends)
+
+
+def _product(first: Rule, second: Rule) -> Rule:
+    left = np.repeat(first.nodes, len(second.nodes), axis=0)
+    right = np.tile(second.nodes, (len(first.nodes), 1))
+    return Rule(np.hstack([left, right]), np.outer(first.weights, second.weights).ravel())
+
+
+def _joined(rules: Sequence[Rule]) -> Rule:
+    return Rule(*map(np.concatenate, zip(*rules, strict=True)))
+
+
+def _ball_rule(ball: Ball, cell: float, order: int) -> Rule:
+    radii, widths = line_rule(_cell_edges(ball.radius, cell, np.empty(0)), max(order, ball.d))
+    shells = []
+    for radius, width in zip(radii.ravel().tolist(), widths.tolist(), strict=True):
+        directions, shares = sphere_rule(ball.d, math.ceil(order * (math.pi * radius / cell + 0.5)))
+        mass = ball.volume * ball.d * (radius / ball.radius) ** ball.d * width / radius
+        shells.append(Rule(ball.center + radius * directions, mass * shares))
+    return _joined(shells)
+
+
+def _polygon_rule(
+    polygon: shapely.Geometry, edges: Sequence[Floats], cell: float, order: int
+) -> Rule:
+    """Use whole cells where they fit, and cut what is left of the others into trapezoids."""
+    left, bottom = (each.ravel() for each in np.meshgrid(edges[0][:-1], edges[1][:-1]))
+    right, top = (each.ravel() for each in np.meshgrid(edges[0][1:], edges[1][1:]))
+    cells = shapely.box(left, bottom, right, top)
+    shapely.prepare(polygon)
+    whole = shapely.covers(polygon, cells)
+    pieces = shapely.get_parts(
+        shapely.intersection(cells[~whole & shapely.intersects(polygon, cells)], polygon)
+    )
+    cut = [_trapezoids(piece) for piece in pieces[shapely.area(pieces) > 0]]
+    trapezoids = np.vstack([np.column_stack([left, right, bottom, bottom, top, top])[whole], *cut])
+
+    # A small piece needs fewer nodes, though more than in proportion to its size.
+    x0, x1, low0, low1, high0, high1 = trapezoids.T
+    across = np.hypot(x1 - x0, np.maximum(np.abs(low1 - low0), np.abs(high1 - high0)))
+    sizes = np.column_stack([across, np.maximum(high0 - low0, high1 - low1)])
+    orders = np.maximum(np.ceil(order * (sizes / cell) ** 0.6 - 1e-9), 2).astype(int)
+    return _joined(
+        [
+            _on_trapezoids(trapezoids[(orders == pair).all(axis=1)], *pair.tolist())
+            for pair in np.unique(orders, axis=0)
+        ]
+    )
+
+
+def _trapezoids(piece: shapely.Polygon) -> Floats:
+    """Return rows of the left and right x, and the lower and the upper edge's y at each."""
+    rings = [shapely.get_coordinates(ring) for ring in shapely.get_rings(piece)]
+    x0, y0, x1, y1 = np.vstack([np.hstack([ring[:-1], ring[1:]]) for ring in rings]).T
+    xs = np.unique(x0)
+    slab, edge = np.nonzero(
+        (np.minimum(x0, x1) <= xs[:-1, np.newaxis]) & (np.maximum(x0, x1) >= xs[1:, np.newaxis])
+    )
+    ends = np.column_stack([xs[slab], xs[slab + 1]])
+    heights = (y0[edge] + (ends.T - x0[edge]) / (x1 - x0)[edge] * (y1 - y0)[edge]).T
+    # Upwards through a slab, edges enter and leave the piece by turns.
+    upwards = np.lexsort([heights.sum(axis=1), slab])
+    lower, upper = upwards[0::2], upwards[1::2]
+    return np.hstack([ends[lower], heights[lower], np.maximum(heights[upper], heights[lower])])
+
+
+def _on_trapezoids(trapezoids: Floats, columns: int, rows: int) -> Rule:
+    unit = np.array([0.0, 1.0])
+    nodes, weights = _product(line_rule(unit, columns), line_rule(unit, rows))
+    s, t = nodes.T
+    x0, x1, low0, low1, high0, high1 = trapezoids.T[:, :, np.newaxis]
+    low, high = low0 + s * (low1 - low0), high0 + s * (high1 - high0)
+    points = np.column_stack([(x0 + s * (x1 - x0)).ravel(), (low + t * (high - low)).ravel()])
+    masses = ((x1 - x0) * (high - low) * weights).ravel()
+    return Rule(points[masses > 0], masses[masses > 0])
