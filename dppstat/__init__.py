@@ -6,7 +6,10 @@ The names in ``__all__`` are the public interface. The submodules, apart from `d
 from dppstat import datasets
 from dppstat._version import __version__
 from dppstat.errors import DPPWarning, ExistenceError, InputError
-from dppstat.fitting.fit import fit, loglik
+from dppstat.fitting.fit import fit
+from dppstat.fitting.loglik import loglik
+from dppstat.fitting.profile import Profile
+from dppstat.fitting.resampling import Bootstrap
 from dppstat.fitting.result import FitResult
 from dppstat.geometry.ball import Ball
 from dppstat.geometry.box import Box
@@ -16,6 +19,9 @@ from dppstat.geometry.raster import Raster
 from dppstat.inference.check import envelope_test
 from dppstat.inference.compare import compare
 from dppstat.inference.envelope import global_envelope
+from dppstat.inference.labelling import random_labelling_test
+from dppstat.inference.monte_carlo import MonteCarloTest
+from dppstat.inference.ratio import likelihood_ratio_test
 from dppstat.inference.result import EnvelopeResult
 from dppstat.io.points import read_points
 from dppstat.models.base import Model
@@ -43,6 +49,7 @@ __all__ = [
     "Anisotropic",
     "Ball",
     "Bessel",
+    "Bootstrap",
     "Box",
     "Cauchy",
     "Circular",
@@ -57,10 +64,12 @@ __all__ = [
     "IsotropicDPP",
     "Matern",
     "Model",
+    "MonteCarloTest",
     "PointPattern",
     "Poisson",
     "Polygon",
     "PowerExponential",
+    "Profile",
     "Raster",
     "Thinned",
     "Transformation",
@@ -76,9 +85,11 @@ __all__ = [
     "j_function",
     "k_function",
     "l_function",
+    "likelihood_ratio_test",
     "loglik",
     "pcf",
     "r_function",
+    "random_labelling_test",
     "read_points",
     "shape_parameter",
     "simulate",

@@ -124,3 +124,15 @@ def draw_exits(ax: Axes, r: Floats, values: Floats, outside: Booleans) -> None:
     """Mark where a curve leaves its envelope."""
     if outside.any():
         ax.scatter(r[outside], values[outside], s=14, c=VERMILION, zorder=4, label="Outside")
+
+
+def draw_interval(ax: Axes, ends: Floats, estimate: float) -> None:
+    """Shade a confidence interval, and mark the estimate at the height 0."""
+    ax.axvspan(ends[0], ends[1], color=_LIGHT_GREY, linewidth=0, label="Interval")
+    ax.scatter([estimate], [0], s=24, c=VERMILION, zorder=4, clip_on=False, label="Estimate")
+
+
+def draw_histogram(ax: Axes, simulated: Floats, observed: float) -> None:
+    """Draw simulated values of a statistic, and mark the data's."""
+    ax.hist(simulated, bins=30, color=_LIGHT_GREY, edgecolor=_GREY, linewidth=0.4, label="Null")
+    ax.axvline(observed, color=BLUE, linewidth=1.6, label="Data")

@@ -4,8 +4,7 @@ from families import at_share, unit_box
 from reference_values import GET
 
 import dppstat as dpp
-from dppstat.fitting.fit import refit
-from dppstat.inference import check
+from dppstat.fitting.estimator import Estimator
 from dppstat.inference.envelope import GLOBAL_KINDS
 
 TOWNS = dpp.datasets.load("towns")
@@ -127,11 +126,13 @@ def test_the_two_stage_test_restores_the_level_that_fitting_takes_away():
 
 def test_the_two_stage_test_refits_as_the_data_were_fitted(monkeypatch):
     seen = []
-    monkeypatch.setattr(check, "refit", lambda *given: seen.append(refit(*given)) or seen[-1])
-    fit = dpp.fit(TOWNS, dpp.Matern, fixed={"nu": 2})
+    fit, refit = dpp.fit(TOWNS, dpp.Matern, fixed={"nu": 2}), Estimator.__call__
+    monkeypatch.setattr(
+        Estimator, "__call__", lambda *given: seen.append(refit(*given)) or seen[-1]
+    )
     dpp.envelope_test(TOWNS, fit, nsim=9, level=0.8, adjusted=True, refits=4, rng=1, workers=1)
     assert [each.params["nu"] for each in seen] == [2] * 4
-    assert [each.params["rho"] for each in seen] == [each.pattern.intensity for each in seen]
+    assert [each.params["rho"] for each in seen] == [each.step.rho for each in seen]
     assert len({each.params["alpha"] for each in seen}) == 4
 
 

@@ -124,7 +124,7 @@ def test_holding_everything_evaluates_the_model():
 
 
 def test_a_larger_family_or_a_free_intensity_never_fits_worse():
-    gaussian = dpp.fit(HAMSTER[:120], dpp.Gaussian)
+    gaussian = dpp.fit(HAMSTER[::3], dpp.Gaussian)
     pattern = gaussian.pattern
     for family in (dpp.Matern, dpp.Cauchy, dpp.PowerExponential, dpp.Bessel):
         assert dpp.fit(pattern, family).llf > gaussian.llf - 1e-5
@@ -133,6 +133,7 @@ def test_a_larger_family_or_a_free_intensity_never_fits_worse():
     assert dpp.fit(pattern, dpp.GeneralizedGamma).llf > power.llf - 1e-5
 
 
+@pytest.mark.filterwarnings("ignore:The pattern is more regular")
 def test_a_free_shape_beats_every_held_one_on_an_uneven_likelihood():
     cells = dpp.datasets.load("cells")
     held = [dpp.fit(cells, dpp.PowerExponential, fixed={"nu": nu}).llf for nu in (6, 12, 21, 50)]
@@ -161,7 +162,8 @@ def test_a_large_pattern_recovers_its_scale():
 def test_a_clustered_pattern_falls_back_on_poisson():
     rng = np.random.default_rng(1)
     points = np.repeat(rng.uniform(0.1, 0.9, (20, 2)), 5, axis=0) + rng.normal(0, 1e-4, (100, 2))
-    fit = dpp.fit(dpp.PointPattern(points, unit_box()), dpp.Gaussian)
+    with pytest.warns(dpp.DPPWarning, match="is clustered, which no DPP is"):
+        fit = dpp.fit(dpp.PointPattern(points, unit_box()), dpp.Gaussian)
     assert "Poisson in effect" in " ".join(fit.notes)
     assert not fit.at_boundary
 

@@ -1,98 +1,112 @@
-"""Evaluating and maximising the likelihood."""
+"""Fitting a family: the arguments, their defaults, and which go together."""
 
-import math
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 from dppstat._arguments import check_choice
 from dppstat.errors import DPPWarning, InputError
-from dppstat.fitting.likelihood import Evaluation, Likelihood
-from dppstat.fitting.mle import Search
-from dppstat.fitting.periodic import PeriodicLikelihood
+from dppstat.fitting.diagnostics import misfits
+from dppstat.fitting.estimator import METHOD_NAMES, Estimator
+from dppstat.fitting.likelihoods.base import Likelihood
+from dppstat.fitting.likelihoods.forms import FORMS, default_form
+from dppstat.fitting.loglik import warn_if_inexact
 from dppstat.fitting.result import FitResult
-from dppstat.fitting.space import ParameterSpace
-from dppstat.geometry.pattern import PointPattern, require_pattern
-from dppstat.models.base import Model, require_model
+from dppstat.fitting.separable import Bins
+from dppstat.fitting.space import STRETCH_NAMES
+from dppstat.fitting.terms import Covariates, Terms
+from dppstat.geometry.pattern import PointPattern, as_replicates
+from dppstat.models.base import Model
 from dppstat.models.isotropic import IsotropicDPP
 from dppstat.models.poisson import Poisson
 
-_ERROR_WORTH_A_WARNING = 0.01
-
-
-def loglik(model: Model, pattern: PointPattern, method: str = "periodic") -> float:
-    """Return the log density of a pattern against the Poisson process of intensity 1.
-
-        log f = |W| − D + log det[C̃(xᵢ − xⱼ)],
-
-    where C̃ has the Fourier coefficients φ/(1 − φ) on the box W, and D = −Σ log(1 − φ) (Lavancier,
-    Møller and Rubak 2015, section 4.3). The sums run over all frequencies, and the value at the
-    existence bound is the finite limit. A Poisson model has its exact value, on any window.
-
-    Parameters
-    ----------
-    model : Model
-    pattern : PointPattern
-        In a box, without duplicated points.
-    method : {"periodic"}
-        The approximation: the box's opposite faces are joined.
-
-    Returns
-    -------
-    float
-        −inf if the model cannot give this pattern.
-
-    Warns
-    -----
-    DPPWarning
-        If the numerical error may exceed 0.01.
-
-    Examples
-    --------
-    >>> towns = dpp.datasets.load("towns")
-    >>> round(dpp.loglik(dpp.Gaussian(rho=towns.intensity, alpha=2), towns), 3)
-    1319.19
-    """
-    check_choice("method", method, ["periodic"])
-    require_pattern(pattern, "loglik")
-    require_model(model, pattern.window.d)
-    likelihood = _likelihood_for(type(model), pattern)
-    evaluation = likelihood(model)
-    _warn_if_inexact(model, evaluation)
-    return likelihood.baseline + evaluation.value
+_OPTIONS = {
+    "mle": ["likelihood"],
+    "contrast": ["statistic", "rmin", "rmax", "q", "p", "correction", "bandwidth"],
+    "composite": ["rmax"],
+    "palm": ["rmax"],
+}
 
 
 def fit(
-    pattern: PointPattern,
+    pattern: PointPattern | Sequence[PointPattern],
     family: type[Model],
-    method: str = "mle",
+    method: str = "auto",
     *,
     likelihood: str = "auto",
     fixed: Mapping[str, float] | None = None,
     rho: str = "count",
+    statistic: str | None = None,
+    rmin: float | None = None,
+    rmax: float | None = None,
+    q: float | None = None,
+    p: float | None = None,
+    correction: str | None = None,
+    bandwidth: float | None = None,
+    anisotropic: bool = False,
+    trend: str | None = None,
+    covariates: Covariates | None = None,
+    separable: Bins | None = None,
+    keep_aspect: bool = False,
 ) -> FitResult:
-    """Fit a family of models to a pattern by maximum likelihood.
+    """Fit a family of models to a pattern.
 
-    This maximises `loglik` over the models that exist, those on the boundary α = α_max among them
-    (Lavancier, Møller and Rubak 2015, section 5.1).
+    Every method searches the models that exist, those on the boundary α = α_max among them
+    (Lavancier, Møller and Rubak 2015, sections 5 and 6). With dᵢⱼ the distance of a pair:
+
+    - "mle" maximises `loglik`.
+    - "contrast" minimises ∫ |ŝ(r)^q − s(r)^q|^p dr from rmin to rmax, where s is K or g.
+    - "composite" maximises Σ log(g(dᵢⱼ) / ∬ g) over the pairs within rmax (Guan 2006).
+    - "palm" maximises Σ log(ρ g(dᵢⱼ)) − Σᵢ ρ ∫ g over the ordered pairs within rmax (Tanaka,
+      Ogata and Stoyan 2008).
 
     Parameters
     ----------
-    pattern : PointPattern
-        In a box, without duplicated points.
+    pattern : PointPattern or list of PointPattern
+        A list holds independent replicates of one process, in any windows.
     family : type
         `Poisson`, `Gaussian`, `Matern`, another built-in family or a subclass of `IsotropicDPP`.
-    method : {"mle"}
-        The estimator.
-    likelihood : {"auto", "periodic"}
-        The form of the likelihood; the result names the one used.
+    method : {"auto", "mle", "contrast", "composite", "palm"}
+        "auto" is "mle", or "contrast" for a DPP with a trend.
+    likelihood : {"auto", "periodic", "exact", "convolution", "edge-corrected"}
+        See `loglik`. "auto" is "periodic" on a box. On other windows it is "exact" up to 1,000
+        points, and then "edge-corrected". The result names the one used.
     fixed : mapping, optional
         Parameters to hold at given values, such as ``{"nu": 1}``. All others are estimated.
     rho : {"count", "joint"}
-        Take the intensity as n/|W|, or maximise over it with the other parameters.
+        Take the intensity as n/|W|, or maximise the likelihood over it too.
+    statistic : {"K", "pcf"}, optional
+        The curve of the contrast. By default K, or with a trend the pair correlation g.
+    rmin, rmax : float, optional
+        For the contrast, by default from 0 (K) or 1% (g) of the window's shortest side to a
+        quarter of it. For pairs, rmax is an eighth of it, or less if that gives 250 neighbours.
+    q, p : float, optional
+        The powers of the contrast, by default ½ and 2.
+    correction, bandwidth : optional
+        As for `k_function` and `pcf`. The correction is by default "isotropic".
+    anisotropic : bool, default False
+        Fit an `Anisotropic` model in the plane, with its ``ratio`` and ``angle``, by likelihood.
+    trend : str, optional
+        A formula for the logarithm of the intensity, in ``x``, ``y`` and the covariates, such as
+        ``"polynom(x, y, 2) + slope + C(soil)"``. It is fitted first, by the Poisson likelihood.
+        The model is `Thinned`.
+    covariates : mapping, optional
+        Functions of arrays x, y, or rasters, by name. Text values are categories.
+    separable : sequence, optional
+        For each axis of a box, a number of bins or their edges. The intensity is a product of
+        functions that are constant on these. The pattern is mapped to a cube of intensity 1 and
+        fitted there, and the model is `Transformed`.
+    keep_aspect : bool, default False
+        Map to a box of the window's shape instead of a cube.
 
     Returns
     -------
     FitResult
+
+    Warns
+    -----
+    DPPWarning
+        If the pattern is clustered or more regular than any DPP, or the search has failed.
 
     Examples
     --------
@@ -101,71 +115,121 @@ def fit(
     FitResult(Gaussian(rho=0.043125, alpha=2.696..., d=2), llf=1319.847, aic=-2635.693)
     >>> dpp.fit(towns, dpp.Matern, fixed={"nu": 1}).at_boundary
     True
+    >>> round(dpp.fit(towns, dpp.Gaussian, "contrast", statistic="K").model.alpha, 1)
+    2.6
     """
-    check_choice("method", method, ["mle"])
-    check_choice("likelihood", likelihood, ["auto", "periodic"])
+    check_choice("method", method, ["auto", *METHOD_NAMES])
+    check_choice("likelihood", likelihood, ["auto", *FORMS])
     check_choice("rho", rho, ["count", "joint"])
-    held = _check_family_and_fixed(family, fixed, rho)
-    fixed_names = tuple(held)
-    free = len(family._parameter_names()) - len(held)
+    held = _check_family_and_fixed(family, fixed, rho, anisotropic)
+    patterns = as_replicates(pattern, f"fitting the {family.__name__} family")
     is_dpp = issubclass(family, IsotropicDPP)
-    require_pattern(pattern, f"fitting the {family.__name__} family", max(free, 1) + is_dpp)
-
-    surface, window = _likelihood_for(family, pattern), pattern.window
-    rho_estimator = "fixed" if "rho" in held else rho if is_dpp else "count"
-    if rho_estimator == "count":
-        held["rho"] = pattern.intensity
-    model: Model
-    if issubclass(family, IsotropicDPP):
-        space = ParameterSpace(family, window.d, held, len(pattern), window.volume)
-        search = Search(surface, space)
-        model, evaluation, evaluations = search.model, search.evaluation, search.evaluations
-        converged, limits = search.maximum.converged, space.at_search_limit(search.maximum.position)
-    else:
-        model = family(d=window.d, **held)
-        evaluation, evaluations, converged, limits = surface(model), 1, True, {}
-
-    _warn_if_inexact(model, evaluation)
-    if not converged:
-        message = f"The search for {model} did not converge. Hold a shape parameter with fixed=."
-        warnings.warn(message, DPPWarning, stacklevel=2)
-    return FitResult(
-        model=model,
-        pattern=pattern,
-        method=method,
-        fixed=fixed_names,
-        rho_estimator=rho_estimator,
-        llr=2 * evaluation.value,
-        llf_error=evaluation.error,
-        converged=converged,
-        evaluations=evaluations,
-        _likelihood=surface,
-        _search_limits=limits,
+    if method == "auto":
+        method = "contrast" if trend is not None and is_dpp else "mle"
+    options = _options_for(
+        method,
+        likelihood=None if likelihood == "auto" else likelihood,
+        statistic=statistic,
+        rmin=rmin,
+        rmax=rmax,
+        q=q,
+        p=p,
+        correction=correction,
+        bandwidth=bandwidth,
     )
+    if method == "mle":
+        options.setdefault("likelihood", default_form(patterns))
+
+    has_trend, is_separable = trend is not None, separable is not None
+    varies = "trend=" if has_trend else "separable=" if is_separable else ""
+    conflicts = {
+        "rho='joint' needs method='mle'": rho == "joint" and method != "mle",
+        "anisotropic=True needs method='mle'": anisotropic and method != "mle",
+        "anisotropic=True needs a DPP in the plane": anisotropic
+        and not (is_dpp and patterns[0].window.d == 2),
+        "covariates need a trend that uses them": covariates is not None and not has_trend,
+        "keep_aspect needs separable=": keep_aspect and not is_separable,
+        "trend= and separable= are two models of the intensity": has_trend and is_separable,
+        f"{varies} needs one pattern, not replicates": varies and len(patterns) > 1,
+        f"{varies} estimates the intensity, so rho cannot be fixed or joint": varies
+        and ("rho" in held or rho == "joint"),
+        "a DPP with a trend needs method='contrast'": has_trend
+        and method not in (["contrast"] if is_dpp else ["contrast", "mle"]),
+    }
+    for message, applies in conflicts.items():
+        if applies:
+            raise InputError(f"These arguments do not go together: {message}.")
+
+    estimator = Estimator(
+        family=family,
+        method=method,
+        options=options,
+        fixed=held,
+        rho=rho if is_dpp else "count",
+        anisotropic=bool(anisotropic),
+        terms=None if trend is None else _terms(trend, covariates, patterns[0], family),
+        separable=separable,
+        keep_aspect=bool(keep_aspect),
+    )
+    return fit_with(estimator, patterns)
 
 
-def refit(result: FitResult, pattern: PointPattern) -> FitResult:
-    """Fit another pattern in the way that `result` was fitted."""
-    fixed = {name: result.model.params[name] for name in result.fixed}
-    rho = "joint" if result.rho_estimator == "joint" else "count"
-    return fit(pattern, type(result.model), result.method, fixed=fixed, rho=rho)
+def fit_with(estimator: Estimator, patterns: Sequence[PointPattern]) -> FitResult:
+    """Run an estimator on a user's data, with the last refinement and the warnings."""
+    found = estimator(patterns)
+    found = found._replace(evaluation=found.criterion.refined(found.stationary, found.evaluation))
+    messages = misfits(found.step) if estimator.is_dpp else []
+    result = FitResult(tuple(patterns), estimator, found, tuple(messages))
+    if not found.converged:
+        messages.append(
+            f"The search for {result.model} did not converge. Hold a shape parameter with fixed=."
+        )
+    for message in messages:
+        warnings.warn(message, DPPWarning, stacklevel=3)
+    if isinstance(found.criterion, Likelihood):
+        warn_if_inexact(result.model, found.criterion, found.evaluation, stacklevel=4)
+    return result
 
 
-def _likelihood_for(family: type[Model], pattern: PointPattern) -> Likelihood:
-    return Likelihood(pattern) if issubclass(family, Poisson) else PeriodicLikelihood(pattern)
+def _options_for(method: str, **arguments: Any) -> dict[str, Any]:
+    options = {name: value for name, value in arguments.items() if value is not None}
+    for name, value in options.items():
+        if name not in _OPTIONS[method]:
+            users = " or ".join(repr(each) for each, names in _OPTIONS.items() if name in names)
+            raise InputError(
+                f"{name} = {value!r} cannot apply to method={method!r}. Leave it out, or use "
+                f"method={users}."
+            )
+    return options
+
+
+def _terms(
+    trend: str, covariates: Covariates | None, pattern: PointPattern, family: type[Model]
+) -> Terms:
+    terms = Terms(trend, covariates, pattern.window)
+    for name in set(terms.names) & set(family._parameter_names()):
+        raise InputError(f"The covariate {name!r} has the name of a parameter. Rename it.")
+    return terms
 
 
 def _check_family_and_fixed(
-    family: type[Model], fixed: Mapping[str, float] | None, rho: str
+    family: type[Model], fixed: Mapping[str, float] | None, rho: str, anisotropic: bool
 ) -> dict[str, float]:
     if not (isinstance(family, type) and issubclass(family, Poisson | IsotropicDPP)):
         raise InputError(
             f"family = {family!r} must be a class such as dppstat.Gaussian, not a model or a name. "
-            "Give the values to hold as fixed={...}."
+            "Give the values to hold as fixed={...}, and for a thinned, transformed or anisotropic "
+            "model use trend=, separable= or anisotropic=True."
         )
     if fixed is not None and not isinstance(fixed, Mapping):
         raise InputError(f"fixed = {fixed!r} must map names to values, as in {{'nu': 1}}.")
     held, names = dict(fixed or {}), family._parameter_names()
+    if anisotropic:
+        if shared := set(names) & set(STRETCH_NAMES):
+            raise InputError(
+                f"An anisotropic fit has its own {shared.pop()!r}. Rename the family's."
+            )
+        names += STRETCH_NAMES
     for name in held:
         if name not in names:
             raise InputError(
@@ -174,19 +238,3 @@ def _check_family_and_fixed(
     if "rho" in held and rho == "joint":
         raise InputError("rho cannot be both fixed and estimated jointly. Choose one.")
     return {name: family._as_parameter(name, value) for name, value in held.items()}
-
-
-def _warn_if_inexact(model: Model, evaluation: Evaluation) -> None:
-    if evaluation.error == math.inf:
-        message = (
-            f"The likelihood of {model} is too small to compute and is given as 0: some points "
-            "are far closer together than this model allows."
-        )
-    elif evaluation.error > _ERROR_WORTH_A_WARNING:
-        message = (
-            f"The log-likelihood of {model} may be off by {evaluation.error:.2g}, as points nearly "
-            "coincide or the spectral density has an edge at a high frequency."
-        )
-    else:
-        return
-    warnings.warn(message, DPPWarning, stacklevel=3)

@@ -1,41 +1,40 @@
 """Standard errors from the observed information."""
 
-import dataclasses
 import itertools
 from collections.abc import Sequence
 
 import numpy as np
 
 from dppstat._types import Floats
-from dppstat.errors import ExistenceError
-from dppstat.fitting.likelihood import Likelihood
+from dppstat.errors import ExistenceError, InputError
+from dppstat.fitting.criterion import Criterion
 from dppstat.models.base import Model
 
 # Relative steps; the smaller ones are for estimates close to the existence bound.
 _STEPS = (1e-2, 2e-3, 4e-4)
 
 
-def standard_errors(likelihood: Likelihood, model: Model, names: Sequence[str]) -> Floats:
+def standard_errors(likelihood: Criterion, model: Model, names: Sequence[str]) -> Floats:
     """Invert the log-likelihood's curvature in these parameters; NaN where it has no peak."""
-    estimates = np.array([model.params[name] for name in names])
+    scales = np.array([1.0 if name == "angle" else abs(model.params[name]) for name in names])
     for step in _STEPS:
         try:
-            information = -_hessian(likelihood, model, names, step * np.abs(estimates))
-        except ExistenceError:
+            information = -_hessian(likelihood, model, names, step * scales)
+        except (ExistenceError, InputError):
             continue
         if np.isfinite(information).all() and (np.linalg.eigvalsh(information) > 0).all():
-            return np.sqrt(np.linalg.inv(information).diagonal()) * step * np.abs(estimates)
+            return np.sqrt(np.linalg.inv(information).diagonal()) * step * scales
         break
     return np.full(len(names), np.nan)
 
 
-def _hessian(likelihood: Likelihood, model: Model, names: Sequence[str], steps: Floats) -> Floats:
+def _hessian(likelihood: Criterion, model: Model, names: Sequence[str], steps: Floats) -> Floats:
     """Return second differences, in units of the steps."""
 
     def at(moves: Floats) -> float:
         shifts = zip(names, moves * steps, strict=True)
         changes = {name: model.params[name] + shift for name, shift in shifts}
-        return likelihood(dataclasses.replace(model, **changes)).value
+        return likelihood(model._with(**changes)).value
 
     moves = np.eye(len(names))
     centre = at(0 * steps)

@@ -3,24 +3,28 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
-from dppstat._arguments import as_probability
+from dppstat._arguments import as_probability, check_choice
 from dppstat._types import Seed
-from dppstat.fitting.information import standard_errors
-from dppstat.fitting.likelihood import Likelihood
-from dppstat.fitting.summary import summarise
+from dppstat.errors import InputError
+from dppstat.fitting.estimator import Estimate, Estimator
+from dppstat.fitting.likelihoods.base import poisson_baseline
+from dppstat.fitting.profile import Profile, Profiler
+from dppstat.fitting.resampling import Bootstrap, bootstrap
+from dppstat.fitting.summary import notes_on, summarise
+from dppstat.fitting.uncertainty import Uncertainty, uncertainty_of
 from dppstat.geometry.pattern import PointPattern
 from dppstat.geometry.polygon import WindowLike
 from dppstat.models.base import Model
-from dppstat.models.isotropic import IsotropicDPP
 from dppstat.simulation.simulate import simulate
 
 if TYPE_CHECKING:
@@ -29,30 +33,16 @@ if TYPE_CHECKING:
 _BOUNDARY_TOLERANCE = 1e-5
 
 
-@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class FitResult:
     """A fitted model, with how it was fitted and how well. `fit` makes these.
 
+    Only a fit by likelihood has `llf`, `llr`, `llf_error` and `aic`; for the others they are NaN.
+
     Attributes
     ----------
-    model : Model
-        The fitted model.
-    pattern : PointPattern
-        The data.
-    method, likelihood : str
-        The estimator, and the form of the likelihood that was used.
-    fixed : tuple of str
-        The parameters that were held at given values.
-    rho_estimator : {"count", "joint", "fixed"}
-        Whether the intensity is n/|W|, was estimated with the other parameters, or was given.
-    llr : float
-        Twice the gain in log-likelihood over the fitted Poisson process.
-    llf_error : float
-        An estimate of the numerical error in `llf`, as a value of that form of the likelihood.
-    converged : bool
-        Whether the optimiser met its tolerance.
-    evaluations : int
-        How often the likelihood was evaluated.
+    patterns : tuple of PointPattern
+        The data: one pattern, or replicates.
 
     Examples
     --------
@@ -61,42 +51,82 @@ class FitResult:
     (0.0181, 0.0028)
     """
 
-    model: Model
-    pattern: PointPattern
-    method: str
-    fixed: tuple[str, ...]
-    rho_estimator: str
-    llr: float
-    llf_error: float
-    converged: bool
-    evaluations: int
-    _likelihood: Likelihood
-    _search_limits: Mapping[str, str]
+    patterns: tuple[PointPattern, ...]
+    _estimator: Estimator
+    _estimate: Estimate
+    _misfits: tuple[str, ...]
+
+    @cached_property
+    def model(self) -> Model:
+        """The fitted model."""
+        return self._estimate.model
 
     @property
-    def likelihood(self) -> str:
-        """The form of the likelihood that was used."""
-        return self._likelihood.name
+    def pattern(self) -> PointPattern:
+        """The data, if they are one pattern."""
+        if len(self.patterns) > 1:
+            raise _ReplicatesError(
+                f"This fit is of {len(self.patterns)} replicates. They are in fit.patterns."
+            )
+        return self.patterns[0]
+
+    @property
+    def method(self) -> str:
+        """The estimator: "mle", "contrast", "composite" or "palm"."""
+        return self._estimator.method
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The arguments of `fit` for this method and model, with the defaults filled in."""
+        estimator, settings = self._estimator, self._estimate.criterion.settings
+        if estimator.anisotropic:
+            settings["anisotropic"] = True
+        if estimator.terms is not None:
+            settings["trend"] = estimator.terms.formula.text
+        if estimator.separable is not None:
+            settings.update(separable=estimator.separable, keep_aspect=estimator.keep_aspect)
+        return settings
+
+    @property
+    def likelihood(self) -> str | None:
+        """The form of the likelihood that was maximised, or None for another method."""
+        return self.settings.get("likelihood")
+
+    @property
+    def fixed(self) -> tuple[str, ...]:
+        """The parameters that were held at given values."""
+        return tuple(self._estimator.fixed)
+
+    @property
+    def rho_estimator(self) -> str:
+        """The intensity's source: "count" (n/|W|), "joint", "fixed", "trend" or "separable"."""
+        models = [name for name in ("trend", "separable") if name in self.settings]
+        return "fixed" if "rho" in self.fixed else (*models, self._estimator.rho)[0]
 
     @property
     def params(self) -> pd.Series:
-        """The parameters by name, fixed ones too."""
-        return pd.Series(self.model.params)
+        """The parameters by name, fixed ones too. A trend's coefficients take the place of rho."""
+        return pd.Series(self._estimate.params)
 
     @property
     def nobs(self) -> int:
         """The number of points."""
-        return len(self.pattern)
+        return sum(map(len, self.patterns))
 
     @property
     def df_model(self) -> int:
-        """The number of estimated parameters, the intensity among them."""
-        return len(self.model.params) - len(self.fixed)
+        """The number of estimated parameters, those of the intensity among them."""
+        return len(self._estimator.free) + self._estimate.step.df
 
     @property
     def llnull(self) -> float:
-        """The log-likelihood of the fitted Poisson process."""
-        return self._likelihood.baseline
+        """The log-likelihood of the fitted homogeneous Poisson process."""
+        return poisson_baseline(self.nobs, sum(each.window.volume for each in self.patterns))
+
+    @property
+    def llr(self) -> float:
+        """Twice the gain in log-likelihood over `llnull`."""
+        return 2 * self._estimate.gain if self.method == "mle" else math.nan
 
     @property
     def llf(self) -> float:
@@ -104,56 +134,66 @@ class FitResult:
         return self.llnull + self.llr / 2
 
     @property
+    def llf_error(self) -> float:
+        """An estimate of the numerical error in `llf`, as a value of that form of likelihood."""
+        return self._estimate.evaluation.error if self.method == "mle" else math.nan
+
+    @property
     def aic(self) -> float:
         """Akaike's criterion, 2 · df_model − 2 · llf. Lower is better."""
         return 2 * self.df_model - 2 * self.llf
 
     @property
+    def objective(self) -> float:
+        """What the method optimised.
+
+        It is `llf`; the contrast D, of which less is better; or the gain of the composite or the
+        Palm log-likelihood over the Poisson process's.
+        """
+        if self.method == "mle":
+            return self.llf
+        return self._estimate.criterion.objective(self._estimate.evaluation.value)
+
+    @property
+    def converged(self) -> bool:
+        """Whether the optimiser met its tolerance."""
+        return self._estimate.converged
+
+    @property
+    def evaluations(self) -> int:
+        """How many models the search evaluated."""
+        return self._estimate.evaluations
+
+    @property
     def at_boundary(self) -> bool:
         """Whether alpha = alpha_max: the fit is as repulsive as its family can be."""
-        return self.model.params.get("alpha", 0) > (1 - _BOUNDARY_TOLERANCE) * self.model.alpha_max
+        highest = self._estimate.criterion.ceiling * self.model.alpha_max
+        return self.model.params.get("alpha", 0) > (1 - _BOUNDARY_TOLERANCE) * highest
 
     @property
     def bse(self) -> pd.Series:
         """Standard errors by name: NaN for fixed parameters, and where `notes` says why not.
 
-        They come from the observed information, except that of ρ = n/|W|, which is
-        √(ρ (1 − μ) / |W|) by the variance of a DPP's count.
+        They come from the observed information. That of ρ = n/|W| is √(ρ (1 − μ) / |W|), by the
+        variance of a DPP's count, and those of a trend allow for the repulsion in the same way.
         """
-        return self._uncertainty[0].copy()
+        return self._uncertainty.errors.copy()
 
     @property
     def notes(self) -> list[str]:
         """Caveats in plain words, which `summary` prints."""
-        notes = []
-        if self.at_boundary:
-            notes.append(
-                "The fit is on the boundary alpha = alpha_max: the family cannot be more repulsive "
-                "at this intensity, and the pattern may be more regular than the model."
-            )
-        for name, end in self._search_limits.items():
-            meaning = ": the model is Poisson in effect" if name == "alpha" else ""
-            notes.append(f"{name} is at the {end} end of the range searched{meaning}.")
-        if not self.converged:
-            notes.append("The optimiser stopped before it met its tolerance.")
-        if reason := self._uncertainty[1]:
-            notes.append(f"Standard errors and intervals are left out, as {reason}.")
-        elif (
-            "alpha" in self.params and self.conf_int().loc["alpha", "upper"] > self.model.alpha_max
-        ):
-            notes.append(
-                f"The 95% interval for alpha passes alpha_max = {self.model.alpha_max:.4g}, so it "
-                "is only a rough guide: no larger alpha exists with the other parameters as fitted."
-            )
-        return notes
+        return notes_on(self)
 
-    def conf_int(self, level: float = 0.95) -> pd.DataFrame:
-        """Return Wald intervals, estimate ± z · standard error; NaN where `bse` is.
+    def conf_int(self, level: float = 0.95, method: str = "wald") -> pd.DataFrame:
+        """Return confidence intervals.
 
         Parameters
         ----------
         level : float, default 0.95
             The confidence level.
+        method : {"wald", "profile"}
+            "wald" is estimate ± z · standard error, and NaN where `bse` is. "profile" takes the
+            interval of `profile` for each parameter that was searched.
 
         Returns
         -------
@@ -166,70 +206,118 @@ class FitResult:
              lower  upper
         rho  268.9  337.1
         """
+        check_choice("method", method, ["wald", "profile"])
         half_width = ndtri((1 + as_probability("level", level)) / 2) * self.bse
-        return pd.DataFrame({"lower": self.params - half_width, "upper": self.params + half_width})
+        table = pd.DataFrame({"lower": self.params - half_width, "upper": self.params + half_width})
+        for name in self._estimator.searched if method == "profile" else ():
+            table.loc[name] = Profiler(self._estimator, self._estimate, name).interval(level)
+        return table
+
+    def profile(
+        self, name: str = "alpha", values: ArrayLike | None = None, level: float = 0.95
+    ) -> Profile:
+        """Maximise the likelihood over the other parameters, at each value of one.
+
+        The interval holds the values θ with 2 (ℓ(θ̂) − ℓ(θ)) under the quantile of χ² with one
+        degree of freedom. Unlike a Wald interval, it follows the likelihood's skew and stays
+        among the models that exist.
+
+        Parameters
+        ----------
+        name : str, default "alpha"
+            A parameter that the fit has searched.
+        values : array_like, optional
+            Increasing values. By default 25, which reach a little past the interval.
+        level : float, default 0.95
+
+        Returns
+        -------
+        Profile
+
+        Examples
+        --------
+        >>> dpp.fit(dpp.datasets.load("hamster"), dpp.Gaussian).profile("alpha")
+        Profile(alpha = 0.01811..., 95% interval from 0.01216 to 0.02343)
+        """
+        level = as_probability("level", level)
+        profiler = Profiler(self._estimator, self._estimate, name)
+        grid = profiler.grid(values, level)
+        deviance = np.array([profiler.deviance(value) for value in grid.tolist()])
+        units = {"alpha": self._estimate.step.patterns[0].window.units, "angle": "radians"}
+        return Profile(
+            name=name,
+            estimate=profiler.centre,
+            values=grid,
+            llf=self.llf - deviance / 2,
+            deviance=deviance,
+            interval=profiler.interval(level),
+            level=level,
+            units=units.get(name),
+        )
+
+    def bootstrap(
+        self, nsim: int = 199, *, rng: Seed = None, workers: int = -1, progress: bool | None = None
+    ) -> Bootstrap:
+        """Simulate the fitted model, and repeat the whole fit on each simulation.
+
+        The spread of those estimates about the fitted values stands for that of the estimator
+        about the truth. This serves every method.
+
+        Parameters
+        ----------
+        nsim : int, default 199
+        rng, workers, progress
+            As for `simulate_many`.
+
+        Returns
+        -------
+        Bootstrap
+
+        Examples
+        --------
+        >>> fit = dpp.fit(dpp.datasets.load("towns"), dpp.Gaussian, "palm")
+        >>> fit.bootstrap(nsim=39, rng=1).estimates.shape
+        (39, 2)
+        """
+        notes = []
+        if self.at_boundary or self._estimate.search_limits:
+            notes.append(
+                "The fit is at the edge of the parameter space, where bootstrap intervals are only "
+                "a rough guide."
+            )
+        running = {"rng": rng, "workers": workers, "progress": progress}
+        return bootstrap(self._estimator, self._estimate, self.patterns, nsim, notes, **running)
 
     def summary(self) -> Summary:
         """Return the fit's tables and caveats, which print in a terminal or a notebook."""
-        model, window = self.model, self.pattern.window
-        intensity = {"count": "n/|W|", "joint": "joint MLE", "fixed": "fixed"}[self.rho_estimator]
-        left = {
-            "Family": type(model).__name__,
-            "Method": "Maximum likelihood",
-            "Likelihood": self.likelihood,
-            "Intensity": intensity,
-            "No. Points": str(self.nobs),
-            "Window volume": f"{window.volume:.6g}",
-            "Converged": str(self.converged),
-        }
-        right = {
-            "Log-Likelihood": f"{self.llf:.3f}",
-            "LL-Poisson": f"{self.llnull:.3f}",
-            "AIC": f"{self.aic:.3f}",
-            "Repulsiveness": f"{model.repulsiveness:.3f}",
-            "Correlation range": f"{model.correlation_range:.4g}",
-            "alpha / alpha_max": f"{model.params.get('alpha', 0) / model.alpha_max:.3f}",
-            "At boundary": str(self.at_boundary),
-        }
-        estimates = pd.concat([self.params, self.bse, self.conf_int()], axis=1)
-        return summarise(left, right, estimates, self.fixed, self.notes)
+        return summarise(self)
 
     def simulate(
         self, window: WindowLike | None = None, method: str = "auto", *, rng: Seed = None
     ) -> PointPattern:
         """Simulate the fitted model as `simulate` does, by default in the data's window."""
-        window = self.pattern.window if window is None else window
+        if window is None:
+            window = self.patterns[0].window
+            if any(each.window != window for each in self.patterns):
+                raise InputError("The replicates have different windows. Give one as window=.")
         return simulate(self.model, window, method, rng=rng)
 
-    def _is_of(self, pattern: PointPattern) -> bool:
-        own = self.pattern
-        return own.window == pattern.window and np.array_equal(own.points, pattern.points)
+    def _is_of(self, patterns: Sequence[PointPattern]) -> bool:
+        return len(patterns) == len(self.patterns) and all(
+            own.window == other.window and np.array_equal(own.points, other.points)
+            for own, other in zip(self.patterns, patterns, strict=True)
+        )
 
     @cached_property
-    def _uncertainty(self) -> tuple[pd.Series, str]:
-        """The standard errors, and why any that were wanted are missing."""
-        model = self.model
-        errors = pd.Series(np.nan, index=list(model.params))
-        if self.rho_estimator == "count":
-            variance = model.rho * (1 - model.repulsiveness) / self.pattern.window.volume
-            errors["rho"] = math.sqrt(variance) if model.repulsiveness < 1 - 1e-9 else np.nan
-        names = [name for name in model.params if name not in self.fixed]
-        names = [name for name in names if name != "rho" or self.rho_estimator == "joint"]
-        if not names:
-            return errors, ""
-        if self.at_boundary or self._search_limits:
-            return errors, "they do not hold at the edge of the parameter space"
-        if isinstance(model, IsotropicDPP) and model._spectral_edge() is not None:
-            return errors, "a spectral density with an edge makes this likelihood uneven"
-        found = pd.Series(standard_errors(self._likelihood, model, names), index=names)
-        if found.isna().any():
-            return errors, "the likelihood has no clear peak"
-        for name in set(names) - {"rho", "alpha"}:
-            if found[name] > abs(model.params[name]):
-                return errors, f"these data do not identify {name}; hold it with fixed="
-        errors[names] = found
-        return errors, ""
+    def _uncertainty(self) -> Uncertainty:
+        return uncertainty_of(self._estimator, self._estimate, self.at_boundary)
 
     def __repr__(self) -> str:
-        boundary = ", at the boundary" if self.at_boundary else ""
-        return f"FitResult({self.model}, llf={self.llf:.3f}, aic={self.aic:.3f}{boundary})"
+        score = f"llf={self.llf:.3f}, aic={self.aic:.3f}"
+        if self.method != "mle":
+            score = f"{self.method}={self.objective:.6g}"
+        return f"FitResult({self.model}, {score}{', at the boundary' * self.at_boundary})"
+
+
+class _ReplicatesError(InputError, AttributeError):
+    """Bad input that is also the AttributeError which Python expects of a property."""

@@ -1,49 +1,140 @@
-"""Laying out a fit in statsmodels' tables."""
+"""A fit in words, and in statsmodels' tables."""
 
 from __future__ import annotations
 
+import html
 import math
 import textwrap
-from collections.abc import Collection, Mapping, Sequence
+from copy import deepcopy
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from dppstat.fitting.estimator import METHOD_NAMES
+from dppstat.fitting.likelihoods.forms import MAX_POINTS_FOR_EXACT
+
 if TYPE_CHECKING:
     from statsmodels.iolib.summary import Summary
 
+    from dppstat.fitting.result import FitResult
+
 _WIDTH = 78
+_INTENSITIES = {"count": "n/|W|", "joint": "joint MLE", "trend": "log-linear trend"}
+_ON_LIKELIHOODS = {
+    "convolution": "The convolution approximation ignores the window's edge, so it tends to "
+    "overestimate alpha. It is searched up to 0.999 alpha_max.",
+    "edge-corrected": "The likelihood is the edge-corrected approximation, the default past "
+    f"{MAX_POINTS_FOR_EXACT:,} points outside a box. likelihood='exact' is closer, and slower.",
+}
 
 
-def summarise(
-    left: Mapping[str, str],
-    right: Mapping[str, str],
-    estimates: pd.DataFrame,
-    fixed: Collection[str],
-    notes: Sequence[str],
-) -> Summary:
+def notes_on(fit: FitResult) -> list[str]:
+    """Return the caveats of a fit, the gravest first."""
+    notes, model = list(fit._misfits), fit.model
+    if fit.at_boundary:
+        notes.append(
+            "The fit is on the boundary alpha = alpha_max: the family cannot be more repulsive "
+            "at this intensity, and the pattern may be more regular than the model."
+        )
+    for name, end in fit._estimate.search_limits.items():
+        meaning = "the model is Poisson in effect" if name == "alpha" else "it is not identified"
+        notes.append(f"{name} is at the {end} end of the range searched: {meaning}.")
+    if not fit.converged:
+        notes.append("The optimiser stopped before it met its tolerance.")
+    notes += fit._uncertainty.notes
+    if "alpha" in model.params:
+        low, high = fit.conf_int().loc["alpha"]
+        if high > model.alpha_max or low < 0:
+            bound = f"alpha_max = {model.alpha_max:.4g}" if high > model.alpha_max else "0"
+            notes.append(
+                f"The 95% interval for alpha passes {bound}, so it is only a rough guide. The "
+                "profile interval stays among the models that exist."
+            )
+    if fit.likelihood in _ON_LIKELIHOODS:
+        notes.append(_ON_LIKELIHOODS[fit.likelihood])
+    return notes + fit._estimate.step.notes
+
+
+def summarise(fit: FitResult) -> Summary:
     """Return two columns of facts, the estimates with errors and intervals, and the notes."""
     from statsmodels.iolib.summary import Summary
     from statsmodels.iolib.table import SimpleTable
     from statsmodels.iolib.tableformatting import fmt_params
 
     summary = Summary()
-    facts = [[(f"{name}:", [value]) for name, value in side.items()] for side in (left, right)]
+    left, right = ([(f"{name}:", [value]) for name, value in side.items()] for side in _facts(fit))
     summary.add_table_2cols(
-        None, title="DPP Fit Results", gleft=facts[0], gright=facts[1], yname="", xname=[""]
+        None, title="DPP Fit Results", gleft=left, gright=right, yname="", xname=[""]
     )
+    estimates = pd.concat([fit.params, fit.bse, fit.conf_int()], axis=1)
     rows = [
-        [f"{estimate:.6g}", "(fixed)" if name in fixed else _cell(error), _cell(low), _cell(high)]
+        [
+            f"{estimate:.6g}",
+            "(fixed)" if name in fit.fixed else _cell(error),
+            _cell(low),
+            _cell(high),
+        ]
         for name, (estimate, error, low, high) in estimates.iterrows()
     ]
-    layout = {**fmt_params, "colwidths": [10, 16, 16, 16, 16]}
+    column = max(11, (_WIDTH - max(10, *map(len, estimates.index))) // 4 - 1)
+    layout = {**fmt_params, "colwidths": [_WIDTH - 4 * (column + 1), *[column] * 4]}
     headers = ["estimate", "std err", "[0.025", "0.975]"]
     summary.tables.append(SimpleTable(rows, headers, list(estimates.index), txt_fmt=layout))
-    if notes:
-        numbered = (f"[{number}] {note}" for number, note in enumerate(notes, 1))
+    if fit.notes:
+        numbered = (f"[{number}] {note}" for number, note in enumerate(fit.notes, 1))
         wrapped = (textwrap.fill(note, _WIDTH, subsequent_indent="    ") for note in numbered)
         summary.add_extra_txt(["Notes:", *wrapped])
+    summary.as_html = _Escaped(summary)
     return summary
+
+
+class _Escaped:
+    """Renders a summary for a notebook. statsmodels would read users' names as markup."""
+
+    def __init__(self, summary: Summary) -> None:
+        self._summary = summary
+
+    def __call__(self) -> str:
+        tables = deepcopy(self._summary.tables)
+        for cell in (cell for table in tables for row in table for cell in row):
+            cell.data = html.escape(str(cell.data), quote=False)
+        notes = html.escape(self._summary.extra_txt or "", quote=False).replace("\n", "<br/>")
+        return "\n".join(table.as_html() for table in tables) + f"<br/><br/>{notes}" * bool(notes)
+
+
+def _facts(fit: FitResult) -> tuple[dict[str, str], dict[str, str]]:
+    model, settings = fit.model, fit.settings
+    left = {"Family": model._root._name, "Method": METHOD_NAMES[fit.method]}
+    if fit.method == "mle":
+        left["Likelihood"] = settings["likelihood"]
+        right = {
+            "Log-Likelihood": f"{fit.llf:.3f}",
+            "LL-Poisson": f"{fit.llnull:.3f}",
+            "AIC": f"{fit.aic:.3f}",
+        }
+        if fit.llf_error >= 5e-4:
+            right["Numerical error"] = f"{fit.llf_error:.1g}"
+    elif fit.method == "contrast":
+        left["Statistic"] = "{statistic}, {correction}".format(**settings)
+        right = {
+            "Contrast": f"{fit.objective:.6g}",
+            "Distances": "{rmin:.4g} to {rmax:.4g}".format(**settings),
+            "Powers q, p": "{q:g}, {p:g}".format(**settings),
+        }
+    else:
+        left["Pairs within"] = f"{settings['rmax']:.4g}"
+        right = {"Gain over Poisson": f"{fit.objective:.3f}"}
+    left["Intensity"] = _INTENSITIES.get(fit.rho_estimator, fit.rho_estimator)
+    left["No. Points"] = str(fit.nobs)
+    if len(fit.patterns) > 1:
+        left["Replicates"] = str(len(fit.patterns))
+    left["Window volume"] = f"{sum(each.window.volume for each in fit.patterns):.6g}"
+    left["Converged"] = str(fit.converged)
+    right["Repulsiveness"] = f"{model.repulsiveness:.3f}"
+    right["Correlation range"] = f"{model.correlation_range:.4g}"
+    right["alpha / alpha_max"] = f"{model.params.get('alpha', 0) / model.alpha_max:.3f}"
+    right["At boundary"] = str(fit.at_boundary)
+    return left, right
 
 
 def _cell(value: float) -> str:

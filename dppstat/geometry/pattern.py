@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -136,6 +136,17 @@ class PointPattern:
             ax.spines["left"].set_visible(False)
         return ax
 
+    def _mark(self, name: Hashable | None) -> pd.Series:
+        """Return a column of the marks, which needs no name if it is the only one."""
+        columns = list(self.marks.columns)
+        if name is None and len(columns) == 1:
+            name = columns[0]
+        if name not in columns:
+            raise InputError(
+                f"mark = {name!r} must name one of the pattern's marks, which are {columns}."
+            )
+        return self.marks[name]
+
     def _groups(self) -> dict[str, Any]:
         for _, column in self.marks.items():
             labels = column.map(str).astype(object).fillna("nan").to_numpy()
@@ -166,6 +177,21 @@ def require_pattern(pattern: object, task: str, minimum: int = 0) -> None:
             "Make one with PointPattern(points, window)."
         )
     require_points(len(pattern), task, minimum)
+
+
+def as_replicates(data: PointPattern | Sequence[PointPattern], task: str) -> list[PointPattern]:
+    """Return one pattern, or a list of patterns of one dimension, as a list."""
+    is_list = isinstance(data, list | tuple) and any(
+        isinstance(each, PointPattern) for each in data
+    )
+    patterns: list[Any] = [*data] if is_list else [data]  # type: ignore[misc]
+    for pattern in patterns:
+        require_pattern(pattern, task)
+    if len(dimensions := {pattern.window.d for pattern in patterns}) > 1:
+        raise InputError(
+            f"Replicates must have one dimension, but these have {sorted(dimensions)}."
+        )
+    return patterns
 
 
 def require_points(count: int, task: str, minimum: int) -> None:

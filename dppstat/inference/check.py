@@ -9,13 +9,13 @@ from dppstat._arguments import as_count, as_generator
 from dppstat._memory import require_memory
 from dppstat._types import Floats, Seed
 from dppstat.errors import InputError
-from dppstat.fitting.fit import refit
 from dppstat.fitting.result import FitResult
 from dppstat.geometry.pattern import PointPattern, require_pattern
 from dppstat.inference.envelope import Ordering, Settings, build_envelope
 from dppstat.inference.nulls import Null, check_simulated
 from dppstat.inference.result import EnvelopeResult
 from dppstat.inference.statistics import Distances, Statistic, Statistics
+from dppstat.inference.views import Homogeniser
 from dppstat.models.base import Model
 from dppstat.parallel import replicate
 
@@ -52,7 +52,9 @@ def envelope_test(
         A callable takes a numpy Generator, and returns a pattern in the data's window.
     statistic : {"L", "K", "g", "R", "F", "G", "J"}, callable, or a list of them
         A callable takes a pattern, and returns a Curve or an array. The curves of a list are
-        joined end to end, for one p-value from one set of simulations.
+        joined end to end, for one p-value from one set of simulations. For a fit with a trend or a
+        separable intensity, named statistics allow for it, and it is fitted again to every
+        simulation. A callable gets the pattern as it is.
     nsim : int, optional
         By default 2,499; 199 if `adjusted`; or the number of ready-made patterns.
     kind, level, alternative
@@ -82,7 +84,7 @@ def envelope_test(
     require_pattern(pattern, "envelope_test")
     settings = Settings(kind, alternative, level)
     refits = _check_two_stage(pattern, null, settings, adjusted, refits)
-    statistics = Statistics(pattern, statistic, r)
+    statistics = Statistics(pattern, statistic, r, Homogeniser.of(null, pattern.window))
     if isinstance(null, Iterable) and not isinstance(null, str):
         curves = _ready_made(null, pattern, statistics, nsim, rng)
         return build_envelope(statistics.parts, curves, settings)
@@ -112,7 +114,7 @@ def envelope_test(
             partial(_refitted_rank, null, source, statistics, settings, nsim), refits
         )
 
-    notes = []
+    notes = list(statistics.notes)
     if isinstance(null, FitResult) and _is_fitted_to(null, pattern) and not adjusted:
         notes.append(
             "The model was fitted to these data, which makes the plain test conservative. "
@@ -126,7 +128,7 @@ def envelope_test(
 
 
 def _is_fitted_to(fit: FitResult, pattern: PointPattern) -> bool:
-    return fit.df_model > 0 and fit._is_of(pattern)
+    return fit.df_model > 0 and fit._is_of([pattern])
 
 
 def _check_two_stage(
@@ -174,7 +176,7 @@ def _refitted_rank(
 ) -> tuple[int, int]:
     """Run the whole plain test on a new pattern; return its rank and the redraws."""
     (observed, model), redraws = source.evaluate(
-        lambda pattern: (statistics(pattern), refit(fit, pattern).model), rng
+        lambda pattern: (statistics(pattern), fit._estimator([pattern]).model), rng
     )
     inner = Null.of(model, fit.pattern.window)
     curves, more = zip(*(inner.evaluate(statistics, rng) for _ in range(nsim)), strict=True)

@@ -1,17 +1,22 @@
 """Comparing families on one pattern."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import pandas as pd
 
 from dppstat.errors import InputError
 from dppstat.fitting.fit import fit
 from dppstat.fitting.result import FitResult
-from dppstat.geometry.pattern import PointPattern, require_pattern
+from dppstat.geometry.pattern import PointPattern, as_replicates
 from dppstat.models.base import Model
 
 
-def compare(pattern: PointPattern, families: Iterable[type[Model] | FitResult]) -> pd.DataFrame:
+def compare(
+    pattern: PointPattern | Sequence[PointPattern],
+    families: Iterable[type[Model] | FitResult],
+    *,
+    likelihood: str = "auto",
+) -> pd.DataFrame:
     """Fit several families by maximum likelihood, and rank them by AIC = 2k − 2 log L.
 
     The likelihoods share one reference measure, so they can be compared across families
@@ -19,9 +24,12 @@ def compare(pattern: PointPattern, families: Iterable[type[Model] | FitResult]) 
 
     Parameters
     ----------
-    pattern : PointPattern
+    pattern : PointPattern or list of PointPattern
     families : iterable of families or FitResult
-        A family is fitted with the defaults of `fit`. For other settings, give the fit.
+        A family is fitted with the defaults of `fit`. For other settings, give the fit. Fits of
+        other data, by another method or by different likelihoods are an error.
+    likelihood : str, default "auto"
+        The form of the likelihood with which the families are fitted, as for `fit`.
 
     Returns
     -------
@@ -38,13 +46,23 @@ def compare(pattern: PointPattern, families: Iterable[type[Model] | FitResult]) 
     Gaussian  1319.85       0.00    2.7
     Poisson   1314.09       9.52    NaN
     """
-    require_pattern(pattern, "compare")
-    is_list = isinstance(families, Iterable) and not isinstance(families, str)
-    fits = [_fitted(pattern, family) for family in families] if is_list else []
-    if not fits:
+    patterns = as_replicates(pattern, "compare")
+    listed = (
+        list(families) if isinstance(families, Iterable) and not isinstance(families, str) else []
+    )
+    if not listed:
         raise InputError(
             "families must list at least one, as in [dppstat.Poisson, dppstat.Matern]."
         )
+    if likelihood != "auto" and all(isinstance(each, FitResult) for each in listed):
+        raise InputError(
+            f"likelihood = {likelihood!r} cannot apply to finished fits. Leave it out."
+        )
+    fits = [
+        each if isinstance(each, FitResult) else fit(patterns, each, likelihood=likelihood)
+        for each in listed
+    ]
+    require_comparable(fits, patterns)
     fits = best_first(fits)
     scores = pd.DataFrame(
         {
@@ -53,9 +71,9 @@ def compare(pattern: PointPattern, families: Iterable[type[Model] | FitResult]) 
             "delta_aic": [_relative_aic(each) - _relative_aic(fits[0]) for each in fits],
         }
     )
-    table = pd.concat([scores, pd.DataFrame([each.model.params for each in fits])], axis=1)
+    table = pd.concat([scores, pd.DataFrame([each._estimate.params for each in fits])], axis=1)
     table["at_boundary"] = [each.at_boundary for each in fits]
-    return table.set_axis(pd.Index([_label(each) for each in fits], name="model"))
+    return table.set_axis(pd.Index([label(each) for each in fits], name="model"))
 
 
 def best_first(fits: Iterable[FitResult]) -> list[FitResult]:
@@ -68,17 +86,33 @@ def _relative_aic(result: FitResult) -> float:
     return 2 * result.df_model - result.llr
 
 
-def _fitted(pattern: PointPattern, family: type[Model] | FitResult) -> FitResult:
-    if not isinstance(family, FitResult):
-        return fit(pattern, family)
-    if not family._is_of(pattern):
+def require_comparable(fits: Sequence[FitResult], patterns: Sequence[PointPattern]) -> None:
+    """Raise InputError unless the fits have maximised one likelihood of these data."""
+    for each in fits:
+        if not each._is_of(patterns):
+            raise InputError(
+                f"{each!r} was fitted to other data, so its likelihood cannot be compared. "
+                "Fit every model to the same pattern."
+            )
+        if each.method != "mle":
+            raise InputError(
+                f"{each!r} has no likelihood to compare, as its method is {each.method!r}. Fit "
+                "with method='mle', or compare fit.objective among fits with the same settings."
+            )
+    # Every form is exact for a Poisson model, which therefore goes with any of them.
+    forms = sorted({str(each.likelihood) for each in fits if each._estimator.is_dpp})
+    if len(forms) > 1:
         raise InputError(
-            f"{family!r} was fitted to other data, so its likelihood cannot be compared. "
-            "Fit it to this pattern."
+            f"The fits use different likelihoods, {' and '.join(forms)}, whose values cannot be "
+            f"compared. Give every fit the same one, such as likelihood={forms[0]!r}."
         )
-    return family
 
 
-def _label(result: FitResult) -> str:
-    held = ", ".join(f"{name}={result.model.params[name]:g}" for name in result.fixed)
-    return type(result.model).__name__ + (f" ({held})" if held else "")
+def label(result: FitResult) -> str:
+    """Name a fit by its family, and by what sets it apart from that family's plain fit."""
+    settings = result.settings
+    details = [f"{name}={result.model.params[name]:g}" for name in result.fixed]
+    details += ["anisotropic"] * ("anisotropic" in settings)
+    details += ["joint rho"] * (result.rho_estimator == "joint")
+    details += [f"{name}={settings[name]!r}" for name in ("trend", "separable") if name in settings]
+    return result.model._root._name + (f" ({', '.join(details)})" if details else "")

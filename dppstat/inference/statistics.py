@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
-from functools import partial
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -13,6 +12,7 @@ from dppstat._types import Floats
 from dppstat.errors import InputError
 from dppstat.geometry.pattern import PointPattern
 from dppstat.inference.result import Part
+from dppstat.inference.views import Homogeniser
 from dppstat.summaries.curve import Curve
 from dppstat.summaries.neighbours import f_function, g_function, j_function
 from dppstat.summaries.pcf import pcf
@@ -37,7 +37,11 @@ class Statistics:
     """Computes for any pattern what `parts` holds for the data."""
 
     def __init__(
-        self, pattern: PointPattern, statistic: Statistic | Sequence[Statistic], r: Distances
+        self,
+        pattern: PointPattern,
+        statistic: Statistic | Sequence[Statistic],
+        r: Distances,
+        homogeniser: Homogeniser,
     ) -> None:
         wanted: list[Any] = [*statistic] if isinstance(statistic, list | tuple) else [statistic]
         if not wanted:
@@ -50,12 +54,9 @@ class Statistics:
         for name in r if isinstance(r, Mapping) else ():
             check_choice("A key of r", name, named)
 
-        self._functions: list[Callable[[PointPattern], Any]] = [
-            each
-            if callable(each)
-            else partial(_NAMED[each], r=r.get(each) if isinstance(r, Mapping) else r)
-            for each in wanted
-        ]
+        self._wanted, self._view = wanted, homogeniser.view if named else None
+        self._r = {name: r.get(name) if isinstance(r, Mapping) else r for name in named}
+        self.notes = list(homogeniser.notes) if named else []
         self.parts = _with_distinct_names(self._evaluate(pattern))
 
     def __call__(self, pattern: PointPattern) -> Floats:
@@ -71,7 +72,16 @@ class Statistics:
         return np.concatenate([part.values for part in parts])
 
     def _evaluate(self, pattern: PointPattern) -> list[Part]:
-        return [Part.of(function(pattern), _name(function)) for function in self._functions]
+        seen, intensity = (pattern, None) if self._view is None else self._view(pattern)
+        if intensity is not None and "R" in self._r:
+            raise InputError("R has no inhomogeneous form, which this null needs. Use 'L' or 'g'.")
+        options = {} if intensity is None else {"intensity": intensity}
+        return [
+            Part.of(each(pattern), _name(each))
+            if callable(each)
+            else Part.of(_NAMED[each](seen, self._r[each], **options), each)
+            for each in self._wanted
+        ]
 
 
 def _name(function: Callable[..., Any]) -> str:

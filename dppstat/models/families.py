@@ -7,8 +7,10 @@ from scipy.special import gammainc, poch, xlogy
 
 from dppstat._types import Floats
 from dppstat.geometry.window import ball_overlap, ball_volume, unit_ball_volume
+from dppstat.models.base import Model
 from dppstat.models.isotropic import IsotropicDPP
 from dppstat.models.parameters import shape_parameter
+from dppstat.models.poisson import Poisson
 from dppstat.models.radial import sphere_area
 from dppstat.models.special import scaled_bessel_j, scaled_bessel_k
 
@@ -288,6 +290,21 @@ class Circular(_BuiltIn):
         # The kernel's range is finite, whereas the spectrum oscillates without end.
         displaced = unit_ball_volume(self.d) - self._unit_model._k_function(np.ones(1))[0]
         return float(displaced) * math.exp(self._log_shape_integral())
+
+
+BUILT_IN: dict[str, type[Model]] = {
+    family.__name__: family
+    for family in (
+        Poisson,
+        Gaussian,
+        Matern,
+        Cauchy,
+        PowerExponential,
+        GeneralizedGamma,
+        Bessel,
+        Circular,
+    )
+}
 
 
 def _inverse_power(exponent: float, x: Floats) -> Floats:

@@ -103,9 +103,7 @@ class Split:
 
     def lattice(self) -> tuple[Integers, Floats, Floats]:
         """Return the low frequencies, their eigenvalues, and the lattice's share of each."""
-        steps = 1 / self.torus.sides
-        frequencies = lattice_ball(steps, self.filter.cutoff)
-        lengths = np.linalg.norm(frequencies * steps, axis=1)
+        frequencies, lengths = self.torus.frequencies(self.filter.cutoff)
         return frequencies, self.torus.model._spectrum(lengths), 1 - self.filter.high_share(lengths)
 
     def table(self) -> hankel.RadialTable | None:
@@ -123,23 +121,41 @@ class Split:
         if self.remainder is None:
             return 0.0
         torus = self.torus
-        images = _images(torus.sides, torus.reach)
-        remainder = torus.remainder(weight, self.filter, float(torus.sides.min())).table
+        images = np.linalg.norm(torus.images(), axis=1)
+        shortest = float(images[images > 0].min(initial=torus.reach))
+        remainder = torus.remainder(weight, self.filter, shortest).table
         kernel = torus.model.rho * torus.model._correlation(images)
         return torus.volume * float(np.sum(remainder(images) + kernel))
 
 
 class Torus:
-    """A model's spectrum on a box of these sides with opposite faces joined."""
+    """A model's spectrum on a box of these sides with opposite faces joined.
 
-    def __init__(self, model: IsotropicDPP, sides: Floats) -> None:
+    A `metric` of determinant ±1 takes offsets in the box to the space where the model is isotropic.
+    """
+
+    def __init__(self, model: IsotropicDPP, sides: Floats, metric: Floats | None = None) -> None:
         self.model, self.sides = model, sides
+        self.edges = np.diag(sides) if metric is None else metric * sides
+        scales = np.ones(1) if metric is None else np.linalg.svd(metric, compute_uv=False)
+        self._least_scale, self._greatest_scale = float(scales.min()), float(scales.max())
         self.volume = float(np.prod(sides))
         # A longer reach means more images and fewer frequencies; both multiply with the dimension.
         typical = max(float(sides.min()), 0.7 * self.volume ** (1 / model.d))
         self.reach = typical * (0.5 if model.d <= 2 else min(0.3 * model.d, 2.5))
         self._log_grid = _LOG_GRID - math.log(self.reach)
         self._grid = np.exp(self._log_grid)
+
+    def frequencies(self, cutoff: float) -> tuple[Integers, Floats]:
+        """Return the lattice's frequencies under a cutoff, and their lengths for the model."""
+        vectors = lattice_ball(1 / self.sides, cutoff * self._greatest_scale)
+        lengths = np.linalg.norm(vectors @ np.linalg.inv(self.edges), axis=1)
+        return vectors[lengths < cutoff], lengths[lengths < cutoff]
+
+    def images(self, slack: float = 0.0) -> Floats:
+        """Return the shifts that can bring into reach an offset of `slack` times the sides."""
+        shifts = lattice_ball(self.sides, self.reach / self._least_scale, slack) @ self.edges.T
+        return shifts if slack else shifts[np.linalg.norm(shifts, axis=1) < self.reach]
 
     @cached_property
     def _grid_spectrum(self) -> Floats:

@@ -1,23 +1,19 @@
-"""Fitting the standard families, choosing one and checking it."""
+"""The whole analysis of a pattern, and its conclusions in words."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
 
-from dppstat.fitting.fit import fit
 from dppstat.fitting.result import FitResult
+from dppstat.fitting.terms import Covariates
 from dppstat.geometry.pattern import PointPattern
 from dppstat.inference.check import envelope_test
-from dppstat.inference.compare import best_first, compare
 from dppstat.inference.envelope import Settings
 from dppstat.inference.result import EnvelopeResult
-from dppstat.models.families import Cauchy, Gaussian, Matern, PowerExponential
-from dppstat.models.poisson import Poisson
-
-FAMILIES = (Poisson, Gaussian, Matern, Cauchy, PowerExponential)
+from dppstat.report.plain import describe_fit, describe_test
+from dppstat.report.selection import LEVEL, RatioTest, Selection, family_of, select
 
 # The statistics of the test, and what it means to be under and over the envelope of each.
 _DEPARTURES = {
@@ -36,6 +32,7 @@ _COLUMNS = {
     "llf": ("log-likelihood", ".3f"),
     "aic": ("AIC", ".3f"),
     "delta_aic": ("ΔAIC", ".2f"),
+    "contrast": ("contrast", ".5g"),
     "rho": ("rho", ".5g"),
     "alpha": ("alpha", ".5g"),
     "nu": ("nu", ".3g"),
@@ -44,31 +41,46 @@ _COLUMNS = {
 
 @dataclass(frozen=True)
 class Analysis:
-    """The fits of one pattern, best first, and the check of the best."""
+    """The fits of one pattern, and the check of the chosen one."""
 
     name: str
     seed: int
-    fits: list[FitResult]
-    table: pd.DataFrame
+    selection: Selection
     test: EnvelopeResult
     simulation: PointPattern
 
     @property
     def chosen(self) -> FitResult:
-        """The fit with the lowest AIC."""
-        return self.fits[0]
+        """The fit that is checked."""
+        return self.selection.fits[0]
 
     @property
-    def most_likely(self) -> str:
-        """The name of the family with the highest likelihood."""
-        return type(max(self.fits, key=lambda each: each.llr).model).__name__
+    def most_likely(self) -> str | None:
+        """The name of the family with the highest likelihood, if the fits have one."""
+        if not self.selection.by_likelihood:
+            return None
+        return family_of(max(self.selection.fits, key=lambda each: each.llr))
 
     def conclusions(self) -> list[str]:
         """Say whether the points repel, which model is best, and whether it fits."""
-        return [self._on_repulsion(), self._on_choice(), self._on_fit()]
+        misfits = dict.fromkeys(text for each in self.selection.fits for text in each._misfits)
+        if self.selection.by_likelihood:
+            choice = [self._on_repulsion(), self._on_choice()]
+        else:
+            choice = [self._on_choice_with_trend()]
+        return [*choice, self._on_tests(), *misfits, self._on_fit()]
+
+    def _on_tests(self) -> str:
+        skipped = "No ratio tests were run; --ratio-nsim 99 asks for them."
+        return " ".join(map(_on_test, self.selection.tests)) or skipped
+
+    def _on_choice_with_trend(self) -> str:
+        model, trend = self.chosen.model._root, self.chosen.settings["trend"]
+        rule = "that its test does not reject" if self.selection.tests else "that the fits suggest"
+        return f"Chosen as the simplest model {rule}: {model}, thinned to the trend {trend}."
 
     def _on_repulsion(self) -> str:
-        gain = self.table.loc["Poisson", "delta_aic"]
+        gain = self.selection.table.loc["Poisson", "delta_aic"]
         if gain == 0:
             return "There is no sign of repulsion: no DPP beats the Poisson model by AIC."
         claim = (
@@ -77,7 +89,7 @@ class Analysis:
         return f"{claim}: the best DPP beats the Poisson model by {gain:.1f} in AIC."
 
     def _on_choice(self) -> str:
-        best = self.table.index[0]
+        best = family_of(self.chosen)
         text = f"Chosen by AIC: {self.chosen.model}."
         if self.most_likely != best and best != "Poisson":
             text += (
@@ -104,14 +116,14 @@ class Analysis:
 
     def formatted_table(self) -> pd.DataFrame:
         """Return the comparison as text cells under readable headings."""
+        table = self.selection.table
         cells = {
-            heading: [
-                f"{value:{digits}}" if math.isfinite(value) else "" for value in self.table[key]
-            ]
+            heading: [f"{value:{digits}}" if math.isfinite(value) else "" for value in table[key]]
             for key, (heading, digits) in _COLUMNS.items()
+            if key in table
         }
-        cells["at boundary"] = ["yes" if flag else "no" for flag in self.table["at_boundary"]]
-        return pd.DataFrame(cells, index=list(self.table.index))
+        cells["at boundary"] = ["yes" if flag else "no" for flag in table["at_boundary"]]
+        return pd.DataFrame(cells, index=list(table.index))
 
     def to_dict(self) -> dict[str, Any]:
         """Return the results as plain values, for JSON."""
@@ -121,9 +133,13 @@ class Analysis:
             "n": len(pattern),
             "seed": self.seed,
             "conclusions": self.conclusions(),
-            "chosen": self.table.index[0],
+            "chosen": family_of(self.chosen),
             "highest_likelihood": self.most_likely,
-            "fits": [describe_fit(each) for each in self.fits],
+            "fits": [describe_fit(each) for each in self.selection.fits],
+            "ratio_tests": [
+                {"null": family_of(null), "alternative": family_of(other), **describe_test(outcome)}
+                for null, other, outcome in self.selection.tests
+            ],
             "envelope": {
                 "statistics": list(test.statistics),
                 "kind": test.kind,
@@ -137,29 +153,33 @@ class Analysis:
         }
 
 
-def analyze(pattern: PointPattern, name: str, nsim: int, seed: int) -> Analysis:
+def analyze(
+    pattern: PointPattern,
+    name: str,
+    *,
+    nsim: int,
+    ratio_nsim: int | None,
+    seed: int,
+    trend: str | None,
+    covariates: Covariates | None,
+) -> Analysis:
     """Run the main job on a pattern."""
-    Settings("erl", "two-sided", 0.95).allowed(nsim)  # Refuse a bad nsim before the fits are run.
-    fits = best_first(fit(pattern, family) for family in FAMILIES)
-    test = envelope_test(pattern, fits[0], list(_DEPARTURES), nsim, rng=seed)
-    return Analysis(name, seed, fits, compare(pattern, fits), test, fits[0].simulate(rng=seed))
+    # Refuse a number of simulations that cannot reject, before the fits are run.
+    for count in (nsim, ratio_nsim or nsim):
+        Settings("erl", "two-sided", 1 - LEVEL).allowed(count)
+    selection = select(pattern, trend, covariates, ratio_nsim, nsim, seed)
+    chosen = selection.fits[0]
+    test = envelope_test(pattern, chosen, list(_DEPARTURES), nsim, rng=seed)
+    return Analysis(name, seed, selection, test, chosen.simulate(rng=seed))
 
 
-def describe_fit(result: FitResult) -> dict[str, Any]:
-    """Return a fit as plain values, for JSON."""
-    return {
-        "family": type(result.model).__name__,
-        "params": result.model.params,
-        "bse": _without_nan(result.bse),
-        "fixed": list(result.fixed),
-        "likelihood": result.likelihood,
-        "llf": result.llf,
-        "aic": result.aic,
-        "converged": result.converged,
-        "at_boundary": result.at_boundary,
-        "notes": result.notes,
-    }
-
-
-def _without_nan(values: Mapping[str, float]) -> dict[str, float | None]:
-    return {name: None if math.isnan(value) else float(value) for name, value in values.items()}
+def _on_test(test: RatioTest) -> str:
+    outcome = test.outcome
+    kind = "ratio" if test.null.method == "mle" else "contrast"
+    verdict = "rejects" if outcome.pvalue <= LEVEL else "does not reject"
+    failed = f", of which {outcome.failed:,} could not be fitted" * bool(outcome.failed)
+    return (
+        f"A {kind} test {verdict} the {family_of(test.null)} model against the "
+        f"{family_of(test.alternative)} (p = {outcome.pvalue:.3g}, {outcome.nsim:,} simulations"
+        f"{failed})."
+    )

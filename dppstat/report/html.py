@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 from dppstat._version import __version__
 from dppstat.inference.result import EnvelopeResult
 from dppstat.report.analysis import Analysis
+from dppstat.report.selection import family_of
 
 
 def render(analysis: Analysis) -> str:
@@ -23,7 +24,7 @@ def render(analysis: Analysis) -> str:
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
     )
-    pattern = analysis.chosen.pattern
+    pattern, selection = analysis.chosen.pattern, analysis.selection
     # The models ignore marks, so the data are drawn as the simulation is.
     unmarked = type(pattern)(pattern.points, pattern.window)
     width, height = pattern.window.sides[:2] if pattern.window.d > 1 else (1, 0)
@@ -40,6 +41,11 @@ def render(analysis: Analysis) -> str:
                 partial(_draw_part, analysis.test[name]), (7.0, 3.4) if name == "L" else (4.2, 3.4)
             )
             for name in analysis.test.statistics
+        },
+        likelihood=next(each.likelihood for each in selection.fits if each._estimator.is_dpp),
+        ratio_pictures={
+            f"{family_of(null)} against {family_of(other)}": _picture(test.plot, (4.2, 3.0))
+            for null, other, test in selection.tests
         },
         versions=versions,
     )

@@ -10,7 +10,12 @@ from dppstat._compiled import compiled, inlined
 from dppstat._types import Booleans, Floats, Integers
 from dppstat.errors import InputError
 from dppstat.geometry.pairs import Pairs, close_pairs, tree_pairs
-from dppstat.geometry.pattern import PointPattern, require_pattern, require_points
+from dppstat.geometry.pattern import (
+    PointPattern,
+    TooFewPointsError,
+    require_pattern,
+    require_points,
+)
 from dppstat.models.intensity import Intensity, intensity_at
 from dppstat.summaries.curve import ratio
 
@@ -147,19 +152,14 @@ def _roles(
         return everyone, everyone
     if not isinstance(types, list | tuple) or len(types) != 2:
         raise InputError(f"types = {types!r} must be two values of a mark: (from, to).")
-    columns = list(pattern.marks.columns)
-    if mark is None and len(columns) == 1:
-        mark = columns[0]
-    if mark not in columns:
-        raise InputError(
-            f"mark = {mark!r} must name one of the pattern's marks, which are {columns}."
-        )
-    column = pattern.marks[mark]
+    column = pattern._mark(mark)
     source, target = (column.isin([value]).to_numpy() for value in types)
     for value, members in zip(types, (source, target), strict=True):
         if not members.any():
             known = column.drop_duplicates().tolist()[:10]
-            raise InputError(f"No point has {mark} = {value!r}. Its values include {known}.")
+            raise TooFewPointsError(
+                f"No point has {column.name} = {value!r}. Its values include {known}."
+            )
     return source, target
 
 

@@ -58,7 +58,7 @@ def pcf(
     sums, window = PairSums(pattern, correction, intensity, types, mark), pattern.window
     d, r = window.d, distances_for(window, r)
     if bandwidth is None:
-        bandwidth = (0.15 if d <= 2 else 0.26) * sums.intensity ** (-1 / d)
+        bandwidth = default_bandwidth(sums.intensity, d)
     bandwidth = as_positive("bandwidth", bandwidth)
     powers = r ** (d - 1) if divisor == "r" else _smoothed_power(r, bandwidth, d - 1)
     return Curve(
@@ -70,6 +70,11 @@ def pcf(
         window=window,
         settings={**sums.settings, "bandwidth": bandwidth, "divisor": divisor},
     )
+
+
+def default_bandwidth(intensity: float, d: int) -> float:
+    """Return the half-width of Stoyan's rule of thumb."""
+    return (0.15 if d <= 2 else 0.26) * intensity ** (-1 / d)
 
 
 def _smoothed_power(r: Floats, bandwidth: float, power: int) -> Floats:

@@ -1,4 +1,4 @@
-"""Maximising a likelihood over a family."""
+"""Maximising a criterion over a family."""
 
 import math
 
@@ -6,16 +6,22 @@ import numpy as np
 
 from dppstat._types import Floats
 from dppstat.errors import ExistenceError, InputError
-from dppstat.fitting.likelihood import Evaluation, Likelihood
+from dppstat.fitting.criterion import Criterion, Evaluation
 from dppstat.fitting.search import Maximum, maximise
 from dppstat.fitting.space import ParameterSpace
+from dppstat.models.isotropic import IsotropicDPP
+
+
+class NoLikelihoodError(InputError):
+    """No model that was tried could have given the data."""
 
 
 class Search:
-    """The maximum of a likelihood over a parameter space, with the evaluations that it took."""
+    """The maximum of a criterion over a parameter space, with the evaluations that it took."""
 
-    def __init__(self, likelihood: Likelihood, space: ParameterSpace) -> None:
-        self._likelihood, self._space = likelihood, space
+    def __init__(self, criterion: Criterion, space: ParameterSpace) -> None:
+        self._criterion, self._space = criterion, space
+        self._trusted = criterion.trusted_error
         self._seen: dict[bytes, Evaluation] = {}
         faces = [None, *space.attained_minima()]
         self.maximum = max(map(self._search_face, faces), key=lambda found: found.value)
@@ -30,8 +36,9 @@ class Search:
         if key not in self._seen:
             if (model := self._space.model(position)) is None:
                 return -math.inf
-            self._seen[key] = self._likelihood(model)
-        return self._seen[key].value
+            self._seen[key] = self._criterion(model)
+        value, error = self._seen[key]
+        return value - (error - self._trusted) if error > self._trusted else value
 
     def _search_face(self, axis: int | None) -> Maximum:
         """Search the face where this coordinate is 0, or the whole cube."""
@@ -41,11 +48,13 @@ class Search:
 
         starts = [values for i, values in enumerate(self._space.starts) if i != axis]
         typical = self._space.model(embed(np.full(len(starts), 0.5)))
+        root = typical and typical._root
+        has_edge = isinstance(root, IsotropicDPP) and root._spectral_edge() is not None
         found = maximise(
             lambda position: self._value(embed(position)),
             starts,
             lambda position: self._space.model(embed(position)) is not None,
-            rough=typical is not None and typical._spectral_edge() is not None,
+            rough=self._criterion.has_jumps and has_edge,
         )
         return found._replace(position=embed(found.position))
 
@@ -58,7 +67,7 @@ class Search:
                     self._space.names
                 )
                 raise ExistenceError(f"{lead}{error}") from None
-        raise InputError(
+        raise NoLikelihoodError(
             "The likelihood is 0 for every model that was tried. Hold fewer parameters fixed, and "
             "check for points that nearly coincide."
         )

@@ -3,28 +3,26 @@
 import math
 
 import numpy as np
-from scipy.linalg import blas, lapack, solve_triangular
+from scipy.linalg import blas, solve_triangular
 from scipy.spatial import KDTree
 
 from dppstat._compiled import compiled
-from dppstat._memory import require_memory
 from dppstat._types import Floats, Integers
 from dppstat.errors import InputError
-from dppstat.fitting.likelihood import Evaluation, Likelihood, list_repeats
+from dppstat.fitting.criterion import Evaluation
+from dppstat.fitting.likelihoods.base import DeterminantLikelihood, list_repeats, log_determinant
+from dppstat.fitting.likelihoods.tables import interpolation_error
 from dppstat.geometry.pattern import PointPattern
-from dppstat.models.base import Model
 from dppstat.models.hankel import interpolate
 from dppstat.models.isotropic import IsotropicDPP
-from dppstat.models.torus import SATURATED, Split, Torus, lattice_ball
+from dppstat.models.torus import SATURATED, Split, Torus
+from dppstat.models.transformations import LinearMap
 from dppstat.simulation.fourier import FourierBasis
 
 _KERNEL_TOLERANCE = 1e-9
-_ROUNDING = 1e-14
 _FREQUENCIES_PER_PRODUCT = 1024
-_PEAK_MATRICES = 4
 _SPARE_SATURATED = 500
 _IMPOSSIBLE = Evaluation(-math.inf, 0.0)
-_LOST_TO_ROUNDING = Evaluation(-math.inf, math.inf)
 
 
 def _odds(eigenvalues: Floats) -> Floats:
@@ -35,25 +33,18 @@ def _log_normaliser(eigenvalues: Floats) -> Floats:
     return -np.log1p(-eigenvalues)
 
 
-class PeriodicLikelihood(Likelihood):
+class PeriodicLikelihood(DeterminantLikelihood):
     """The likelihood of a pattern on a box whose opposite faces are joined."""
 
     name = "periodic"
+    has_jumps = True
 
     def __init__(self, pattern: PointPattern) -> None:
-        window = pattern.window
-        window._require_box(
-            "The periodic likelihood",
-            "Choose a box inside it and fit PointPattern(X.points[box.contains(X.points)], box).",
-        )
-        require_memory(
-            8.0 * _PEAK_MATRICES * len(pattern) ** 2,
-            f"The likelihood of {len(pattern):,} points",
-            "Fit a smaller part of the window.",
+        pattern.window._require_box(
+            "The periodic likelihood", "Use the exact likelihood, which takes any window."
         )
         super().__init__(pattern)
-        self._sides = window.sides
-        self._unit = np.clip((pattern.points - window.lower) / window.sides, 0, 1) % 1
+        self._unit = np.clip(self._offsets / self._sides, 0, 1) % 1
         if listed := list_repeats(self._unit, pattern.points):
             raise InputError(
                 "The periodic likelihood joins opposite sides of the box, and that makes "
@@ -65,12 +56,12 @@ class PeriodicLikelihood(Likelihood):
             self._shortest *= float(gaps.min())
         self._max_frequencies = max(20 * self.n, min(2e5, 2e10 / (self.n + 1) ** 2))
 
-    def __call__(self, model: Model) -> Evaluation:
+    def _evaluate(self, model: IsotropicDPP, stretch: LinearMap | None) -> Evaluation:
         """Evaluate log det[C̃] − D, where C̃ has the eigenvalues φ/(1 − φ) and D = −Σ log(1 − φ)."""
-        if not isinstance(model, IsotropicDPP):
-            return super().__call__(model)
-        torus = Torus(model, self._sides)
-        split = torus.split(_odds, self._shortest, _KERNEL_TOLERANCE, self._max_frequencies)
+        torus = Torus(model, self._sides, None if stretch is None else stretch.metric)
+        split = torus.split(
+            _odds, self._seen_through(stretch)[1], _KERNEL_TOLERANCE, self._max_frequencies
+        )
         frequencies, eigenvalues, shares = split.lattice()
         too_few = split.remainder is None and np.count_nonzero(eigenvalues) < self.n
         if too_few or np.count_nonzero(eigenvalues == 1) > self.n:
@@ -89,7 +80,7 @@ class PeriodicLikelihood(Likelihood):
 
         matrix, roughness = self._high_frequencies(split)
         self._add_waves(matrix, frequencies, shares * _odds(ordinary) / self.n)
-        terms = [_log_determinant(matrix)]
+        terms = [log_determinant(matrix)]
         if saturated.any() and terms[0].value > -math.inf:
             terms.append(self._saturation(matrix, frequencies[saturated], eigenvalues[saturated]))
         return Evaluation(
@@ -103,21 +94,20 @@ class PeriodicLikelihood(Likelihood):
         table = split.table()
         if table is None:
             return matrix, 0.0
-        reach = split.torus.reach
-        images = lattice_ball(self._sides, reach, slack=0.5).astype(float)
+        torus = split.torus
         values, at_zero = table.values / self.intensity, table.at_zero / self.intensity
         _sum_images(
             self._unit,
-            self._sides,
-            images,
-            reach,
+            torus.edges,
+            torus.images(slack=0.5),
+            torus.reach,
             values,
             at_zero,
             table.log_start,
             table.step,
             matrix.T,
         )
-        return matrix, float(np.abs(np.diff(values, 4)).mean()) / 40
+        return matrix, interpolation_error(table, self.intensity)
 
     def _add_waves(self, matrix: Floats, frequencies: Integers, weights: Floats) -> None:
         frequencies, roots = frequencies[weights > 0], np.sqrt(weights[weights > 0])
@@ -135,23 +125,13 @@ class PeriodicLikelihood(Likelihood):
         waves = FourierBasis(frequencies).values(self._unit).T
         waves *= np.sqrt((2 * eigenvalues - 1) / self.n)
         solved = solve_triangular(factor, waves, lower=True, overwrite_b=True, check_finite=False)
-        return _log_determinant(np.asfortranarray(solved.T @ solved + np.diag(1 - eigenvalues)))
-
-
-def _log_determinant(matrix: Floats) -> Evaluation:
-    """Factorise the lower triangle in place."""
-    diagonal = matrix.diagonal().copy()
-    _, failure = lapack.dpotrf(matrix, lower=1, clean=0, overwrite_a=True)
-    if failure:
-        return _LOST_TO_ROUNDING
-    pivots = matrix.diagonal() ** 2
-    return Evaluation(float(np.log(pivots).sum()), _ROUNDING * float((diagonal / pivots).sum()))
+        return log_determinant(np.asfortranarray(solved.T @ solved + np.diag(1 - eigenvalues)))
 
 
 @compiled
 def _sum_images(
     unit: Floats,
-    sides: Floats,
+    edges: Floats,
     images: Floats,
     reach: float,
     values: Floats,
@@ -160,18 +140,25 @@ def _sum_images(
     step: float,
     matrix: Floats,
 ) -> None:
-    """Add a radial table, over the periodic images in reach, to the upper triangle."""
+    """Add a radial table, over the periodic images in reach, to the upper triangle.
+
+    The columns of `edges` are the box's edges in the model's space, where the `images` are too.
+    """
     n, d = unit.shape
-    squares = np.empty(n)
+    squares, offsets = np.empty(n), np.empty((d, n))
     for i in range(n):
+        offsets[:, i:] = 0.0
+        for edge in range(d):
+            for axis in range(d):
+                if edges[axis, edge] != 0:
+                    for j in range(i, n):
+                        share = unit[j, edge] - unit[i, edge]
+                        offsets[axis, j] += (share - np.rint(share)) * edges[axis, edge]
         for image in range(len(images)):
             squares[i:] = 0.0
             for axis in range(d):
                 for j in range(i, n):
-                    offset = unit[j, axis] - unit[i, axis]
-                    squares[j] += (
-                        (offset - np.rint(offset) + images[image, axis]) * sides[axis]
-                    ) ** 2
+                    squares[j] += (offsets[axis, j] + images[image, axis]) ** 2
             for j in range(i, n):
                 if squares[j] == 0:
                     matrix[i, j] += at_zero

@@ -1,0 +1,119 @@
+"""Minimum contrast: matching a model's K or g to its estimate."""
+
+import math
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from dppstat._arguments import as_distances, as_positive, check_choice
+from dppstat.errors import InputError
+from dppstat.fitting.criterion import Criterion, Evaluation
+from dppstat.geometry.pattern import PointPattern, require_points
+from dppstat.geometry.quadrature import MAX_RULE_DIMENSION
+from dppstat.models.base import Model
+from dppstat.models.intensity import Intensity
+from dppstat.models.poisson import Poisson
+from dppstat.summaries.pcf import default_bandwidth, pcf
+from dppstat.summaries.ripley import k_function
+
+_DISTANCES = 513
+# A perfect match gains this much over the Poisson process, which suits the search's tolerances.
+_SCALE = 10.0
+
+
+class Contrast(Criterion):
+    """D = ∫ |ŝ(r)^q − s(r)^q|^p dr, where replicates pool their pairs in ŝ."""
+
+    def __init__(
+        self,
+        patterns: Sequence[PointPattern],
+        intensity: Intensity | None = None,
+        *,
+        statistic: str | None = None,
+        rmin: float | None = None,
+        rmax: float | None = None,
+        q: float = 0.5,
+        p: float = 2.0,
+        correction: str | None = None,
+        bandwidth: float | None = None,
+    ) -> None:
+        statistic = ("K" if intensity is None else "pcf") if statistic is None else statistic
+        check_choice("statistic", statistic, ["K", "pcf", "g"])
+        self._on_k, d = statistic == "K", patterns[0].window.d
+        self._q, self._p = as_positive("q", q), as_positive("p", p)
+        rmin, rmax = _distance_range(patterns, rmin, rmax, self._on_k)
+        if correction is None:
+            correction = "isotropic" if d <= MAX_RULE_DIMENSION else "translation"
+        self._settings = {
+            "statistic": "K" if self._on_k else "pcf",
+            "rmin": rmin,
+            "rmax": rmax,
+            "q": self._q,
+            "p": self._p,
+            "correction": correction,
+        }
+        self._r = np.linspace(rmin, rmax, _DISTANCES)
+        estimate = partial(k_function, r=self._r, correction=correction, intensity=intensity)
+        if not self._on_k:
+            if bandwidth is None:
+                mean = sum(map(len, patterns)) / sum(each.window.volume for each in patterns)
+                bandwidth = default_bandwidth(mean, d)
+            self._settings["bandwidth"] = bandwidth = as_positive("bandwidth", bandwidth)
+            estimate = partial(pcf, **estimate.keywords, bandwidth=bandwidth)
+        elif bandwidth is not None:
+            raise InputError("bandwidth cannot apply to K. Leave it out, or use statistic='pcf'.")
+
+        require_points(max(map(len, patterns)), "a contrast", 2)
+        curves = [estimate(each).values if len(each) > 1 else 0 * self._r for each in patterns]
+        pairs = [len(each) * (len(each) - 1) / each.window.volume for each in patterns]
+        self._target = np.average(curves, axis=0, weights=pairs) ** self._q
+        if (undefined := self._r[~np.isfinite(self._target)]).size:
+            raise InputError(
+                f"The estimate of {statistic} is undefined at r = {undefined[0]:.6g}. Narrow the "
+                "range from rmin to rmax, or use another correction."
+            )
+        self._null = self._distance(Poisson(rho=1.0, d=d))
+
+    def __call__(self, model: Model) -> Evaluation:
+        """Evaluate the share of the Poisson process's contrast that a model removes, scaled."""
+        return Evaluation(_SCALE * (1 - self._distance(model) / self._null), 0.0)
+
+    def objective(self, value: float) -> float:
+        """Return the contrast D."""
+        return (1 - value / _SCALE) * self._null
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The statistic, its range and its estimator, and the two powers."""
+        return dict(self._settings)
+
+    def _distance(self, model: Model) -> float:
+        curve = model._k_function(self._r) if self._on_k else model._pcf(self._r)
+        gaps = np.abs(self._target - np.maximum(curve, 0) ** self._q)
+        return float(np.trapezoid(gaps**self._p, self._r))
+
+
+def shortest_side(patterns: Sequence[PointPattern]) -> float:
+    """Return the least side of the windows' enclosing boxes, which sets default distances."""
+    return min(float(each.window._smallest_frame.sides.min()) for each in patterns)
+
+
+def as_reach(patterns: Sequence[PointPattern], rmax: float) -> float:
+    """Return the largest distance of an estimator, if the data can have pairs so far apart."""
+    diagonal = max(math.hypot(*each.window.sides) for each in patterns)
+    if as_positive("rmax", rmax) > diagonal:
+        raise InputError(f"rmax = {rmax:g} is over the window's diagonal, {diagonal:g}. Lower it.")
+    return float(rmax)
+
+
+def _distance_range(
+    patterns: Sequence[PointPattern], rmin: float | None, rmax: float | None, on_k: bool
+) -> tuple[float, float]:
+    side = shortest_side(patterns)
+    rmax = side / 4 if rmax is None else as_reach(patterns, rmax)
+    rmin = (0.0 if on_k else side / 100) if rmin is None else rmin
+    if np.ndim(rmin) or not as_distances("rmin", rmin) < rmax:
+        raise InputError(f"rmin = {rmin!r} must be a number under rmax = {rmax:g}. Give both.")
+    return float(rmin), rmax

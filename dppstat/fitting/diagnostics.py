@@ -1,0 +1,58 @@
+"""Noticing patterns that no DPP can describe, from their numbers of close pairs."""
+
+import numpy as np
+from scipy.special import gammainc, gammaincc
+
+from dppstat._types import Floats
+from dppstat.fitting.contrast import shortest_side
+from dppstat.fitting.first_step import FirstStep
+from dppstat.geometry.window import ball_volume
+from dppstat.models.families import Bessel
+from dppstat.models.intensity import intensity_at
+from dppstat.summaries.ripley import k_function
+
+# Distances, in mean spacings, and the chance of a false alarm at each.
+_CLUSTER_DISTANCES = np.array([0.125, 0.25, 0.5, 1.0])
+_REGULAR_DISTANCES = np.array([0.3, 0.5, 0.7])
+_FALSE_ALARM = 2e-4
+# Edge corrections spread the counts more than a Poisson variable is.
+_DISPERSION = 1.3
+
+
+def misfits(step: FirstStep) -> list[str]:
+    """Say in plain words if the data are clustered, or more regular than any DPP."""
+    patterns = [each for each in step.patterns if len(each) > 1]
+    if not patterns:
+        return []
+    d, n = patterns[0].window.d, sum(map(len, patterns))
+    rho = n / sum(each.window.volume for each in step.patterns)
+    crowding = 1.0
+    if step.reweighting is not None:
+        crowding = float(intensity_at(step.reweighting, patterns[0].points).mean()) / rho
+
+    def pairs(spacings: Floats) -> tuple[Floats, Floats, float]:
+        """Return distances, the edge-corrected counts of pairs, and their mean per unit of K."""
+        r = np.minimum(spacings * rho ** (-1 / d), shortest_side(patterns) / 4)
+        units = [len(each) * (len(each) - 1) / (2 * each.window.volume) for each in patterns]
+        curves = [k_function(each, r, "translation").values for each in patterns]
+        return r, np.array(units) @ curves, crowding * sum(units)
+
+    r, found, unit = pairs(_CLUSTER_DISTANCES)
+    expected = unit * ball_volume(r, d)
+    chances = np.where(found > 0, gammainc(found / _DISPERSION, expected / _DISPERSION), 1)
+    if chances[at := np.argmin(chances)] < _FALSE_ALARM:
+        return [
+            f"The pattern is clustered, which no DPP is: about {found[at]:,.0f} pairs of points are "
+            f"within {r[at]:.3g}, where independent points would have {expected[at]:,.0f}. If "
+            "the intensity varies, describe that with a trend; otherwise use a cluster process."
+        ]
+    r, found, unit = pairs(_REGULAR_DISTANCES)
+    expected = unit * Bessel.most_repulsive(rho=rho, d=d).k_function(r)
+    chances = gammaincc(found + 1, expected)
+    if chances[at := np.argmin(chances)] < _FALSE_ALARM:
+        return [
+            f"The pattern is more regular than any DPP: about {found[at]:,.0f} pairs of points are "
+            f"within {r[at]:.3g}, where the most repulsive DPP would have {expected[at]:,.0f}. A "
+            "hard-core or another Gibbs process may suit it."
+        ]
+    return []

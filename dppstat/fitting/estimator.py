@@ -1,0 +1,147 @@
+"""One way of fitting a family, which can be repeated on simulations."""
+
+import dataclasses
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from dppstat.fitting.contrast import Contrast
+from dppstat.fitting.criterion import Criterion, Evaluation
+from dppstat.fitting.first_step import FirstStep
+from dppstat.fitting.likelihoods.forms import likelihood_of
+from dppstat.fitting.optimum import Search
+from dppstat.fitting.pairwise import CompositeLikelihood, PalmLikelihood
+from dppstat.fitting.separable import Bins, SeparableStep
+from dppstat.fitting.space import STRETCH_NAMES, ParameterSpace
+from dppstat.fitting.terms import Terms
+from dppstat.fitting.trend import TrendStep
+from dppstat.geometry.pattern import PointPattern, require_points
+from dppstat.models.base import Model
+from dppstat.models.isotropic import IsotropicDPP
+
+METHOD_NAMES = {
+    "mle": "Maximum likelihood",
+    "contrast": "Minimum contrast",
+    "composite": "Composite likelihood",
+    "palm": "Palm likelihood",
+}
+
+_PAIRWISE: dict[str, Callable[..., Criterion]] = {
+    "composite": CompositeLikelihood,
+    "palm": PalmLikelihood,
+}
+
+
+class Estimate(NamedTuple):
+    """What an estimator finds: a stationary model, for what the first step leaves of the data."""
+
+    step: FirstStep
+    criterion: Criterion
+    stationary: Model
+    evaluation: Evaluation
+    evaluations: int = 1
+    converged: bool = True
+    search_limits: Mapping[str, str] = {}
+
+    @property
+    def model(self) -> Model:
+        """The model of the data."""
+        return self.step.complete(self.stationary)
+
+    @property
+    def params(self) -> dict[str, float]:
+        """The parameters that are reported."""
+        params = self.stationary.params
+        if self.step.coefficients:
+            del params["rho"]
+        return {**self.step.coefficients, **params}
+
+    @property
+    def gain(self) -> float:
+        """For a likelihood, the gain over the homogeneous Poisson process."""
+        return self.step.gain + self.evaluation.value
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Estimator:
+    """The checked arguments of `fit`. `options` are those of the method's criterion."""
+
+    family: type[Model]
+    method: str
+    options: Mapping[str, Any]
+    fixed: Mapping[str, float]
+    rho: str
+    anisotropic: bool = False
+    terms: Terms | None = None
+    separable: Bins | None = None
+    keep_aspect: bool = False
+
+    @property
+    def is_dpp(self) -> bool:
+        """Whether the family has any repulsion."""
+        return issubclass(self.family, IsotropicDPP)
+
+    @property
+    def free(self) -> list[str]:
+        """The stationary model's parameters that are not fixed."""
+        names = [*self.family._parameter_names(), *(STRETCH_NAMES if self.anisotropic else ())]
+        return [name for name in names if name not in self.fixed]
+
+    @property
+    def searched(self) -> list[str]:
+        """The parameters that the second step estimates."""
+        return [name for name in self.free if name != "rho" or self.rho == "joint"]
+
+    def holding(self, name: str, value: float) -> "Estimator":
+        """Return the estimator with one more parameter fixed."""
+        return dataclasses.replace(self, fixed={**self.fixed, name: value})
+
+    def __call__(self, patterns: Sequence[PointPattern]) -> Estimate:
+        """Fit independent patterns."""
+        task = f"fitting the {self.family.__name__} family"
+        require_points(sum(map(len, patterns)), task, max(len(self.free), 1) + self.is_dpp)
+        step = self.first_step(patterns)
+        return self.second_step(step, self._criterion(step))
+
+    def first_step(self, patterns: Sequence[PointPattern]) -> FirstStep:
+        """Estimate the intensity."""
+        if self.terms is not None:
+            return TrendStep(patterns[0], self.terms)
+        if self.separable is not None:
+            return SeparableStep(patterns[0], self.separable, self.keep_aspect)
+        return FirstStep(patterns)
+
+    def second_step(self, step: FirstStep, criterion: Criterion) -> Estimate:
+        """Estimate the repulsion."""
+        if not self.is_dpp:
+            model = self.family(d=step.patterns[0].window.d, **self._held(step))
+            is_reweighted = step.reweighting is not None  # The first step was the whole fit.
+            return Estimate(
+                step, criterion, model, Evaluation(0, 0) if is_reweighted else criterion(model)
+            )
+        space = self.space(step, criterion)
+        search = Search(criterion, space)
+        limits = space.at_search_limit(search.maximum.position)
+        found = (search.model, search.evaluation, search.evaluations, search.maximum.converged)
+        return Estimate(step, criterion, *found, limits)
+
+    def space(self, step: FirstStep, criterion: Criterion) -> ParameterSpace:
+        """Return the models among which the second step searches."""
+        assert issubclass(self.family, IsotropicDPP)
+        return ParameterSpace(
+            self.family,
+            self._held(step),
+            step.patterns,
+            anisotropic=self.anisotropic,
+            ceiling=criterion.ceiling,
+            fine_scan=self.method != "mle",
+        )
+
+    def _held(self, step: FirstStep) -> dict[str, float]:
+        return dict(self.fixed) if self.rho == "joint" else {"rho": step.rho, **self.fixed}
+
+    def _criterion(self, step: FirstStep) -> Criterion:
+        if self.method == "mle":
+            return likelihood_of(step.patterns, self.options["likelihood"] if self.is_dpp else None)
+        if self.method == "contrast":
+            return Contrast(step.patterns, step.reweighting, **self.options)
+        return _PAIRWISE[self.method](step.patterns, **self.options)

@@ -1,0 +1,52 @@
+"""The estimate of the intensity, which comes before that of the repulsion."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from dppstat.geometry.pattern import PointPattern
+from dppstat.models.base import Model
+from dppstat.models.intensity import Intensity
+
+
+class FirstStep:
+    """An estimated intensity, and what it leaves for the second step. This class is a constant one.
+
+    Attributes
+    ----------
+    patterns : sequence of PointPattern
+        What the second step is fitted to.
+    rho : float
+        The intensity of the stationary model that is fitted to them.
+    reweighting : callable or None
+        Their intensity, if that still varies.
+    coefficients : dict
+        The parameters that are reported in place of rho.
+    df : int
+        The number of parameters, beyond the one of a constant intensity.
+    gain : float
+        The log-likelihood of the Poisson process with this intensity, less that of a constant one.
+    """
+
+    label = ""
+    reweighting: Intensity | None = None
+    df = 0
+    gain = 0.0
+
+    def __init__(self, patterns: Sequence[PointPattern]) -> None:
+        self.patterns = patterns
+        self.rho = sum(map(len, patterns)) / sum(each.window.volume for each in patterns)
+        self.coefficients: dict[str, float] = {}
+
+    def complete(self, stationary: Model) -> Model:
+        """Return the model of the data, given the one from the second step."""
+        return stationary
+
+    def errors(self, stationary: Model) -> pd.Series:
+        """Return the standard errors of the coefficients."""
+        return pd.Series(dtype=float)
+
+    @property
+    def notes(self) -> list[str]:
+        """Caveats in plain words."""
+        return []

@@ -1,0 +1,127 @@
+"""Trend formulas: a small language of arithmetic on named variables, read by patsy.
+
+A formula is checked before it is evaluated, and can call only the functions listed here. It is
+therefore data, and not code.
+"""
+
+import ast
+import itertools
+import re
+from collections.abc import Collection, Mapping
+from types import SimpleNamespace
+from typing import Any, NoReturn
+
+import numpy as np
+
+from dppstat._types import Floats
+from dppstat.errors import InputError
+
+_NUMPY_FUNCTIONS = [
+    *("abs", "exp", "log", "log2", "log10", "log1p", "sqrt", "square", "power", "hypot"),
+    *("sin", "cos", "tan", "tanh", "arctan", "arctan2", "floor", "minimum", "maximum", "where"),
+]
+_PATSY_FUNCTIONS = ["I", "C", "Treatment", "Sum", "center", "standardize", "bs", "cr", "te"]
+_SYNTAX = (
+    *(ast.Expression, ast.BinOp, ast.UnaryOp, ast.Compare, ast.Call, ast.keyword, ast.Constant),
+    *(ast.List, ast.Tuple, ast.Load, ast.operator, ast.unaryop, ast.cmpop),
+)
+_POLYNOM = re.compile(r"\bpolynom\(((?:\s*\w+\s*,)+)\s*(\d)\s*\)")
+
+
+class Formula:
+    """A checked formula, and the `variables` that it uses."""
+
+    def __init__(self, text: str, known: Collection[str]) -> None:
+        import patsy
+
+        if not isinstance(text, str) or not text.strip():
+            raise InputError(f"trend = {text!r} must be a formula, such as 'x + y + slope'.")
+        self.text, self._known = text, known
+        self.variables: set[str] = set()
+        self._expanded = _POLYNOM.sub(_monomials, text.replace("^", "**"))
+        try:
+            self._refuse_lost_powers(patsy.parse_formula.parse_formula(self._expanded))
+            description = patsy.ModelDesc.from_formula(self._expanded)
+            if description.lhs_termlist:
+                self._refuse("has a left side. Give only the terms after the ~")
+            for term in description.rhs_termlist:
+                for factor in term.factors:
+                    self._check(ast.parse(factor.code, mode="eval"))
+        except (patsy.PatsyError, SyntaxError) as error:
+            self._refuse(f"cannot be read: {getattr(error, 'message', error)}")
+        if not description.rhs_termlist:
+            self._refuse("has no terms. For a constant intensity, leave it out")
+
+    def learn(self, data: Mapping[str, np.ndarray]) -> Any:
+        """Return patsy's description of the columns, with the levels and knots of these data."""
+        import patsy
+
+        functions = {name: getattr(np, name) for name in _NUMPY_FUNCTIONS}
+        names = {**functions, "np": SimpleNamespace(**functions, pi=np.pi), "pi": np.pi}
+        environment = patsy.EvalEnvironment([names])
+        try:
+            with np.errstate(all="ignore"):
+                return patsy.incr_dbuilder(self._expanded, lambda: iter([data]), environment)
+        except patsy.PatsyError as error:
+            self._refuse(f"cannot be evaluated: {error.message}")
+
+    def columns(self, design: Any, data: Mapping[str, np.ndarray]) -> Floats:
+        """Return the model matrix of other data. Entries that are undefined are not finite."""
+        import patsy
+
+        if not design.factor_infos:
+            return np.ones((len(next(iter(data.values()))), 1))
+        try:
+            with np.errstate(all="ignore"):
+                keep_all = patsy.NAAction(NA_types=[])
+                return np.asarray(patsy.build_design_matrices([design], data, keep_all)[0])
+        except patsy.PatsyError as error:
+            self._refuse(f"cannot be evaluated: {error.message}")
+
+    def _check(self, node: ast.AST) -> None:
+        match node:
+            case ast.Name(id=name) if name in self._known:
+                self.variables.add(name)
+            case ast.Name(id=name) if name in (*_NUMPY_FUNCTIONS, *_PATSY_FUNCTIONS, "pi"):
+                pass
+            case ast.Name(id=name):
+                self._refuse(
+                    f"uses {name!r}, which is neither a variable ({', '.join(self._known)}) nor a "
+                    "function of formulas. Give it as a covariate"
+                )
+            case ast.Attribute(value=ast.Name(id="np"), attr=name) if name in (
+                *_NUMPY_FUNCTIONS,
+                "pi",
+            ):
+                pass
+            case _ if isinstance(node, _SYNTAX):
+                for child in ast.iter_child_nodes(node):
+                    self._check(child)
+            case _:
+                self._refuse(
+                    f"holds {ast.unparse(node)!r}, but only arithmetic and the functions "
+                    f"{', '.join(_PATSY_FUNCTIONS + _NUMPY_FUNCTIONS)} are allowed. Compute "
+                    "anything else in a covariate"
+                )
+
+    def _refuse_lost_powers(self, node: Any) -> None:
+        """In a formula x**2 means x interacting with itself, which is x."""
+        if node.type == "**" and node.args[0].type == "PYTHON_EXPR":
+            power = node.origin.relevant_code()
+            self._refuse(f"has {power}, which in a formula is no power. Write I({power})")
+        for child in node.args:
+            self._refuse_lost_powers(child)
+
+    def _refuse(self, reason: str) -> NoReturn:
+        raise InputError(f"The trend {self.text!r} {reason}.") from None
+
+
+def _monomials(call: re.Match[str]) -> str:
+    """Write out polynom(x, y, k): every product of the variables up to the degree k."""
+    variables, terms = re.findall(r"\w+", call[1]), []
+    for degree in range(1, int(call[2]) + 1):
+        for factors in itertools.combinations_with_replacement(variables, degree):
+            powers = ((name, factors.count(name)) for name in dict.fromkeys(factors))
+            product = " * ".join(name if k == 1 else f"{name} ** {k}" for name, k in powers)
+            terms.append(product if degree == 1 else f"I({product})")
+    return f"({' + '.join(terms) or '1'})"

@@ -1,0 +1,151 @@
+"""What every likelihood shares, and the Poisson one."""
+
+import math
+from abc import abstractmethod
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.linalg import lapack
+from scipy.spatial import KDTree
+
+from dppstat._memory import require_memory
+from dppstat._types import Floats
+from dppstat.errors import InputError
+from dppstat.fitting.criterion import Criterion, Evaluation
+from dppstat.geometry.pattern import PointPattern
+from dppstat.geometry.window import format_position
+from dppstat.models.base import Model
+from dppstat.models.derived import Transformed
+from dppstat.models.isotropic import IsotropicDPP
+from dppstat.models.transformations import LinearMap
+
+_GROUPS_LISTED = 5
+_PEAK_MATRICES = 4
+_ROUNDING = 1e-14
+_LOST_TO_ROUNDING = Evaluation(-math.inf, math.inf)
+
+
+class Likelihood(Criterion):
+    """A log-likelihood of stationary models, less its `baseline` at the fitted Poisson process.
+
+    Values are then the same in any units, and keep the digits that adding a large |W| would round
+    away.
+    """
+
+    name = "exact"
+    tolerable_error = 0.01
+    causes_of_error = (
+        "points nearly coincide or the spectral density has an edge at a high frequency"
+    )
+
+    def __init__(self, n: int, volume: float) -> None:
+        self.n, self.volume = n, volume
+        self.intensity = max(n, 1) / volume
+        self.baseline = poisson_baseline(n, volume)
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The form of the likelihood."""
+        return {"likelihood": self.name}
+
+
+class PatternLikelihood(Likelihood):
+    """The likelihood of one pattern; this class gives that of Poisson models."""
+
+    def __init__(self, pattern: PointPattern) -> None:
+        require_distinct(pattern)
+        super().__init__(len(pattern), pattern.window.volume)
+
+    def __call__(self, model: Model) -> Evaluation:
+        """Evaluate a model."""
+        value = self.n * math.log(model.rho / self.intensity) + self.n - model.rho * self.volume
+        return Evaluation(value, 0.0)
+
+
+class DeterminantLikelihood(PatternLikelihood):
+    """The likelihood of a DPP that is isotropic, or is so after a linear map."""
+
+    def __init__(self, pattern: PointPattern) -> None:
+        require_memory(
+            8.0 * _PEAK_MATRICES * len(pattern) ** 2,
+            f"The likelihood of {len(pattern):,} points",
+            "Fit a smaller part of the window, or use method='contrast'.",
+        )
+        super().__init__(pattern)
+        self._offsets, self._sides = pattern.points - pattern.window.lower, pattern.window.sides
+
+    def __call__(self, model: Model) -> Evaluation:
+        """Evaluate a model."""
+        form = self._isotropic_form(model)
+        return super().__call__(model) if form is None else self._evaluate(*form)
+
+    @abstractmethod
+    def _evaluate(self, model: IsotropicDPP, stretch: LinearMap | None) -> Evaluation:
+        """Evaluate the image of a model under a map that keeps volume, if there is one."""
+
+    @staticmethod
+    def _isotropic_form(model: Model) -> tuple[IsotropicDPP, LinearMap | None] | None:
+        """Return the arguments of `_evaluate`, or None for a Poisson model."""
+        root = model._root
+        if not isinstance(root, IsotropicDPP):
+            return None
+        if not (isinstance(model, Transformed) and isinstance(model.transformation, LinearMap)):
+            return root, None
+        scale = (model.rho / root.rho) ** (1 / root.d)
+        stretch = LinearMap(model.transformation.matrix * scale)
+        return root._with(rho=model.rho, alpha=root.alpha / scale), stretch
+
+    def _seen_through(self, stretch: LinearMap | None) -> tuple[Floats, float, float]:
+        """Return the points in the model's space, and bounds on the distances there."""
+        shortest, longest = self._shortest, float(np.linalg.norm(self._sides))
+        if stretch is None:
+            return self._offsets, shortest, longest
+        most, least = np.linalg.svd(stretch.metric, compute_uv=False)[[0, -1]].tolist()
+        return stretch._inverse(self._offsets), shortest * least, longest * most
+
+    @cached_property
+    def _shortest(self) -> float:
+        gaps = KDTree(self._offsets).query(self._offsets, k=2)[0][:, 1]
+        return float(gaps.min(initial=self._sides.min()))
+
+
+def poisson_baseline(n: int, volume: float) -> float:
+    """Return the log-likelihood of the fitted Poisson process."""
+    return volume - n + n * math.log(max(n, 1) / volume)
+
+
+def log_determinant(matrix: Floats) -> Evaluation:
+    """Factorise the lower triangle of a matrix in Fortran order, in place."""
+    if not matrix.size:
+        return Evaluation(0.0, 0.0)
+    diagonal = matrix.diagonal().copy()
+    _, failure = lapack.dpotrf(matrix, lower=1, clean=0, overwrite_a=True)
+    if failure:
+        return _LOST_TO_ROUNDING
+    pivots = matrix.diagonal() ** 2
+    return Evaluation(float(np.log(pivots).sum()), _ROUNDING * float((diagonal / pivots).sum()))
+
+
+def require_distinct(pattern: PointPattern) -> None:
+    """Raise InputError if two points coincide."""
+    if listed := list_repeats(pattern.points, pattern.points):
+        raise InputError(
+            f"The pattern has duplicated points, which no DPP or Poisson process gives: "
+            f"{listed}. Remove the repeats, or jitter them if rounding made them."
+        )
+
+
+def list_repeats(keys: Floats, points: Floats) -> str:
+    """Name the rows whose `keys` are equal, or return an empty string if none are."""
+    _, groups, counts = np.unique(keys + 0.0, axis=0, return_inverse=True, return_counts=True)
+    groups = groups.ravel()
+    repeated = list(dict.fromkeys(groups[counts[groups] > 1]))
+    listed = []
+    for group in repeated[:_GROUPS_LISTED]:
+        rows = np.flatnonzero(groups == group)
+        numbers = ", ".join(map(str, rows[:-1][:10])) + (", …" if len(rows) > 11 else "")
+        listed.append(f"rows {numbers} and {rows[-1]} at ({format_position(points[rows[0]])})")
+    if len(repeated) > _GROUPS_LISTED:
+        listed.append(f"and {len(repeated) - _GROUPS_LISTED} more places")
+    return "; ".join(listed) + " (rows count from 0)" if listed else ""

@@ -1,0 +1,233 @@
+"""The likelihood on the window itself, with no faces joined.
+
+A filter splits the spectrum. The low frequencies, which hold every eigenvalue near 1, get the
+Fredholm determinant on interpolation nodes. The high ones get the terms of the whole space, each
+times the share of its square that lies inside the window.
+"""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import blas
+
+from dppstat._types import Floats
+from dppstat.errors import InputError
+from dppstat.fitting.criterion import Evaluation
+from dppstat.fitting.likelihoods.base import DeterminantLikelihood, log_determinant
+from dppstat.fitting.likelihoods.nodes import PASSBAND, cutoff_for, low_share, nodes_for
+from dppstat.fitting.likelihoods.tables import (
+    Frequencies,
+    interpolation_error,
+    kernel_table,
+    radial_matrix,
+)
+from dppstat.geometry.pattern import PointPattern
+from dppstat.geometry.quadrature import (
+    MAX_RULE_DIMENSION,
+    line_rule,
+    mean_overlap,
+    sphere_fractions,
+)
+from dppstat.geometry.window import Window
+from dppstat.models.base import Model
+from dppstat.models.hankel import RadialTable
+from dppstat.models.isotropic import IsotropicDPP
+from dppstat.models.radial import sphere_area
+from dppstat.models.transformations import LinearMap
+
+_MAX_NODES = {1: 3000, 2: 3000, 3: 2000}
+_LEAST_WAVES = 256
+# The error at which refining stops: a small one while that is cheap, and a looser one after.
+_CHEAP_WAVES, _CHEAP_GOAL, _COSTLY_GOAL = 1024, 0.002, 0.05
+_ERROR_OF_THE_NODES = 1e-3
+_NEGLIGIBLE = 1e-9
+_HIGHEST_UNRESOLVED = 0.99
+# Against finer nodes, the error has stayed under this share of the high frequencies' edge terms.
+# A spectrum with an edge has a kernel that fades slowly, and there the share is 1.
+_ERROR_IN_EDGE_TERMS = 0.2
+
+# Distances, in wavelengths of the cutoff, over which the high frequencies' kernel fades.
+_RADII, _WIDTHS = line_rule(
+    np.concatenate([[0], np.geomspace(1e-4, 0.3, 14), np.linspace(0.6, 12, 39)]), 3
+)
+
+
+class _Outside(NamedTuple):
+    """For each of the radii, the volume of its shell that is outside the window."""
+
+    radii: Floats
+    at_points: Floats
+    on_average: Floats
+
+
+class _HighPart(NamedTuple):
+    """What the high frequencies add to the matrix of the points, and to the normaliser."""
+
+    matrix: Floats | float
+    normaliser: float
+    error: float
+
+
+class ExactLikelihood(DeterminantLikelihood):
+    """The likelihood on any window, searched on coarse nodes and reported from fine ones."""
+
+    name = "exact"
+    tolerable_error = trusted_error = 0.5
+    causes_of_error = (
+        "the pattern is large, or the spectral density has an edge at a high frequency"
+    )
+    _waves_per_point = 2.5
+
+    def __init__(self, pattern: PointPattern) -> None:
+        super().__init__(pattern)
+        self._window, self._points = pattern.window, pattern.points
+        if self._window.d > MAX_RULE_DIMENSION:
+            raise InputError(
+                f"The {self.name} likelihood takes up to {MAX_RULE_DIMENSION} dimensions, not "
+                f"{self._window.d}. Use the periodic or the convolution approximation."
+            )
+        # Few sizes, so that the simulations of a test share their nodes.
+        wanted = max(self._waves_per_point * self.n, _LEAST_WAVES)
+        self._waves = 2 ** (math.ceil(2 * math.log2(wanted)) / 2)
+        self._outside: dict[float, _Outside] = {}
+
+    def refined(self, model: Model, found: Evaluation) -> Evaluation:
+        """Evaluate again on ever more nodes, until the error is small or they are too many."""
+        if (form := self._isotropic_form(model)) is None:
+            return found
+        waves = self._first_waves(form[1])
+        cutoff = self._cutoff_for(waves)
+        while found.error > (_CHEAP_GOAL if waves < _CHEAP_WAVES else _COSTLY_GOAL):
+            waves *= 2
+            if (finer := self._cutoff_for(waves)) < 1.1 * cutoff:
+                break
+            found, cutoff = self._at_cutoff(*form, finer), finer
+        return found
+
+    def _cutoff_for(self, waves: float) -> float:
+        return cutoff_for(self._window, waves, _MAX_NODES[self._window.d])
+
+    def _evaluate(self, model: IsotropicDPP, stretch: LinearMap | None) -> Evaluation:
+        return self._at_cutoff(model, stretch, self._cutoff_for(self._first_waves(stretch)))
+
+    def _first_waves(self, stretch: LinearMap | None) -> float:
+        # A stretch leaves fewer of the waves under the cutoff in every direction.
+        return (
+            self._waves if stretch is None else max(self._waves, min(2 * self._waves, _CHEAP_WAVES))
+        )
+
+    def _at_cutoff(
+        self, model: IsotropicDPP, stretch: LinearMap | None, cutoff: float
+    ) -> Evaluation:
+        """Evaluate det[P] · det(I − C + C P⁻¹ C), where P is the kernel at the points.
+
+        The second factor is the chance of no further point. Unlike det(I − C), it stays well
+        conditioned when many eigenvalues are all but 1.
+        """
+        nodes = nodes_for(self._window, cutoff)
+        points, shortest, longest = self._seen_through(stretch)
+        centres = nodes.points
+        if stretch is not None:
+            centres = stretch._inverse(centres)
+            cutoff /= float(np.linalg.norm(stretch.metric, 2))
+        shortest = min(shortest, 1e-4 / cutoff)
+        grid = Frequencies.of(model, cutoff, shortest, max(longest, 13 / cutoff))
+        spectrum = model._spectrum(grid.values)
+        low_spectrum = spectrum * low_share(grid.values, cutoff)
+        low = grid.transform(low_spectrum).table
+        own = kernel_table(model, low)
+        if grid.integral(spectrum - low_spectrum) < _NEGLIGIBLE * model.rho:
+            low, high = own, _HighPart(0.0, 0.0, 0.0)
+        else:
+            outside = self._outside_for(stretch, cutoff)
+            high = self._high_part(grid, spectrum, cutoff, (own, low), points, outside)
+            if model._spectral_edge() is None:
+                high = high._replace(error=_ERROR_IN_EDGE_TERMS * high.error)
+
+        factor = radial_matrix(own, points)
+        factor += high.matrix
+        factor /= self.intensity
+        present = log_determinant(factor)
+        if present.value == -math.inf:
+            return present
+        matrix = radial_matrix(low, centres)
+        # The trace is known, so its error on the nodes can be taken out.
+        trace = 2 * np.vdot(matrix.T, nodes.mass.T) - matrix.diagonal() @ nodes.mass.diagonal()
+        np.subtract(nodes.inverse_mass, matrix, out=matrix)
+        if self.n:
+            crossed = blas.dtrsm(1.0, factor, radial_matrix(low, points, centres), lower=1)
+            blas.dsyrk(1 / self.intensity, crossed, 1.0, matrix, trans=1, lower=1, overwrite_c=True)
+        absent = log_determinant(matrix)
+        value = present.value + absent.value + nodes.log_det_mass + trace - high.normaliser
+        error = (
+            present.error + absent.error + high.error + self.n * interpolation_error(own, model.rho)
+        )
+        error += _ERROR_OF_THE_NODES * model._spectral_peak**2
+        return Evaluation(float(value + self.n - model.rho * self.volume), error)
+
+    def _high_part(
+        self,
+        grid: Frequencies,
+        spectrum: Floats,
+        cutoff: float,
+        kernels: tuple[RadialTable, RadialTable],
+        points: Floats,
+        outside: _Outside,
+    ) -> _HighPart:
+        """Return the terms of second and higher order that the low frequencies leave out."""
+        whole = np.minimum(spectrum, _HIGHEST_UNRESOLVED) * (grid.values > PASSBAND * cutoff)
+        kept = whole * low_share(grid.values, cutoff)
+        excess = whole**2 / (1 - whole) - kept**2 / (1 - kept)
+        table = grid.transform(excess).table
+        own, low = (kernel(outside.radii) for kernel in kernels)
+
+        def share_inside(lost: Floats, weight: float) -> Floats:
+            # To second order the profile is C² less its low part; the table adds the third.
+            profile = (own - low + weight * table(outside.radii)) * (own + low)
+            total = grid.integral((whole - kept + weight * excess) * (whole + kept))
+            return np.maximum(1 - lost @ profile / total, 0)
+
+        shares = share_inside(outside.at_points, 1)
+        mean_share = float(share_inside(outside.on_average, 2 / 3))
+        matrix = radial_matrix(table, points)
+        matrix *= np.sqrt(shares)
+        matrix *= np.sqrt(shares)[:, np.newaxis]
+        normaliser = self.volume * grid.integral(np.log1p(-kept) + kept - np.log1p(-whole) - whole)
+        edge_terms = np.abs(1 - shares).sum() * table.at_zero / kernels[0].at_zero
+        edge_terms += abs(1 - mean_share) * normaliser
+        clipped = grid.integral(np.maximum(spectrum - whole, 0) * (whole > 0)) * self.volume
+        error = edge_terms + clipped / (1 - _HIGHEST_UNRESOLVED)
+        return _HighPart(matrix, normaliser * mean_share, float(error))
+
+    def _outside_for(self, stretch: LinearMap | None, cutoff: float) -> _Outside:
+        if stretch is not None:
+            return _outside(stretch._preimage(self._window), stretch._inverse(self._points), cutoff)
+        if cutoff not in self._outside:
+            self._outside[cutoff] = _outside(self._window, self._points, cutoff)
+        return self._outside[cutoff]
+
+
+class EdgeCorrectedLikelihood(ExactLikelihood):
+    """The same on few nodes, for large patterns: the convolution approximation, set right."""
+
+    name = "edge-corrected"
+    tolerable_error = trusted_error = math.inf
+    _waves_per_point = 0.5
+
+    def refined(self, model: Model, found: Evaluation) -> Evaluation:
+        """Keep the value of the search."""
+        return found
+
+
+def _outside(window: Window, points: Floats, cutoff: float) -> _Outside:
+    radii = _RADII.ravel() / cutoff
+    shells = sphere_area(window.d) * radii ** (window.d - 1) * _WIDTHS / cutoff
+    lost = 1 - sphere_fractions(window, points, radii)
+    return _Outside(radii, lost * shells, (1 - _mean_overlap(window, cutoff)) * shells)
+
+
+@lru_cache(maxsize=8)
+def _mean_overlap(window: Window, cutoff: float) -> Floats:
+    return mean_overlap(window, _RADII.ravel() / cutoff)

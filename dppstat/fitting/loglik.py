@@ -1,0 +1,118 @@
+"""The log-likelihood of a given model."""
+
+import dataclasses
+import math
+import warnings
+from collections.abc import Sequence
+
+import numpy as np
+
+from dppstat._arguments import check_choice
+from dppstat.errors import DPPWarning, InputError
+from dppstat.fitting.criterion import Evaluation
+from dppstat.fitting.likelihoods.base import Likelihood
+from dppstat.fitting.likelihoods.forms import FORMS, likelihood_of
+from dppstat.geometry.pattern import PointPattern, as_replicates
+from dppstat.models.base import Model, require_model
+from dppstat.models.derived import Thinned, Transformed
+from dppstat.models.poisson import Poisson
+from dppstat.models.transformations import LinearMap
+
+
+def loglik(
+    model: Model, pattern: PointPattern | Sequence[PointPattern], method: str = "periodic"
+) -> float:
+    """Return the log density of a pattern against the Poisson process of intensity 1.
+
+        log f = |W| − D + log det[C̃(xᵢ, xⱼ)],
+
+    where C̃ = C (I − C)⁻¹ and D = −log det(I − C), for the kernel C as an operator on the window W
+    (Lavancier, Møller and Rubak 2015, Theorem 2.8). No sum is truncated. A Poisson model has its
+    exact value, by any method.
+
+    Parameters
+    ----------
+    model : Model
+        Any but one that is thinned with a retention that varies.
+    pattern : PointPattern or list of PointPattern
+        Without duplicated points. The values of a list are added.
+    method : {"periodic", "exact", "convolution", "edge-corrected"}
+        "periodic" joins the opposite faces of a box (section 4.3 there), and is the fastest.
+        "exact" works on the window itself: a box, a ball or a polygon, in up to three dimensions.
+        "convolution" takes C̃ and D from the whole space (Appendix L there). It is too high near
+        alpha_max, and undefined at it. "edge-corrected" is the method of "exact" at a resolution
+        that suits thousands of points.
+
+    Returns
+    -------
+    float
+        −inf if the model cannot give this pattern.
+
+    Warns
+    -----
+    DPPWarning
+        If the numerical error may exceed 0.01, or for "exact" 0.5.
+
+    Examples
+    --------
+    >>> towns = dpp.datasets.load("towns")
+    >>> model = dpp.Gaussian(rho=towns.intensity, alpha=2)
+    >>> round(dpp.loglik(model, towns), 2), round(dpp.loglik(model, towns, "exact"), 2)
+    (1319.19, 1320.03)
+    """
+    check_choice("method", method, FORMS)
+    patterns = as_replicates(pattern, "loglik")
+    require_model(model, patterns[0].window.d)
+    total = 0.0
+    for each in patterns:
+        stationary, mapped, change = _pulled_back(model, each)
+        likelihood = likelihood_of([mapped], None if isinstance(model._root, Poisson) else method)
+        evaluation = likelihood.refined(stationary, likelihood(stationary))
+        warn_if_inexact(model, likelihood, evaluation, stacklevel=3)
+        total += likelihood.baseline + evaluation.value + change
+    return total
+
+
+def warn_if_inexact(
+    model: Model, likelihood: Likelihood, evaluation: Evaluation, stacklevel: int
+) -> None:
+    """Warn if a value's numerical error is more than its form of the likelihood should have."""
+    if evaluation.error == math.inf:
+        message = (
+            f"The likelihood of {model} is too small to compute and is given as 0: some points "
+            "are far closer together than this model allows."
+        )
+    elif evaluation.error > likelihood.tolerable_error:
+        message = (
+            f"The log-likelihood of {model} may be off by {evaluation.error:.2g}, as "
+            f"{likelihood.causes_of_error}."
+        )
+    else:
+        return
+    warnings.warn(message, DPPWarning, stacklevel=stacklevel)
+
+
+def _pulled_back(model: Model, pattern: PointPattern) -> tuple[Model, PointPattern, float]:
+    """Return a model that likelihoods take, the pattern in its space, and the change of measure."""
+    if isinstance(model, Thinned):
+        if callable(model.retention):
+            raise InputError(
+                "A model whose retention varies has no likelihood here. Compare such fits by their "
+                "contrast, fit.objective, and check them with envelope_test."
+            )
+        return _pulled_back(model._reduced("The likelihood"), pattern)
+    if not isinstance(model, Transformed):
+        return model, pattern, 0.0
+    transformation = model.transformation
+    if isinstance(transformation, LinearMap):
+        base = (
+            model.base._reduced("The likelihood") if isinstance(model.base, Thinned) else model.base
+        )
+        if base is base._root:
+            return dataclasses.replace(model, base=base), pattern, 0.0
+    window = transformation._preimage(pattern.window)
+    mapped = PointPattern._from_valid(transformation._inverse(pattern.points), window, {})
+    stationary, mapped, change = _pulled_back(model.base, mapped)
+    with np.errstate(divide="ignore"):
+        change += float(np.log(model._jacobian(pattern.points)).sum())
+    return stationary, mapped, change + pattern.window.volume - window.volume

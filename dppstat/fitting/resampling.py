@@ -1,0 +1,168 @@
+"""Repeating an analysis on simulations of a fit, and the parametric bootstrap."""
+
+import math
+import warnings
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from dppstat._arguments import as_count, as_probability
+from dppstat.errors import DPPWarning, ExistenceError, InputError
+from dppstat.fitting.estimator import Estimate, Estimator
+from dppstat.geometry.pattern import PointPattern
+from dppstat.models.base import Model
+from dppstat.parallel import replicate
+from dppstat.simulation.plan import Plan, plan_for
+
+Value = TypeVar("Value")
+Analysis = Callable[[Sequence[PointPattern], np.random.Generator], Value]
+
+
+class _Failure(str):
+    """Why a replicate has no value."""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Bootstrap:
+    """Estimates from simulations of a fitted model. `FitResult.bootstrap` makes these.
+
+    Attributes
+    ----------
+    params : pandas.Series
+        The estimates from the data.
+    estimates : pandas.DataFrame
+        Those from the simulations, a row for each that could be fitted.
+    nsim, failed : int
+        The number of simulations, and of those that could not be fitted.
+    notes : tuple of str
+        Caveats in plain words.
+
+    Examples
+    --------
+    >>> fit = dpp.fit(dpp.datasets.load("hamster"), dpp.Gaussian, "contrast")
+    >>> round(float(fit.bootstrap(nsim=99, rng=1).bse["alpha"]), 3)
+    0.004
+    """
+
+    params: pd.Series
+    estimates: pd.DataFrame
+    nsim: int
+    notes: tuple[str, ...]
+
+    @property
+    def failed(self) -> int:
+        """The number of simulations that could not be fitted."""
+        return self.nsim - len(self.estimates)
+
+    @property
+    def bse(self) -> pd.Series:
+        """The standard deviations of the estimates."""
+        return self.estimates.std()
+
+    @property
+    def bias(self) -> pd.Series:
+        """The means of the estimates, less the values that were simulated."""
+        return self.estimates.mean() - self.params
+
+    def conf_int(self, level: float = 0.95) -> pd.DataFrame:
+        """Return percentile intervals: the columns ``lower`` and ``upper``, by parameter name."""
+        tail = (1 - as_probability("level", level)) / 2
+        bounds = np.quantile(self.estimates, [tail, 1 - tail], axis=0, method="weibull")
+        return pd.DataFrame(bounds.T, index=self.params.index, columns=["lower", "upper"])
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return the estimates with their bias, standard errors and 95% intervals."""
+        columns = {"estimate": self.params, "bias": self.bias, "std err": self.bse}
+        return pd.concat([pd.DataFrame(columns), self.conf_int()], axis=1)
+
+    def __repr__(self) -> str:
+        title = f"Parametric bootstrap, {self.nsim:,} simulations, with 95% percentile intervals"
+        return "\n".join(
+            [title, self.to_frame().to_string(float_format="{:.4g}".format), *self.notes]
+        )
+
+
+def bootstrap(
+    estimator: Estimator,
+    estimate: Estimate,
+    patterns: Sequence[PointPattern],
+    nsim: int,
+    notes: Sequence[str],
+    **running: Any,
+) -> Bootstrap:
+    """Refit simulations of a fitted model."""
+    held = {*estimator.fixed, *(["rho"] if estimate.step.label else [])}
+    params = pd.Series({k: v for k, v in estimate.params.items() if k not in held}, dtype=float)
+    if params.empty:
+        raise InputError("Every parameter is fixed, so there is nothing to bootstrap.")
+    nsim = as_count("nsim", nsim, minimum=2)
+    refit = partial(_parameters, estimator)
+    rows, failures = on_simulations(estimate.model, patterns, refit, nsim, **running)
+    estimates = pd.DataFrame(rows)[params.index]
+    if estimator.anisotropic and "angle" in params:  # Directions that are π apart are the same.
+        start = params["angle"] - math.pi / 2
+        estimates["angle"] = start + (estimates["angle"] - start) % math.pi
+    return Bootstrap(params=params, estimates=estimates, nsim=nsim, notes=(*notes, *failures))
+
+
+def on_simulations(
+    model: Model,
+    patterns: Sequence[PointPattern],
+    analysis: Analysis[Value],
+    nsim: int,
+    **running: Any,
+) -> tuple[list[Value], list[str]]:
+    """Analyse simulations in the windows of these patterns, as `on_replicates` does."""
+    plans = [plan_for(model, pattern.window, "auto") for pattern in patterns]
+    bytes_each = max(plan.bytes_each for plan in plans)
+    return on_replicates(
+        partial(_simulated, plans, analysis), nsim, bytes_each=bytes_each, **running
+    )
+
+
+def on_replicates(
+    task: Callable[[np.random.Generator], Value], nsim: int, **running: Any
+) -> tuple[list[Value], list[str]]:
+    """Return the values of the replicates that succeed. If any fail, warn and add a note."""
+    outcomes = replicate(partial(_attempt, task), nsim, **running)
+    values = [each for each in outcomes if not isinstance(each, _Failure)]
+    if len(values) == nsim:
+        return values, []
+    reason = Counter(each for each in outcomes if isinstance(each, _Failure)).most_common(1)[0][0]
+    message = f"{nsim - len(values):,} of {nsim:,} simulations could not be fitted"
+    if not values:
+        raise InputError(f"{message}. The commonest reason: {reason}")
+    message += f", and are left out. The commonest reason: {reason}"
+    warnings.warn(message, DPPWarning, stacklevel=4)
+    return values, [message]
+
+
+def converged(estimate: Estimate) -> Estimate:
+    """Return a replicate's estimate, or fail the replicate."""
+    if not estimate.converged:
+        raise InputError("The search did not converge.")
+    return estimate
+
+
+def _attempt(
+    task: Callable[[np.random.Generator], Value], rng: np.random.Generator
+) -> Value | _Failure:
+    try:
+        return task(rng)
+    except (InputError, ExistenceError) as error:
+        return _Failure(error)
+
+
+def _simulated(plans: Sequence[Plan], analysis: Analysis[Value], rng: np.random.Generator) -> Value:
+    return analysis([plan.draw(rng) for plan in plans], rng)
+
+
+def _parameters(
+    estimator: Estimator, patterns: Sequence[PointPattern], rng: np.random.Generator
+) -> Mapping[str, float]:
+    return converged(estimator(patterns)).params

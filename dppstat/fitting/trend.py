@@ -1,0 +1,169 @@
+"""A log-linear intensity, estimated by the Poisson likelihood."""
+
+import math
+import warnings
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from dppstat._arguments import as_floats
+from dppstat._types import Floats
+from dppstat.errors import InputError
+from dppstat.fitting.first_step import FirstStep
+from dppstat.fitting.terms import Terms
+from dppstat.geometry.ball import Ball
+from dppstat.geometry.pattern import PointPattern, TooFewPointsError, require_points
+from dppstat.geometry.quadrature import spread_points
+from dppstat.geometry.window import format_position
+from dppstat.models.base import Model
+from dppstat.models.derived import Thinned
+
+_NO_EXPOSURE = 1e-14
+_MAX_ITERATIONS = 60
+_LEAST_INFORMATION = 1e-7
+# The maximum is found on a grid, so between its places the trend may be a little higher.
+_OVERSHOOT = 1.01
+_PAIRS = 2**18
+
+
+class LogLinear:
+    """The function exp(Σ βₖ zₖ(x)) of arrays x, y, where the zₖ are a basis of the terms."""
+
+    def __init__(self, terms: Terms, beta: Floats) -> None:
+        self._terms, self._beta = terms, beta
+
+    def __call__(self, *coordinates: ArrayLike) -> Floats:
+        """Evaluate at each point."""
+        axes = np.broadcast_arrays(*(as_floats("A coordinate", each) for each in coordinates))
+        points = np.column_stack([each.ravel() for each in axes])
+        return self._at(points).reshape(axes[0].shape)
+
+    def _at(self, points: Floats) -> Floats:
+        with np.errstate(over="ignore"):
+            return np.exp(self._terms(points) @ self._beta)
+
+    def __repr__(self) -> str:
+        return f"<trend {self._terms.formula.text!r}>"
+
+
+class _Retention(LogLinear):
+    """A trend over its maximum in the window."""
+
+    def __init__(self, terms: Terms, beta: Floats, maximum: float) -> None:
+        super().__init__(terms, beta)
+        self._maximum = maximum
+
+    def _at(self, points: Floats) -> Floats:
+        shares = super()._at(points) / self._maximum
+        if shares.max(initial=0) > _OVERSHOOT:
+            raise InputError(
+                f"At ({format_position(points[np.argmax(shares)])}) the trend is "
+                f"{shares.max():.3g} times the maximum under which the model was fitted, so the "
+                "model may not exist there. Stay inside the data's window, and give sharp "
+                "covariates as rasters."
+            )
+        return np.minimum(shares, 1)
+
+
+class TrendStep(FirstStep):
+    """Maximises Σ log ρ(xᵢ) − ∫ ρ, and leaves the second step a model at the highest ρ."""
+
+    def __init__(self, pattern: PointPattern, terms: Terms) -> None:
+        require_points(len(pattern), f"a trend of {len(terms.names)} terms", len(terms.names) + 1)
+        super().__init__([pattern])
+        at_points = terms(pattern.points)
+        self._terms, self._beta = terms, _poisson_regression(at_points, terms)
+        logs, n = at_points @ self._beta, len(pattern)
+        self.rho = math.exp(max(logs.max(), (terms.extremes @ self._beta).max()))
+        self.reweighting = LogLinear(terms, self._beta)
+        coefficients = (terms.to_coefficients @ self._beta).tolist()
+        self.coefficients = dict(zip(terms.names, coefficients, strict=True))
+        self.df = len(terms.names) - 1
+        expected = terms.masses @ np.exp(terms.rows @ self._beta)
+        self.gain = float(logs.sum() - expected + n - n * math.log(pattern.intensity))
+        self.label = "log-linear trend"
+
+    def complete(self, stationary: Model) -> Model:
+        """Return the stationary model, thinned to the trend."""
+        return Thinned(base=stationary, retention=_Retention(self._terms, self._beta, self.rho))
+
+    def errors(self, stationary: Model) -> pd.Series:
+        """Return the sandwich errors, from S⁻¹ (S − ∬ z(u) z(v)ᵀ ρ(u) ρ(v) (1 − g)) S⁻¹."""
+        terms = self._terms
+        information = _information(terms, self._beta)
+        variance = information
+        if stationary.repulsiveness > 0:
+            variance = information - self._repulsion(stationary)
+        bread = terms.to_coefficients @ np.linalg.inv(information)
+        variances = np.sum(bread @ variance * bread, axis=1)
+        return pd.Series(np.sqrt(np.where(variances > 0, variances, np.nan)), index=terms.names)
+
+    def _repulsion(self, stationary: Model) -> Floats:
+        """Integrate over pairs: a node of the rule, and an offset drawn evenly from 1 − g."""
+        terms, d = self._terms, stationary.d
+        nodes, weights = terms.rule
+        repeats = math.ceil(_PAIRS / len(nodes))
+        offsets, mass = _offsets(stationary, 4096, math.hypot(*terms.window.sides))
+        picks = np.random.default_rng(0).permutation(repeats * len(nodes)) % len(offsets)
+        rows = np.tile(np.arange(len(nodes)), repeats)
+        partners = nodes[rows] + offsets[picks].reshape(-1, d)
+        inside = terms.window._contains(partners)
+        first, second = (terms(each) for each in (nodes, partners[inside]))
+        first = first * (weights * np.exp(first @ self._beta))[:, np.newaxis]
+        second = second * np.exp(second @ self._beta)[:, np.newaxis]
+        return first[rows[inside]].T @ second * mass / repeats
+
+    @property
+    def notes(self) -> list[str]:
+        """Say under which bound the repulsion was fitted."""
+        return [
+            f"The trend is {self._terms.formula.text!r}. Its highest intensity, {self.rho:.4g}, "
+            "sets alpha_max and the repulsiveness."
+        ]
+
+
+def _offsets(model: Model, count: int, longest: float) -> tuple[Floats, float]:
+    """Return offsets that are spread as 1 − g is, up to a length, and the integral of 1 − g."""
+    d = model.d
+    ball = spread_points(Ball(np.zeros(d), 1.0), count)
+    lengths = np.linalg.norm(ball, axis=1, keepdims=True)
+    radii = np.append(0, np.geomspace(1e-7 * longest, longest, 2048))
+    middles = (radii[1:] + radii[:-1]) / 2
+    shells = np.diff(radii**d) * Ball(np.zeros(d), 1.0).volume
+    masses = np.append(0, np.cumsum((1 - model._pcf(middles)) * shells))
+    quantiles = np.interp(lengths**d * masses[-1], masses, radii)
+    return ball / np.maximum(lengths, 1e-300) * quantiles, float(masses[-1])
+
+
+def _information(terms: Terms, beta: Floats) -> Floats:
+    return (terms.rows.T * terms.masses * np.exp(terms.rows @ beta)) @ terms.rows
+
+
+def _poisson_regression(at_points: Floats, terms: Terms) -> Floats:
+    """Fit a GLM in which each point is a count of 1 in no volume, and each node a count of 0."""
+    from statsmodels.genmod.families import Poisson
+    from statsmodels.genmod.generalized_linear_model import GLM
+
+    n, volume = len(at_points), terms.window.volume
+    counts = np.append(np.ones(n), np.zeros(len(terms.rows)))
+    exposure = np.append(np.full(n, _NO_EXPOSURE * volume / n), terms.masses)
+    model = GLM(
+        counts, np.vstack([at_points, terms.rows]), Poisson(), exposure=exposure, hasconst=True
+    )
+    start = np.linalg.lstsq(at_points, np.full(n, math.log(n / volume)))[0]
+    with warnings.catch_warnings():  # What they would say is checked below.
+        warnings.simplefilter("ignore")
+        try:
+            beta = model.fit(start, _MAX_ITERATIONS, method="newton", disp=False).params
+            information = np.linalg.eigvalsh(_information(terms, beta))
+        except np.linalg.LinAlgError:
+            beta, information = start, np.zeros(1)
+        score = at_points.sum(axis=0) - terms.masses * np.exp(terms.rows @ beta) @ terms.rows
+    if not (information.min() > _LEAST_INFORMATION and np.abs(score).max() < 1e-5 * n):
+        raise TooFewPointsError(
+            f"The trend {terms.formula.text!r} has no finite estimate: some category, or some part "
+            "of the window that a term singles out, holds no point. Merge categories, use fewer "
+            "terms, or cut that part from the window."
+        )
+    return beta

@@ -1,0 +1,97 @@
+"""Fitting the standard families, testing them against each other, and choosing one."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from dppstat.fitting.fit import fit
+from dppstat.fitting.result import FitResult
+from dppstat.fitting.terms import Covariates
+from dppstat.geometry.pattern import PointPattern
+from dppstat.inference.compare import best_first, compare
+from dppstat.inference.monte_carlo import MonteCarloTest
+from dppstat.inference.ratio import gain_test
+from dppstat.models.families import Cauchy, Gaussian, Matern, PowerExponential
+from dppstat.models.poisson import Poisson
+
+FAMILIES = (Poisson, Gaussian, Matern, Cauchy, PowerExponential)
+LEVEL = 0.05
+
+_RATIO_NSIM = 99
+# Past these sizes the refits would take many minutes, so they are run only on request.
+_MOST_POINTS, _MOST_POINTS_IF_EXACT = 1000, 200
+
+
+class RatioTest(NamedTuple):
+    """A test of one fit against another."""
+
+    null: FitResult
+    alternative: FitResult
+    outcome: MonteCarloTest
+
+
+@dataclass(frozen=True)
+class Selection:
+    """The fits, the chosen one first, and the tests of the Poisson and of the Gaussian model."""
+
+    fits: list[FitResult]
+    tests: list[RatioTest]
+
+    @property
+    def by_likelihood(self) -> bool:
+        """Whether the fits have a likelihood, which those with a trend do not."""
+        return self.fits[0].method == "mle"
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """The scores and the parameters, a row for each family."""
+        if self.by_likelihood:
+            return compare(self.fits[0].pattern, self.fits)
+        rows = {
+            family_of(each): {
+                "contrast": each.objective,
+                **{name: each.model.params.get(name, math.nan) for name in ("alpha", "nu")},
+                "at_boundary": each.at_boundary,
+            }
+            for each in self.fits
+        }
+        return pd.DataFrame.from_dict(rows, orient="index")
+
+
+def select(
+    pattern: PointPattern,
+    trend: str | None,
+    covariates: Covariates | None,
+    nsim: int | None,
+    most_nsim: int,
+    seed: int,
+) -> Selection:
+    """Choose by AIC; or with a trend, take the simplest model that its test does not reject."""
+    method = "mle" if trend is None else "contrast"
+    fits = [fit(pattern, each, method, trend=trend, covariates=covariates) for each in FAMILIES]
+    poisson, gaussian, *shaped = fits
+    richer = max(shaped, key=lambda each: each._estimate.gain)
+    simplest = best_first(fits[1:])[0] if trend is None else gaussian
+    if nsim is None:
+        limit = _MOST_POINTS_IF_EXACT if gaussian.likelihood == "exact" else _MOST_POINTS
+        nsim = min(_RATIO_NSIM, most_nsim) if len(pattern) <= limit else 0
+    pairs = [(poisson, simplest), (gaussian, richer)] if nsim else []
+    streams = np.random.SeedSequence(seed).spawn(len(pairs))
+    tests = [
+        RatioTest(*pair, gain_test(*pair, nsim, rng=stream, workers=-1))
+        for pair, stream in zip(pairs, streams, strict=True)
+    ]
+    if trend is None:
+        return Selection(best_first(fits), tests)
+    untested = poisson if gaussian._estimate.search_limits else gaussian
+    kept = (test.null for test in tests if test.outcome.pvalue > LEVEL)
+    chosen = next(kept, richer) if tests else untested
+    return Selection(sorted(fits, key=lambda each: (each is not chosen, each.objective)), tests)
+
+
+def family_of(result: FitResult) -> str:
+    """Name the family of a fit."""
+    return result.model._root._name
