@@ -13,6 +13,8 @@ BENCHMARKS = [
     simulation.memory,
     simulation.first_use,
     fitting.fits,
+    fitting.exact_fits,
+    fitting.other_methods,
     summaries.estimators,
     summaries.growth,
 ]

@@ -3,9 +3,12 @@ import re
 import sys
 
 import pytest
+import shapely
 
 import dppstat as dpp
 from dppstat.cli import main
+
+QUICK = ("--json", "--nsim", "99", "--ratio-nsim", "0")
 
 
 @pytest.fixture
@@ -23,17 +26,20 @@ def run(monkeypatch, capsys, tmp_path):
 
 
 def test_the_main_job_prints_the_comparison_and_writes_a_self_contained_report(run, tmp_path):
-    code, output, errors = run("analyze", "towns", "--seed", "1")
+    code, output, errors = run("analyze", "towns", "--seed", "1", "--ratio-nsim", "19")
     assert (code, errors) == (0, "")
     assert re.search(r"Matern +1320\.151 ", output)
     text = " ".join(output.split())
     assert "Matern has the highest likelihood" in text
     assert re.search(r"passes the combined envelope test of L, G and F .* 2,499 simulations", text)
 
+    assert "rejects the Poisson model against the Gaussian (p = 0.05, 19 simulations)" in text
+    assert "the Gaussian model against the Matern" in text
+
     assert [path.name for path in tmp_path.iterdir()] == ["towns-report.html"]
     page = (tmp_path / "towns-report.html").read_text(encoding="utf-8")
     links = re.findall(r'(?:src|href)="([^"]{0,15})', page)
-    assert links == ["data:image/png;"] * 5
+    assert links == ["data:image/png;"] * 7
     assert "1320.151" in page
     assert "1.502 to 3.891" in page
     assert "Glass and Tobler" in page
@@ -42,7 +48,7 @@ def test_the_main_job_prints_the_comparison_and_writes_a_self_contained_report(r
 def test_a_csv_gives_what_the_dataset_gives_and_its_name_stays_text(run, tmp_path):
     name = "<img src=x>.csv"
     dpp.datasets.load("towns").to_frame().to_csv(tmp_path / name, index=False)
-    options = ("--json", "--nsim", "99", "--seed", "2", "--out", "page.html")
+    options = (*QUICK, "--seed", "2", "--out", "page.html")
     dataset = json.loads(run("analyze", "towns", *options)[1])
     file = json.loads(run("analyze", name, "--window", "0,40,0,40", *options)[1])
     assert file == {**dataset, "source": name}
@@ -53,16 +59,67 @@ def test_a_csv_gives_what_the_dataset_gives_and_its_name_stays_text(run, tmp_pat
 
 
 def test_the_hamster_cells_are_gaussian(run):
-    result = json.loads(run("analyze", "hamster", "--json", "--nsim", "99", "--seed", "1")[1])
+    result = json.loads(run("analyze", "hamster", *QUICK, "--seed", "1")[1])
     assert result["chosen"] == "Gaussian"
     assert result["fits"][0]["params"]["alpha"] == pytest.approx(0.018119, rel=2e-3)
     assert not result["envelope"]["rejected"]
 
 
 def test_a_pattern_too_regular_for_any_dpp_fails_and_is_told_why(run):
-    result = json.loads(run("analyze", "cells", "--json", "--nsim", "499", "--seed", "1")[1])
+    result = json.loads(run("analyze", "cells", *QUICK, "--nsim", "499", "--seed", "1")[1])
     assert result["envelope"]["rejected"]
+    assert "more regular than any DPP" in result["conclusions"][-2]
     assert "nearest neighbours are too far apart" in result["conclusions"][-1]
+
+
+def test_analyze_takes_a_polygon(run, tmp_path):
+    triangle = shapely.Polygon([(0, 0), (40, 0), (0, 40)])
+    points = dpp.datasets.load("towns").points
+    pattern = dpp.PointPattern(points[points.sum(axis=1) < 40], triangle)
+    pattern.to_frame().to_csv(tmp_path / "part.csv", index=False)
+    result = json.loads(run("analyze", "part.csv", "--window", triangle.wkt, *QUICK)[1])
+    gaussian = next(each for each in result["fits"] if each["family"] == "Gaussian")
+    assert (gaussian["likelihood"], gaussian["llf"]) == (
+        "exact",
+        dpp.fit(pattern, dpp.Gaussian).llf,
+    )
+
+
+def test_analyze_takes_a_trend(run):
+    options = ("--trend", "polynom(x,y,3)", "--nsim", "19", "--seed", "1", "--json")
+    result = json.loads(run("analyze", "japanese_pines", *options)[1])
+    assert [test["null"] for test in result["ratio_tests"]] == ["Poisson", "Gaussian"]
+    kept = [test["null"] for test in result["ratio_tests"] if test["pvalue"] > 0.05]
+    assert result["chosen"] == kept[0]
+    alphas = {each["family"]: each["params"].get("alpha") for each in result["fits"]}
+    assert alphas["Gaussian"] == pytest.approx(0.226, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "family", "options"),
+    [
+        ([], dpp.Gaussian, {}),
+        (["--family", "matérn", "--fix", "nu=1"], dpp.Matern, {"fixed": {"nu": 1}}),
+        (["--likelihood", "convolution"], dpp.Gaussian, {"likelihood": "convolution"}),
+        (["--method", "palm", "--rmax", "4"], dpp.Gaussian, {"method": "palm", "rmax": 4}),
+        (["--trend", "x", "--q", "1"], dpp.Gaussian, {"trend": "x", "q": 1}),
+        (["--separable", "2,3"], dpp.Gaussian, {"separable": (2, 3)}),
+        (["--anisotropic"], dpp.Gaussian, {"anisotropic": True}),
+    ],
+)
+def test_fit_gives_what_python_gives(run, arguments, family, options):
+    expected = dpp.fit(dpp.datasets.load("towns"), family, **options)
+    result = json.loads(run("fit", "towns", "--json", *arguments)[1])
+    assert (result["params"], result["objective"]) == (dict(expected.params), expected.objective)
+
+
+def test_fit_prints_a_summary_with_intervals(run):
+    code, output, _ = run("fit", "hamster", "--profile", "--bootstrap", "9", "--seed", "1")
+    assert code == 0
+    for expected in ("1438.761", "0.01216 0.02343", "Parametric bootstrap, 9 simulations"):
+        assert expected in output
+    for option, message in ("--family=x", "Choose from Poisson"), ("--fix=nu", "NAME=NUMBER"):
+        assert message in run("fit", "towns", option)[2]
 
 
 @pytest.mark.parametrize(

@@ -42,9 +42,10 @@ def misfits(step: FirstStep) -> list[str]:
     chances = np.where(found > 0, gammainc(found / _DISPERSION, expected / _DISPERSION), 1)
     if chances[at := np.argmin(chances)] < _FALSE_ALARM:
         return [
-            f"The pattern is clustered, which no DPP is: about {found[at]:,.0f} pairs of points are "
-            f"within {r[at]:.3g}, where independent points would have {expected[at]:,.0f}. If "
-            "the intensity varies, describe that with a trend; otherwise use a cluster process."
+            f"The pattern is clustered, which no DPP is: about {found[at]:,.0f} pairs of points "
+            f"are within {r[at]:.3g}, where independent points would have "
+            f"{expected[at]:,.0f}. If the intensity varies, describe that with a trend; otherwise "
+            "use a cluster process."
         ]
     r, found, unit = pairs(_REGULAR_DISTANCES)
     expected = unit * Bessel.most_repulsive(rho=rho, d=d).k_function(r)

@@ -107,7 +107,7 @@ class Profiler:
         self._estimator, self._estimate, self._name = estimator, estimate, name
         self.centre = estimate.stationary.params[name]
         self._peak = estimate.criterion(estimate.stationary).value
-        self.deviance = cache(self._deviance)
+        self._held_at = cache(self._refit)
         self._space = estimator.space(estimate.step, estimate.criterion)
         low, high = self.centre - math.pi / 2, self.centre + math.pi / 2
         if not (estimator.anisotropic and name == "angle"):
@@ -117,13 +117,23 @@ class Profiler:
     def interval(self, level: float) -> tuple[float, float]:
         """Return the interval, open where the search has ended with the likelihood still high."""
         low, high = self._crossings(_critical(level))
-        shapes = self._space.shapes
-        if self._name in shapes and high == self._limits[1]:
-            high = math.inf
-        if low == self._limits[0] and (self._name == "alpha" or self._name in shapes):
-            minimum = shapes[self._name].minimum if self._name in shapes else 0.0
-            low = low if callable(minimum) else float(minimum)
-        return low, high
+        if self._name == "alpha":
+            is_open = low == self._limits[0] or self._needs_an_extreme_shape(low)
+            return 0.0 if is_open else low, math.inf if self._needs_an_extreme_shape(high) else high
+        if (allowed := self._space.shapes.get(self._name)) is None:
+            return low, high
+        if low == self._limits[0] and not callable(allowed.minimum):
+            low = float(allowed.minimum)
+        return low, math.inf if high == self._limits[1] else high
+
+    def _needs_an_extreme_shape(self, value: float) -> bool:
+        found = self._held_at(value)
+        limits = found.search_limits if found else {}
+        # An attained minimum is a true end of the family.
+        return any(
+            limits.get(name) in ("upper", "lower" if allowed.search[0] else "upper")
+            for name, allowed in self._space.shapes.items()
+        )
 
     def grid(self, values: ArrayLike | None, level: float) -> Floats:
         """Check the values of a profile; by default they reach a little past the interval."""
@@ -143,15 +153,19 @@ class Profiler:
             raise InputError(f"values = {values!r} must be a list of finite, increasing numbers.")
         return grid
 
-    def _deviance(self, value: float) -> float:
+    def deviance(self, value: float) -> float:
+        """Return twice the drop from the maximum, with the parameter at this value."""
         if value == self.centre:
             return 0.0
+        found = self._held_at(value)
+        return max(2 * (self._peak - found.evaluation.value), 0.0) if found else math.inf
+
+    def _refit(self, value: float) -> Estimate | None:
         held = self._estimator.holding(self._name, value)
         try:
-            found = held.second_step(self._estimate.step, self._estimate.criterion)
+            return held.second_step(self._estimate.step, self._estimate.criterion)
         except (ExistenceError, NoLikelihoodError):
-            return math.inf
-        return max(2 * (self._peak - found.evaluation.value), 0.0)
+            return None
 
     def _crossings(self, deviance: float, tolerance: float = 1e-4) -> tuple[float, float]:
         """Return where the deviance is reached on each side, or else the limit there."""

@@ -20,9 +20,10 @@ PASSBAND = 0.8
 
 _PIVOT_TOLERANCE = 1e-5
 _NODES_PER_PRODUCT = 2048
+_GAUSS_ORDER = {1: 10, 2: 10, 3: 8}
 
 # In wavelengths of the highest frequency.
-_CELL, _ORDER = 2.0, 8
+_CELL = 2.0
 _CANDIDATE_SPACING = 0.36
 _RIM = 0.35
 _FADE = 15.0
@@ -65,7 +66,7 @@ def nodes_for(window: Window, cutoff: float) -> Nodes:
     # Far out the table cannot follow the kernel's ripples, so they are faded away.
     fade = np.exp(-((reference.distances() * cutoff / _FADE) ** 2))
     reference = reference._replace(values=fade * reference.values / reference.at_zero, at_zero=1.0)
-    places, weights = window_rule(window, _CELL / cutoff, _ORDER)
+    places, weights = window_rule(window, _CELL / cutoff, _GAUSS_ORDER[window.d])
     candidates = _candidates(window, places, cutoff)
 
     factor, pivots, rank, _ = lapack.dpstrf(

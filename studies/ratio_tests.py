@@ -1,0 +1,73 @@
+"""The level of the ratio test, and the p-values of Lavancier, Møller and Rubak (2015) anew.
+
+Each level is checked against its 99.9% binomial range; the exit code is 1 if it lies outside.
+"""
+
+import sys
+import warnings
+from functools import partial
+
+import numpy as np
+from scipy.stats import binom
+
+import dppstat as dpp
+from dppstat.parallel import replicate
+
+WINDOW = dpp.Box([0, 0], [1, 1])
+
+
+def rejects(model: dpp.Model, alternative: type[dpp.Model], rng: np.random.Generator) -> bool:
+    """Test a true null at the 5% level."""
+    pattern = dpp.simulate(model, WINDOW, rng=rng)
+    with warnings.catch_warnings(action="ignore", category=dpp.DPPWarning):
+        fits = dpp.fit(pattern, type(model)), dpp.fit(pattern, alternative)
+        test = dpp.likelihood_ratio_test(*fits, 19, rng=rng, workers=1, progress=False)
+    return test.pvalue <= 0.05
+
+
+def levels() -> bool:
+    """Print how often true nulls are rejected, and return whether that is 5%."""
+    print("| Null | Alternative | Rejected |\n|---|---|---|")
+    passed = []
+    for seed, (model, alternative, count) in enumerate(
+        [
+            (dpp.Poisson(rho=60), dpp.Gaussian, 1000),
+            (dpp.Gaussian(rho=60, alpha=0.05), dpp.Matern, 200),
+        ]
+    ):
+        outcomes = replicate(partial(rejects, model, alternative), count, rng=seed, workers=-1)
+        print(
+            f"| {model} | {alternative.__name__} | {np.mean(outcomes):.1%} of {count:,} |",
+            flush=True,
+        )
+        low, high = binom.interval(0.999, count, 0.05)
+        passed.append(low <= sum(outcomes) <= high)
+    return all(passed)
+
+
+def published() -> None:
+    """Print our p-values beside the published ones."""
+    towns, hamster, mucosa = map(dpp.datasets.load, ("towns", "hamster", "mucosa"))
+    others = mucosa[mucosa.marks["type"] == "other"]
+
+    def ratio(
+        pattern: dpp.PointPattern, family: type[dpp.Model], nsim: int, **options: object
+    ) -> dpp.MonteCarloTest:
+        fits = (dpp.fit(pattern, each, **options) for each in (dpp.Gaussian, family))
+        return dpp.likelihood_ratio_test(*fits, nsim, rng=1)
+
+    print("\n| Data | Test | Statistic | p | Simulations | LMR |\n" + "|---" * 6 + "|")
+    for name, printed, run in [
+        ("Towns", 0.03, partial(ratio, towns, dpp.Matern, 999)),
+        ("Hamster", 0.55, partial(dpp.random_labelling_test, hamster, rng=1)),
+        ("Mucosa", 0.10, partial(ratio, others, dpp.PowerExponential, 199, separable=(1, 9))),
+    ]:
+        test = run()
+        cells = f"{test.statistic:.3g} | {test.pvalue:.3f} | {test.nsim - test.failed}"
+        print(f"| {name} | {test.title} | {cells} | {printed} |", flush=True)
+
+
+if __name__ == "__main__":
+    is_level = levels()
+    published()
+    sys.exit(0 if is_level else 1)
