@@ -136,3 +136,4 @@ def draw_histogram(ax: Axes, simulated: Floats, observed: float) -> None:
     """Draw simulated values of a statistic, and mark the data's."""
     ax.hist(simulated, bins=30, color=_LIGHT_GREY, edgecolor=_GREY, linewidth=0.4, label="Null")
     ax.axvline(observed, color=BLUE, linewidth=1.6, label="Data")
+    ax.ticklabel_format(axis="x", scilimits=(-2, 4))

@@ -63,3 +63,16 @@ def test_a_combined_test_has_a_panel_for_each_statistic(ax):
     assert test.plot(ax) is ax
     assert [panel.get_ylabel()[0] for panel in ax.figure.axes] == ["L", "G", "J"]
     assert ax.get_title("left").startswith("Not a test")
+
+
+def test_a_profile_and_a_ratio_test_draw_their_numbers():
+    towns = dpp.datasets.load("towns")
+    fit = dpp.fit(towns, dpp.Gaussian)
+    profile = fit.profile("alpha")
+    ax = profile.plot()
+    np.testing.assert_allclose(ax.lines[0].get_ydata(), profile.llf - fit.llf, atol=1e-9)
+    assert ax.get_xlabel() == "alpha (miles)"
+    test = dpp.likelihood_ratio_test(dpp.fit(towns, dpp.Poisson), fit, nsim=9, rng=1)
+    ax = test.plot()
+    assert ax.lines[0].get_xdata()[0] == test.statistic
+    assert sum(bar.get_height() for bar in ax.patches) == 9

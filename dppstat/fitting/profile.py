@@ -79,6 +79,8 @@ class Profile:
         plotting.draw_interval(ax, np.clip(self.interval, *span), self.estimate)
         if span[0] > 0 and _is_wide(self.name, self.estimate, span[1]):
             ax.set_xscale("log")
+        else:
+            ax.locator_params(axis="x", nbins=6)
         ax.set_xlabel(plotting.with_units(self.name, self.units))
         ax.set_ylabel("Log-likelihood less its maximum")
         plotting.shared_legend([ax])
@@ -139,6 +141,11 @@ class Profiler:
         """Check the values of a profile; by default they reach a little past the interval."""
         if values is None:
             low, high = self._crossings(_critical(level) + _DEVIANCE_SHOWN, tolerance=0.02)
+            # A drop that comes only from the end of a shape's search is not shown.
+            if self._name == "alpha" and self._needs_an_extreme_shape(low):
+                low = max(low, self.centre / _POINTS)
+            if self._name == "alpha" and self._needs_an_extreme_shape(high):
+                high = min(high, self.centre * _POINTS)
             is_wide = low > 0 and _is_wide(self._name, self.centre, high)
             return np.union1d(
                 (np.geomspace if is_wide else np.linspace)(low, high, _POINTS), self.centre
