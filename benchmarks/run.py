@@ -3,6 +3,7 @@
 import sys
 
 import fitting
+import reading
 import simulation
 import summaries
 from harness import describe_machine, spatstat
@@ -17,6 +18,7 @@ BENCHMARKS = [
     fitting.other_methods,
     summaries.estimators,
     summaries.growth,
+    reading.files,
 ]
 
 if __name__ == "__main__":

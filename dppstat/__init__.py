@@ -21,9 +21,13 @@ from dppstat.inference.compare import compare
 from dppstat.inference.envelope import global_envelope
 from dppstat.inference.labelling import random_labelling_test
 from dppstat.inference.monte_carlo import MonteCarloTest
-from dppstat.inference.ratio import likelihood_ratio_test
+from dppstat.inference.ratio import contrast_test, likelihood_ratio_test
 from dppstat.inference.result import EnvelopeResult
+from dppstat.io.export import write_points
 from dppstat.io.points import read_points
+from dppstat.io.rasters import read_raster
+from dppstat.io.saving import load, save
+from dppstat.io.windows import read_window
 from dppstat.models.base import Model
 from dppstat.models.derived import Anisotropic, Thinned, Transformed
 from dppstat.models.families import (
@@ -76,6 +80,7 @@ __all__ = [
     "Transformed",
     "__version__",
     "compare",
+    "contrast_test",
     "datasets",
     "envelope_test",
     "f_function",
@@ -86,12 +91,17 @@ __all__ = [
     "k_function",
     "l_function",
     "likelihood_ratio_test",
+    "load",
     "loglik",
     "pcf",
     "r_function",
     "random_labelling_test",
     "read_points",
+    "read_raster",
+    "read_window",
+    "save",
     "shape_parameter",
     "simulate",
     "simulate_many",
+    "write_points",
 ]

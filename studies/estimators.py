@@ -1,7 +1,8 @@
 """The bias and spread of every estimator, beside Table 1 of Lavancier, Møller and Rubak (2015).
 
-The exit code is 1 if the Gaussian row differs from theirs by more than 3.5 standard errors of the
-difference, or if the likelihood is not the most precise of their three estimators.
+They do not state their bandwidth for g. Their figures match a kernel √5 times narrower than the
+default, so both are shown. The exit code is 1 if the Gaussian row differs from theirs by more than
+3.5 standard errors of the difference, or if the likelihood is not the most precise of their three.
 """
 
 import sys
@@ -14,10 +15,12 @@ import dppstat as dpp
 from dppstat.parallel import replicate
 
 WINDOW, RHO, PATTERNS = dpp.Box([0, 0], [1, 1]), 200, 500
+NARROW = 0.15 / (5 * RHO) ** 0.5
 METHODS = {
     "K": {"method": "contrast", "statistic": "K"},
-    "g": {"method": "contrast", "statistic": "pcf"},
+    "g, narrow kernel": {"method": "contrast", "statistic": "pcf", "bandwidth": NARROW},
     "MLE": {"method": "mle"},
+    "g": {"method": "contrast", "statistic": "pcf"},
     "Composite": {"method": "composite"},
     "Palm": {"method": "palm"},
 }
@@ -41,7 +44,7 @@ def estimates(model: dpp.Model, shape: dict[str, float], rng: np.random.Generato
 
 def main() -> bool:
     """Run the study, and return whether every check passed."""
-    print("| Model | 100 α | | " + " | ".join(METHODS) + " |\n" + "|---" * 8 + "|")
+    print("| Model | 100 α | | " + " | ".join(METHODS) + " |\n" + "|---" * 9 + "|")
     passed = []
     for seed, (family, shape, printed) in enumerate(TABLE):
         model = family(rho=RHO, alpha=family.most_repulsive(rho=RHO, **shape).alpha / 2, **shape)
@@ -55,7 +58,7 @@ def main() -> bool:
             ("| | LMR", printed),
         ):
             cells = [f"{mean:.2f} ({spread:.2f})" for mean, spread in row]
-            print(f"| {lead} | " + " | ".join(cells + [""] * (5 - len(cells))) + " |", flush=True)
+            print(f"| {lead} | " + " | ".join(cells + [""] * (6 - len(cells))) + " |", flush=True)
         passed.append(ours[2, 1] < ours[:2, 1].min())
         if family is dpp.Gaussian:
             errors = np.outer(ours[:3, 1], [2**0.5, 1]) / PATTERNS**0.5

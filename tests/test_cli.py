@@ -1,7 +1,13 @@
+import html
 import json
 import re
+import signal
+import subprocess
 import sys
+import time
+from functools import partial
 
+import psutil
 import pytest
 import shapely
 
@@ -118,8 +124,89 @@ def test_fit_prints_a_summary_with_intervals(run):
     assert code == 0
     for expected in ("1438.761", "0.01216 0.02343", "Parametric bootstrap, 9 simulations"):
         assert expected in output
-    for option, message in ("--family=x", "Choose from Poisson"), ("--fix=nu", "NAME=NUMBER"):
+    for option, message in ("--family=x", "Choose from Poisson"), ("--fix=nu", "NAME=VALUE"):
         assert message in run("fit", "towns", option)[2]
+
+
+@pytest.mark.parametrize("extra", [[], ["--trend", "wet", "--covariate", "wet=wet.asc"]])
+def test_the_report_says_what_was_done_and_its_python_gives_its_results(run, tmp_path, extra):
+    frame = dpp.datasets.load("towns").to_frame()[:30].assign(kind="</code><b>'a")
+    frame.iloc[[*range(30), 0]].to_csv(tmp_path / "t.csv", sep=";", decimal=",")
+    (tmp_path / "wet.asc").write_text("ncols 2 nrows 1 xllcorner -9 yllcorner -9 dx 30 dy 60 1 2")
+    options = ["--window", "box", "--where", "kind=</code><b>'a", "--nsim", "19", "--json", *extra]
+    assert "duplicates" in run("analyze", "t.csv", *options)[2]
+    options += ["--duplicates", "drop", "--seed", "3", "--ratio-nsim", "19" if extra else "0"]
+    result = json.loads(run("analyze", "t.csv", *options)[1])
+    page = (tmp_path / "t-report.html").read_text(encoding="utf-8")
+    assert "<b>" not in page
+    assert page.index("estimated from the points") < page.index("<h2>")
+    assert len(result["notes"]) == 2
+
+    printed = []
+    names = {"print": lambda *values, **_: printed.extend(values)}
+    exec(html.unescape(re.search("<code>(.*)</code>", page, re.DOTALL)[1]), names)
+    expected = [each["pvalue"] for each in (*result["ratio_tests"], result["envelope"])]
+    assert [each.pvalue for each in printed if hasattr(each, "pvalue")] == expected
+    assert dict(names["fit"].params) == result["fits"][0]["params"]
+
+
+def test_a_saved_fit_and_a_named_family_are_simulated(run, tmp_path):
+    run("fit", "hamster", "--where", "type=dividing", "--out", "fit.json")
+    fit = dpp.load("fit.json")
+    assert fit.model.alpha == pytest.approx(0.018789, rel=2e-4)
+    assert run("simulate", "fit.json", "--seed", "1", "--out", "a.geojson")[0] == 0
+    assert dpp.read_points("a.geojson").points.tolist() == fit.simulate(rng=1).points.tolist()
+
+    arguments = [
+        "simulate",
+        "bessel",
+        "--rho",
+        "2",
+        "--alpha",
+        "0.1",
+        "--window",
+        "0,9",
+        "--seed",
+        "1",
+    ]
+    expected = dpp.simulate(dpp.Bessel(rho=2, alpha=0.1, d=1), dpp.Box([0], [9]), rng=1).points
+    assert json.loads(run(*arguments, "--json")[1])["points"] == expected.tolist()
+    assert list(map(float, run(*arguments)[1].split()[1:])) == expected.ravel().tolist()
+    assert "takes the parameters --rho --alpha --nu" in run("simulate", "matern", "--rho", "1")[2]
+
+
+@pytest.mark.parametrize("command", [[], ["analyze"], ["fit"], ["simulate"]])
+def test_help_has_examples_and_a_wrong_option_is_one_line(run, command):
+    code, output, _ = run(*command, "--help")
+    assert code == 0
+    assert re.search(r"Examples:\s+dppstat ", output)
+    code, output, errors = run(*command, "--nonsense")
+    assert (code, output) == (2, "")
+    assert re.fullmatch("Error: No such option.*\n", errors)
+
+
+@pytest.mark.skipif(psutil.cpu_count() < 2 or sys.platform == "win32", reason="needs two cores")
+@pytest.mark.parametrize("as_a_terminal_does", [False, True])
+def test_an_interrupt_stops_the_workers_and_leaves_no_file(tmp_path, as_a_terminal_does):
+    command = [sys.executable, "-m", "dppstat", "analyze", "towns", "--ratio-nsim", "99999"]
+    # A test that runs in the background would pass on its own deafness to the signal.
+    listen = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    with psutil.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, preexec_fn=listen) as process:
+        try:
+            while sum(child.cpu_times().user > 0.2 for child in process.children()) < 2:
+                assert process.poll() is None
+                time.sleep(0.05)
+            children = process.children()
+            for each in [process, *(children if as_a_terminal_does else [])]:
+                each.send_signal(signal.SIGINT)
+            errors = process.communicate(timeout=60)[1].decode()
+        finally:
+            if process.poll() is None:
+                process.kill()
+    assert (process.returncode, errors) == (130, "Interrupted.\n")
+    alive = psutil.wait_procs(children, timeout=5)[1]
+    assert [each for each in alive if each.status() != psutil.STATUS_ZOMBIE] == []
+    assert list(tmp_path.iterdir()) == []
 
 
 @pytest.mark.parametrize(
@@ -133,6 +220,10 @@ def test_fit_prints_a_summary_with_intervals(run):
         (["points.csv", "--window", "0,9,0,9", "--out", "points.csv"], "overwrite the data"),
         (["towns", "--window", "0,40,0,40"], "has its own window"),
         (["towns", "--nsim", "5"], "at least 19"),
+        (["towns", "--nsim", "9999999999"], "over the limit of 1,000,000"),
+        (["towns", "--covariate", "a=b.asc"], "without a --trend"),
+        (["hamster", "--where", "type=dead"], "no point has type = 'dead'"),
+        (["points.csv", "--window", "outline.shp"], "not a file"),
         (["towns", "--out", "missing/page.html"], "Cannot write"),
     ],
 )

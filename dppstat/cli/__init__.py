@@ -7,17 +7,22 @@ from typing import Annotated
 import typer
 
 from dppstat._version import __version__
-from dppstat.cli import analyze, fit
+from dppstat.cli import analyze, fit, simulate
 from dppstat.errors import DPPWarning, ExistenceError, InputError
+
+_INTERRUPTED = 130
 
 app = typer.Typer(
     add_completion=False,
+    epilog="\b\nExamples:\n  dppstat analyze towns\n  dppstat fit hamster --family matern\n"
+    "  dppstat simulate gaussian --rho 100 --alpha 0.05",
     no_args_is_help=True,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
 app.command(epilog=analyze.EXAMPLES)(analyze.analyze)
 app.command(epilog=fit.EXAMPLES)(fit.fit)
+app.command(epilog=simulate.EXAMPLES)(simulate.simulate)
 
 
 def _show_version(wanted: bool) -> None:
@@ -42,9 +47,31 @@ def main() -> None:
             stream.reconfigure(errors="replace")
     with warnings.catch_warnings():
         warnings.simplefilter("default", DPPWarning)
-        warnings.showwarning = lambda text, *_, **__: typer.echo(f"Warning: {text}", err=True)
-        try:
-            app(prog_name="dppstat")
-        except (InputError, ExistenceError) as error:
-            typer.echo(f"Error: {error}", err=True)
-            sys.exit(1)
+        warnings.showwarning = lambda text, *_, **__: _say("Warning", text)
+        sys.exit(_run())
+
+
+def _run() -> int:
+    try:
+        status = app(prog_name="dppstat", standalone_mode=False) or 0
+        if status == _INTERRUPTED:
+            typer.echo("Interrupted.", err=True)
+        return status
+    except (InputError, ExistenceError) as error:
+        _say("Error", error)
+    except MemoryError:
+        _say("Error", "The memory has run out. Use fewer points or simulations.")
+    except Exception as error:
+        # typer keeps the base class of its errors of usage private.
+        if not hasattr(error, "format_message"):
+            raise
+        if len(sys.argv) == 1:
+            typer.echo(error.format_message(), err=True)
+        else:
+            _say("Error", f"{error.format_message()} See --help.")
+        return 2
+    return 1
+
+
+def _say(kind: str, message: object) -> None:
+    typer.echo(f"{kind}: {' '.join(str(message).splitlines())}", err=True)

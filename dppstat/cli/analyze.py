@@ -6,7 +6,8 @@ from typing import Annotated
 
 import typer
 
-from dppstat.cli import options
+from dppstat.cli import data, options
+from dppstat.cli.options import option
 from dppstat.io.atomic import write_text
 from dppstat.report.analysis import analyze as run_analysis
 
@@ -14,47 +15,66 @@ EXAMPLES = """\b
 Examples:
   dppstat analyze towns
   dppstat analyze trees.csv --window 0,40,0,40
+  dppstat analyze cells.xlsx --window outline.geojson --where type=dividing
   dppstat analyze japanese_pines --trend 'polynom(x,y,3)'"""
 
 
 def analyze(
+    context: typer.Context,
     source: options.Source,
-    window: options.WindowOption = None,
-    trend: options.TrendOption = None,
-    nsim: Annotated[int, typer.Option(help="Simulations for the envelope.")] = 2499,
+    window: options.Window = None,
+    trend: options.Trend = None,
+    covariates: options.Covariates = None,
+    nsim: Annotated[int, option("N", "Simulations for the envelope.")] = 2499,
     ratio_nsim: Annotated[
         int | None,
-        typer.Option(min=0, help="Simulations for each ratio test: 99, or 0 for a large pattern."),
+        typer.Option(
+            min=0,
+            metavar="N",
+            help="Simulations for each ratio test: 99, or 0 for a large pattern.",
+        ),
     ] = None,
-    seed: options.SeedOption = None,
+    seed: options.Seed = None,
     out: Annotated[
-        Path | None, typer.Option(help="The HTML report. By default NAME-report.html, here.")
+        Path | None, option("FILE", "The HTML report. By default NAME-report.html, here.")
     ] = None,
-    as_json: options.JsonOption = False,
-    x: options.ColumnOption = None,
-    y: options.ColumnOption = None,
+    as_json: options.Json = False,
+    x: options.Column = None,
+    y: options.Column = None,
+    z: options.Column = None,
+    where: options.Where = None,
+    missing: options.Missing = None,
+    outside: options.Outside = None,
+    duplicates: options.Duplicates = None,
+    jitter: options.Jitter = None,
+    lonlat: options.Lonlat = None,
+    layer: options.Layer = None,
+    encoding: options.Encoding = None,
+    decimal: options.Decimal = None,
 ) -> None:
     """Fit five models, test them against each other and the data, and write a report."""
     from dppstat.report.html import render
 
-    pattern = options.load_pattern(source, window, x, y)
+    seed = options.seed_or_new(seed)
+    read = data.load(context.params, seed)
+    pattern = read.pattern
     out = out or Path(f"{Path(source).stem}-report.html")
-    options.check_output(out, source)
+    options.check_output(out, *read.files)
     analysis = run_analysis(
         pattern,
         Path(source).name,
         nsim=nsim,
         ratio_nsim=ratio_nsim,
-        seed=options.seed_or_new(seed),
+        seed=seed,
         trend=trend,
-        covariates=options.load_covariates(source, trend),
+        covariates=read.covariates,
     )
-    write_text(out, render(analysis))
+    write_text(out, render(analysis, read.python))
     if as_json:
-        typer.echo(options.as_json({**analysis.to_dict(), "report": str(out)}))
+        options.print_json({**analysis.to_dict(), "report": str(out)})
         return
     typer.echo(f"{analysis.name}: {len(pattern)} points in {pattern.window!r}\n")
     typer.echo(analysis.formatted_table().to_string() + "\n")
-    for sentence in analysis.conclusions():
+    for sentence in [*analysis.conclusions(), *pattern.notes]:
         typer.echo(textwrap.fill(sentence, 90))
     typer.echo(f"\nReport: {out} (seed {analysis.seed})")

@@ -1,65 +1,103 @@
-"""The options that the commands share, and reading what they name."""
+"""The options that the commands share."""
 
 import json
+import os
 import secrets
 from pathlib import Path
 from typing import Annotated, Any
 
-import shapely
 import typer
 
-from dppstat import datasets
 from dppstat.errors import InputError
-from dppstat.geometry.box import Box
-from dppstat.geometry.pattern import PointPattern
-from dppstat.geometry.polygon import Polygon
-from dppstat.geometry.raster import Raster
-from dppstat.geometry.window import Window
 from dppstat.io.atomic import check_writable
-from dppstat.io.points import read_points
+from dppstat.models.base import Model
+from dppstat.models.families import BUILT_IN
+
+
+def option(metavar: str, description: str, *names: str) -> Any:
+    """Declare an option that takes a value."""
+    return typer.Option(*names, metavar=metavar, help=description)
+
+
+def flag(name: str, description: str) -> Any:
+    """Declare an option that takes none."""
+    return typer.Option(name, help=description)
+
 
 Source = Annotated[
-    str, typer.Argument(metavar="SOURCE", help="A CSV file of points, or the name of a dataset.")
+    str, typer.Argument(metavar="SOURCE", help="A file of points, or the name of a dataset.")
 ]
-WindowOption = Annotated[
+Window = Annotated[
     str | None,
-    typer.Option(
-        metavar="REGION",
-        help="The region that was searched for points: XMIN,XMAX,YMIN,YMAX or a polygon as WKT.",
+    option(
+        "REGION",
+        "The region that was searched: XMIN,XMAX,YMIN,YMAX, a polygon in WKT, or a file; or box "
+        "or hull, to estimate it.",
     ),
 ]
-TrendOption = Annotated[
-    str | None,
-    typer.Option(metavar="FORMULA", help="The log intensity, such as 'x + y' or 'polynom(x,y,3)'."),
+Trend = Annotated[
+    str | None, option("FORMULA", "The log intensity, such as 'x + y' or 'polynom(x,y,3)'.")
 ]
-SeedOption = Annotated[
-    int | None, typer.Option(min=0, help="Makes a run repeatable. By default a new one, reported.")
+Covariates = Annotated[
+    list[str] | None,
+    option("NAME=FILE", "An ESRI ASCII grid for the trend. Repeatable.", "--covariate"),
 ]
-JsonOption = Annotated[bool, typer.Option("--json", help="Print the results as JSON only.")]
-ColumnOption = Annotated[
-    str | None, typer.Option(metavar="COLUMN", help="The file's column for this coordinate.")
+Seed = Annotated[
+    int | None,
+    typer.Option(
+        min=0, metavar="N", help="Makes a run repeatable. By default a new one, reported."
+    ),
 ]
+Json = Annotated[bool, flag("--json", "Print the results as JSON only.")]
+
+Column = Annotated[str | None, option("COLUMN", "This coordinate's column, by name or by number.")]
+Where = Annotated[list[str] | None, option("MARK=VALUE", "Keep only such points. Repeatable.")]
+Missing = Annotated[
+    str | None, option("ACTION", "Rows without a coordinate: error (default) or drop.")
+]
+Outside = Annotated[
+    str | None, option("ACTION", "Points outside the window: error (default) or drop.")
+]
+Duplicates = Annotated[
+    str | None, option("ACTION", "Repeated points: error (default), drop or jitter.")
+]
+Jitter = Annotated[float | None, option("R", "The furthest move of a jittered point.")]
+Lonlat = Annotated[
+    bool | None,
+    flag("--lonlat/--planar", "Whether coordinates are degrees. By default the file tells."),
+]
+Layer = Annotated[str | None, option("NAME", "The sheet, layer or R object.")]
+Encoding = Annotated[str | None, option("NAME", "The text's encoding, such as cp1250.")]
+Decimal = Annotated[str | None, option("MARK", "The decimal mark, if the numbers leave it open.")]
 
 
-def load_pattern(source: str, window: str | None, x: str | None, y: str | None) -> PointPattern:
-    """Read a file, or else load the dataset of that name."""
-    if _is_file(source):
-        return read_points(source, None if window is None else _parse_window(window), x=x, y=y)
-    if source not in datasets.names():
-        raise InputError(
-            f"{source} is neither a file nor a dataset. The datasets are "
-            f"{', '.join(datasets.names())}."
-        )
-    if any(option is not None for option in (window, x, y)):
-        raise InputError(
-            f"{source} has its own window and columns. Leave out --window, --x and --y."
-        )
-    return datasets.load(source)
+def family_named(name: str) -> type[Model]:
+    """Return a built-in family, however its name is spelt."""
+    wanted = name.lower().replace("é", "e").replace("-", "").replace("_", "")
+    for known, family in BUILT_IN.items():
+        if known.lower() == wanted:
+            return family
+    raise InputError(f"The family {name} is not known. Choose from {', '.join(BUILT_IN)}.")
 
 
-def load_covariates(source: str, trend: str | None) -> dict[str, Raster] | None:
-    """Return the covariates that a trend may use."""
-    return None if trend is None or _is_file(source) else datasets.covariates(source)
+def assignments(name: str, texts: list[str] | None, example: str) -> dict[str, list[str]]:
+    """Return the values that a repeated option NAME=VALUE gives to each name."""
+    values: dict[str, list[str]] = {}
+    for text in texts or []:
+        key, sign, value = (part.strip() for part in text.partition("="))
+        if not (key and sign):
+            raise InputError(f"{name} {text} must be NAME=VALUE, as in {name} {example}.")
+        values.setdefault(key, []).append(value)
+    return values
+
+
+def single_assignments(name: str, texts: list[str] | None, example: str) -> dict[str, str]:
+    """Return the one value that a repeated option NAME=VALUE gives to each name."""
+    found = assignments(name, texts, example)
+    for key, values in found.items():
+        if len(values) > 1:
+            raise InputError(f"{name} gives {key} twice. Give it once.")
+    return {key: values[0] for key, values in found.items()}
 
 
 def seed_or_new(seed: int | None) -> int:
@@ -67,37 +105,15 @@ def seed_or_new(seed: int | None) -> int:
     return secrets.randbelow(10**6) if seed is None else seed
 
 
-def check_output(out: Path, source: str) -> None:
-    """Refuse an output that cannot be written, before the work is done."""
+def check_output(out: Path, *inputs: str | None) -> None:
+    """Refuse an output that cannot be written, or is an input, before the work is done."""
     check_writable(out)
-    if out.exists() and Path(source).exists() and out.samefile(source):
+    if out.is_file() and any(
+        each and os.path.isfile(each) and out.samefile(each) for each in inputs
+    ):
         raise InputError(f"--out {out} would overwrite the data. Choose another name.")
 
 
-def as_json(values: dict[str, Any]) -> str:
-    """Write plain values as strict JSON."""
-    return json.dumps(values, indent=2, allow_nan=False)
-
-
-def _is_file(source: str) -> bool:
-    path = Path(source)
-    return path.exists() and not (path.is_dir() and source in datasets.names())
-
-
-def _parse_window(text: str) -> Window:
-    if "POLYGON" in text.upper():
-        try:
-            return Polygon(shapely.from_wkt(text))
-        except shapely.errors.ShapelyError as error:
-            raise InputError(f"--window is not a polygon in WKT: {error}") from None
-    try:
-        bounds = [float(part) for part in text.split(",")]
-    except ValueError:
-        bounds = []
-    lower, upper = bounds[0::2], bounds[1::2]
-    if not bounds or len(bounds) % 2 or not all(a < b for a, b in zip(lower, upper, strict=True)):
-        raise InputError(
-            f"--window {text} must be xmin,xmax,ymin,ymax, each minimum under its maximum, as in "
-            "--window 0,40,0,40."
-        )
-    return Box(lower, upper)
+def print_json(values: dict[str, Any]) -> None:
+    """Print plain values as strict JSON."""
+    typer.echo(json.dumps(values, indent=2, allow_nan=False))

@@ -10,6 +10,7 @@ import numpy as np
 from dppstat._arguments import as_distances, as_positive, check_choice
 from dppstat.errors import InputError
 from dppstat.fitting.criterion import Criterion, Evaluation
+from dppstat.fitting.likelihoods.base import require_distinct
 from dppstat.geometry.pattern import PointPattern, require_points
 from dppstat.geometry.quadrature import MAX_RULE_DIMENSION
 from dppstat.models.base import Model
@@ -65,6 +66,8 @@ class Contrast(Criterion):
         elif bandwidth is not None:
             raise InputError("bandwidth cannot apply to K. Leave it out, or use statistic='pcf'.")
 
+        for pattern in patterns:
+            require_distinct(pattern)
         require_points(max(map(len, patterns)), "a contrast", 2)
         curves = [estimate(each).values if len(each) > 1 else 0 * self._r for each in patterns]
         pairs = [len(each) * (len(each) - 1) / each.window.volume for each in patterns]

@@ -100,12 +100,12 @@ class Estimator:
         task = f"fitting the {self.family.__name__} family"
         require_points(sum(map(len, patterns)), task, max(len(self.free), 1) + self.is_dpp)
         step = self.first_step(patterns)
-        return self.second_step(step, self._criterion(step))
+        return self.second_step(step, self.criterion(step))
 
     def first_step(self, patterns: Sequence[PointPattern]) -> FirstStep:
         """Estimate the intensity."""
         if self.terms is not None:
-            return TrendStep(patterns[0], self.terms)
+            return TrendStep.estimate(patterns[0], self.terms)
         if self.separable is not None:
             return SeparableStep(patterns[0], self.separable, self.keep_aspect)
         return FirstStep(patterns)
@@ -116,7 +116,7 @@ class Estimator:
             model = self.family(d=step.patterns[0].window.d, **self._held(step))
             is_reweighted = step.reweighting is not None  # The first step was the whole fit.
             return Estimate(
-                step, criterion, model, Evaluation(0, 0) if is_reweighted else criterion(model)
+                step, criterion, model, Evaluation(0.0, 0.0) if is_reweighted else criterion(model)
             )
         space = self.space(step, criterion)
         search = Search(criterion, space)
@@ -139,7 +139,8 @@ class Estimator:
     def _held(self, step: FirstStep) -> dict[str, float]:
         return dict(self.fixed) if self.rho == "joint" else {"rho": step.rho, **self.fixed}
 
-    def _criterion(self, step: FirstStep) -> Criterion:
+    def criterion(self, step: FirstStep) -> Criterion:
+        """Return what the second step maximises."""
         if self.method == "mle":
             return likelihood_of(step.patterns, self.options["likelihood"] if self.is_dpp else None)
         if self.method == "contrast":

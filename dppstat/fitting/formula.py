@@ -6,6 +6,7 @@ therefore data, and not code.
 
 import ast
 import itertools
+import math
 import re
 from collections.abc import Collection, Mapping
 from types import SimpleNamespace
@@ -23,9 +24,11 @@ _NUMPY_FUNCTIONS = [
 _PATSY_FUNCTIONS = ["I", "C", "Treatment", "Sum", "center", "standardize", "bs", "cr", "te"]
 _SYNTAX = (
     *(ast.Expression, ast.BinOp, ast.UnaryOp, ast.Compare, ast.Call, ast.keyword, ast.Constant),
-    *(ast.List, ast.Tuple, ast.Load, ast.operator, ast.unaryop, ast.cmpop),
+    *(ast.List, ast.Tuple, ast.Load, ast.unaryop, ast.cmpop, ast.BitAnd, ast.BitOr),
+    *(ast.Add, ast.Sub, ast.Mult, ast.Div, ast.FloorDiv, ast.Mod, ast.Pow),
 )
-_POLYNOM = re.compile(r"\bpolynom\(((?:\s*\w+\s*,)+)\s*(\d)\s*\)")
+_POLYNOM = re.compile(r"\bpolynom\(((?:\s*\w+\s*,){1,4})\s*(\d)\s*\)")
+_MAX_LENGTH, _MAX_TERMS, _MAX_WHOLE_NUMBER = 5000, 1000, 200
 
 
 class Formula:
@@ -38,16 +41,20 @@ class Formula:
             raise InputError(f"trend = {text!r} must be a formula, such as 'x + y + slope'.")
         self.text, self._known = text, known
         self.variables: set[str] = set()
+        if len(text) > _MAX_LENGTH:
+            raise InputError(
+                f"The trend has {len(text):,} characters, over the limit of {_MAX_LENGTH:,}."
+            )
         self._expanded = _POLYNOM.sub(_monomials, text.replace("^", "**"))
         try:
-            self._refuse_lost_powers(patsy.parse_formula.parse_formula(self._expanded))
+            self._count_terms(patsy.parse_formula.parse_formula(self._expanded))
             description = patsy.ModelDesc.from_formula(self._expanded)
             if description.lhs_termlist:
                 self._refuse("has a left side. Give only the terms after the ~")
             for term in description.rhs_termlist:
                 for factor in term.factors:
                     self._check(ast.parse(factor.code, mode="eval"))
-        except (patsy.PatsyError, SyntaxError) as error:
+        except (patsy.PatsyError, SyntaxError, RecursionError) as error:
             self._refuse(f"cannot be read: {getattr(error, 'message', error)}")
         if not description.rhs_termlist:
             self._refuse("has no terms. For a constant intensity, leave it out")
@@ -94,6 +101,8 @@ class Formula:
                 "pi",
             ):
                 pass
+            case ast.BinOp() | ast.Call() if self._may_be_huge(node):
+                self._refuse(f"holds {ast.unparse(node)!r}, which is too large or not arithmetic")
             case _ if isinstance(node, _SYNTAX):
                 for child in ast.iter_child_nodes(node):
                     self._check(child)
@@ -104,13 +113,51 @@ class Formula:
                     "anything else in a covariate"
                 )
 
-    def _refuse_lost_powers(self, node: Any) -> None:
-        """In a formula x**2 means x interacting with itself, which is x."""
-        if node.type == "**" and node.args[0].type == "PYTHON_EXPR":
+    def _may_be_huge(self, node: ast.BinOp | ast.Call) -> bool:
+        """Tell whether Python would build a vast number, text, list or basis before failing."""
+
+        def is_small(each: ast.AST) -> bool:
+            value = getattr(each, "value", 0)
+            return not isinstance(each, ast.BinOp) and not (
+                isinstance(value, int) and value > _MAX_WHOLE_NUMBER
+            )
+
+        if isinstance(node, ast.Call):
+            sizes = [
+                *node.args[1:2],
+                *(each.value for each in node.keywords if each.arg in ("df", "degree")),
+            ]
+            return ast.unparse(node.func) in ("bs", "cr") and not all(
+                is_small(inner) for size in sizes for inner in ast.walk(size)
+            )
+        inside = list(ast.walk(node))
+        if not any(isinstance(each, ast.Name) and each.id in self._known for each in inside):
+            has_text = any(isinstance(getattr(each, "value", 0), str | bytes) for each in inside)
+            has_list = any(isinstance(each, ast.List | ast.Tuple) for each in inside)
+            powers = [each for each in inside if isinstance(each, ast.Pow)]
+            return (
+                has_text
+                or has_list
+                or len(powers) > 1
+                or (bool(powers) and not all(map(is_small, ast.walk(node.right))))
+            )
+        return any(isinstance(each, ast.List | ast.Tuple) for each in (node.left, node.right))
+
+    def _count_terms(self, node: Any) -> int:
+        """Bound the number of terms before patsy expands them, and refuse a power that is none."""
+        sizes = [self._count_terms(child) for child in node.args]
+        count = max(sum(sizes), 1)
+        if node.type in ("*", ":", "/"):
+            count += math.prod(sizes)
+        if node.type == "**":
             power = node.origin.relevant_code()
-            self._refuse(f"has {power}, which in a formula is no power. Write I({power})")
-        for child in node.args:
-            self._refuse_lost_powers(child)
+            if node.args[0].type == "PYTHON_EXPR":  # x**2 is x interacting with itself, or x.
+                self._refuse(f"has {power}, which in a formula is no power. Write I({power})")
+            degree = node.args[1].origin.relevant_code()
+            count = sizes[0] ** min(int(degree) if degree.isdecimal() else 1, sizes[0])
+        if count > _MAX_TERMS:
+            self._refuse(f"expands to over {_MAX_TERMS:,} terms. Use fewer interactions")
+        return count
 
     def _refuse(self, reason: str) -> NoReturn:
         raise InputError(f"The trend {self.text!r} {reason}.") from None

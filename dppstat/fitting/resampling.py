@@ -19,6 +19,8 @@ from dppstat.models.base import Model
 from dppstat.parallel import replicate
 from dppstat.simulation.plan import Plan, plan_for
 
+MAX_SIMULATIONS = 1_000_000
+
 Value = TypeVar("Value")
 Analysis = Callable[[Sequence[PointPattern], np.random.Generator], Value]
 
@@ -129,6 +131,7 @@ def on_replicates(
     task: Callable[[np.random.Generator], Value], nsim: int, **running: Any
 ) -> tuple[list[Value], list[str]]:
     """Return the values of the replicates that succeed. If any fail, warn and add a note."""
+    require_few_simulations(nsim)
     outcomes = replicate(partial(_attempt, task), nsim, **running)
     values = [each for each in outcomes if not isinstance(each, _Failure)]
     if len(values) == nsim:
@@ -140,6 +143,15 @@ def on_replicates(
     message += f", and are left out. The commonest reason: {reason}"
     warnings.warn(message, DPPWarning, stacklevel=4)
     return values, [message]
+
+
+def require_few_simulations(nsim: int) -> None:
+    """Refuse a number of simulations that would take weeks."""
+    if nsim > MAX_SIMULATIONS:
+        raise InputError(
+            f"{nsim:,} simulations are over the limit of {MAX_SIMULATIONS:,}. A few thousand give "
+            "a p-value to two digits."
+        )
 
 
 def converged(estimate: Estimate) -> Estimate:

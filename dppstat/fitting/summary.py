@@ -52,7 +52,8 @@ def notes_on(fit: FitResult) -> list[str]:
             )
     if fit.likelihood in _ON_LIKELIHOODS:
         notes.append(_ON_LIKELIHOODS[fit.likelihood])
-    return notes + fit._estimate.step.notes
+    on_data = dict.fromkeys(note for pattern in fit.patterns for note in pattern.notes)
+    return [*notes, *fit._estimate.step.notes, *on_data]
 
 
 def summarise(fit: FitResult) -> Summary:

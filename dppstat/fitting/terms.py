@@ -25,6 +25,7 @@ Covariates: TypeAlias = Mapping[str, Callable[..., ArrayLike]]
 
 _FEWEST_NODES, _MOST_NODES = 2**12, 2**18
 _MOMENT_TOLERANCE = 2e-4
+_MAX_COLUMNS = 200
 _DEPENDENT = 1e-11
 _PLACES_ON_THE_EDGE = 2048
 
@@ -36,8 +37,8 @@ class Terms:
     ----------
     names : list of str
         The formula's columns.
-    to_coefficients : numpy.ndarray
-        Takes coefficients of the basis to those of the columns.
+    to_columns, to_coefficients : numpy.ndarray
+        These take coefficients of the basis to those of `columns`, and of the formula as written.
     rule : Rule
         Fine enough for the jumps of the covariates.
     rows, masses : numpy.ndarray
@@ -53,20 +54,24 @@ class Terms:
         given = _checked_covariates(covariates, self._axes)
         self.formula = Formula(text, [*self._axes, *given])
         self.covariates = {name: given[name] for name in given if name in self.formula.variables}
-        self._edge = _edge_points(window)
-        self._sample = np.vstack([self._edge, self._rule(16 * _FEWEST_NODES).nodes])
+        self._sample = np.vstack([_edge_points(window), self._rule(16 * _FEWEST_NODES).nodes])
         self._origin = np.zeros(window.d)
         self.names: list[str] = self._design.column_names
+        if len(self.names) > _MAX_COLUMNS:
+            raise InputError(
+                f"The trend has {len(self.names):,} coefficients, over the limit of "
+                f"{_MAX_COLUMNS}. Use fewer terms or categories."
+            )
         unshift = self._centre_if_polynomial()
-        self._to_basis = self._orthonormalise()
-        self.to_coefficients = unshift @ self._to_basis
+        self.to_columns = self._orthonormalise()
+        self.to_coefficients = unshift @ self.to_columns
         self.rule, values = self._fine_enough_rule()
         self.rows, groups = np.unique(values, axis=0, return_inverse=True)
         self.masses = np.bincount(groups.ravel(), self.rule.weights)
 
     def __call__(self, points: Floats) -> Floats:
         """Return the basis at these points, a row for each."""
-        return self._columns(points) @ self._to_basis if len(points) else self.rows[:0]
+        return self.columns(points) @ self.to_columns
 
     @cached_property
     def extremes(self) -> Floats:
@@ -75,7 +80,11 @@ class Terms:
 
     @cached_property
     def _design(self) -> Any:
-        return self.formula.learn(self._data(self._sample, self._sample - self._origin))
+        # Splines take their knots from these places, so saved trends depend on them. The corners
+        # stretch the knots to points that lie on the boundary.
+        places = np.vstack([self._sample, self._sample[:2]])
+        coordinates = np.vstack([self._sample, self.window.lower, self.window.upper])
+        return self.formula.learn(self._data(places, coordinates - self._origin))
 
     def __getstate__(self) -> dict[str, Any]:
         # patsy's objects cannot be pickled, so a worker learns them again.
@@ -91,7 +100,10 @@ class Terms:
             data[name] = values
         return data
 
-    def _columns(self, points: Floats) -> Floats:
+    def columns(self, points: Floats) -> Floats:
+        """Return the formula's columns at these points; a polynomial's are about the centre."""
+        if not len(points):
+            return np.empty((0, len(self.names)))
         columns = self.formula.columns(self._design, self._data(points, points - self._origin))
         for name, column in zip(self.names, columns.T, strict=True):
             _require_everywhere(f"The term {name}", np.isfinite(column), points)
@@ -136,7 +148,7 @@ class Terms:
         return unshift
 
     def _orthonormalise(self) -> Floats:
-        columns = self._columns(self._sample) / math.sqrt(len(self._sample))
+        columns = self.columns(self._sample) / math.sqrt(len(self._sample))
         triangle = np.asarray(np.linalg.qr(columns, mode="r"))
         is_new = np.abs(triangle.diagonal()) > _DEPENDENT * np.linalg.norm(columns, axis=0)
         if not is_new.all():

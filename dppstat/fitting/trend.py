@@ -6,6 +6,7 @@ import warnings
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from scipy.linalg import solve_triangular
 
 from dppstat._arguments import as_floats
 from dppstat._types import Floats
@@ -28,10 +29,10 @@ _PAIRS = 2**18
 
 
 class LogLinear:
-    """The function exp(Σ βₖ zₖ(x)) of arrays x, y, where the zₖ are a basis of the terms."""
+    """The function exp(Σ βₖ zₖ(x)) of arrays x, y, where the zₖ are the columns of the terms."""
 
-    def __init__(self, terms: Terms, beta: Floats) -> None:
-        self._terms, self._beta = terms, beta
+    def __init__(self, terms: Terms, weights: Floats) -> None:
+        self.terms, self.weights = terms, weights
 
     def __call__(self, *coordinates: ArrayLike) -> Floats:
         """Evaluate at each point."""
@@ -41,21 +42,21 @@ class LogLinear:
 
     def _at(self, points: Floats) -> Floats:
         with np.errstate(over="ignore"):
-            return np.exp(self._terms(points) @ self._beta)
+            return np.exp(self.terms.columns(points) @ self.weights)
 
     def __repr__(self) -> str:
-        return f"<trend {self._terms.formula.text!r}>"
+        return f"<trend {self.terms.formula.text!r}>"
 
 
-class _Retention(LogLinear):
+class Retention(LogLinear):
     """A trend over its maximum in the window."""
 
-    def __init__(self, terms: Terms, beta: Floats, maximum: float) -> None:
-        super().__init__(terms, beta)
-        self._maximum = maximum
+    def __init__(self, terms: Terms, weights: Floats, maximum: float) -> None:
+        super().__init__(terms, weights)
+        self.maximum = maximum
 
     def _at(self, points: Floats) -> Floats:
-        shares = super()._at(points) / self._maximum
+        shares = super()._at(points) / self.maximum
         if shares.max(initial=0) > _OVERSHOOT:
             raise InputError(
                 f"At ({format_position(points[np.argmax(shares)])}) the trend is "
@@ -67,26 +68,46 @@ class _Retention(LogLinear):
 
 
 class TrendStep(FirstStep):
-    """Maximises Σ log ρ(xᵢ) − ∫ ρ, and leaves the second step a model at the highest ρ."""
+    """A fitted trend, which leaves the second step a model at the trend's maximum, `rho`."""
 
-    def __init__(self, pattern: PointPattern, terms: Terms) -> None:
-        require_points(len(pattern), f"a trend of {len(terms.names)} terms", len(terms.names) + 1)
+    label = "log-linear trend"
+
+    def __init__(
+        self,
+        pattern: PointPattern,
+        trend: LogLinear,
+        rho: float,
+        coefficients: dict[str, float],
+        gain: float,
+    ) -> None:
         super().__init__([pattern])
-        at_points = terms(pattern.points)
-        self._terms, self._beta = terms, _poisson_regression(at_points, terms)
-        logs, n = at_points @ self._beta, len(pattern)
-        self.rho = math.exp(max(logs.max(), (terms.extremes @ self._beta).max()))
-        self.reweighting = LogLinear(terms, self._beta)
-        coefficients = (terms.to_coefficients @ self._beta).tolist()
-        self.coefficients = dict(zip(terms.names, coefficients, strict=True))
-        self.df = len(terms.names) - 1
-        expected = terms.masses @ np.exp(terms.rows @ self._beta)
-        self.gain = float(logs.sum() - expected + n - n * math.log(pattern.intensity))
-        self.label = "log-linear trend"
+        self.trend, self.reweighting, self.rho = trend, trend, rho
+        self.coefficients, self.gain, self.df = coefficients, gain, len(coefficients) - 1
+        self._terms = trend.terms
+        self._beta = solve_triangular(trend.terms.to_columns, trend.weights)
+
+    @classmethod
+    def estimate(cls, pattern: PointPattern, terms: Terms) -> "TrendStep":
+        """Maximise Σ log ρ(xᵢ) − ∫ ρ."""
+        n, at_points = len(pattern), terms(pattern.points)
+        require_points(n, f"a trend of {len(terms.names)} terms", len(terms.names) + 1)
+        beta = _poisson_regression(at_points, terms)
+        logs, expected = at_points @ beta, terms.masses @ np.exp(terms.rows @ beta)
+        return cls(
+            pattern,
+            LogLinear(terms, terms.to_columns @ beta),
+            rho=math.exp(max(logs.max(), (terms.extremes @ beta).max())),
+            coefficients=dict(
+                zip(terms.names, (terms.to_coefficients @ beta).tolist(), strict=True)
+            ),
+            gain=float(logs.sum() - expected + n - n * math.log(pattern.intensity)),
+        )
 
     def complete(self, stationary: Model) -> Model:
         """Return the stationary model, thinned to the trend."""
-        return Thinned(base=stationary, retention=_Retention(self._terms, self._beta, self.rho))
+        return Thinned(
+            base=stationary, retention=Retention(self._terms, self.trend.weights, self.rho)
+        )
 
     def errors(self, stationary: Model) -> pd.Series:
         """Return the sandwich errors, from S⁻¹ (S − ∬ z(u) z(v)ᵀ ρ(u) ρ(v) (1 − g)) S⁻¹."""

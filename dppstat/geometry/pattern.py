@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from dppstat import plotting
 from dppstat._arguments import read_only
+from dppstat._extras import import_extra
 from dppstat._types import Floats
 from dppstat.errors import InputError
 from dppstat.geometry.polygon import WindowLike, as_window
@@ -116,6 +117,25 @@ class PointPattern:
         coordinates = pd.DataFrame(self.points.copy(), columns=coordinate_names(self.window.d))
         return pd.concat([coordinates, self.marks], axis=1)
 
+    def to_geoframe(self) -> Any:
+        """Return a GeoDataFrame of the marks and the points, in the window's `crs`.
+
+        It needs the extra ``gis``.
+        """
+        if self.window.d not in (2, 3):
+            raise InputError(f"A GeoDataFrame takes 2 or 3 dimensions, not {self.window.d}.")
+        if "geometry" in self.marks:
+            raise InputError("A mark is called 'geometry', as the points would be. Rename it.")
+        geopandas = import_extra("geopandas", "gis", "A GeoDataFrame")
+        points = geopandas.points_from_xy(*self.points.T)
+        return geopandas.GeoDataFrame(self.marks.copy(), geometry=points, crs=self.window.crs)
+
+    @property
+    def notes(self) -> list[str]:
+        """What was done to the data as they were read: projected, dropped, given a window."""
+        notes = self.info.get("notes")
+        return [str(note) for note in notes] if isinstance(notes, list | tuple) else []
+
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the pattern to scale, and return the Axes.
 
@@ -158,7 +178,8 @@ class PointPattern:
         names = ", ".join(map(str, self.marks.columns))
         marked = f", marked by {names}" if names else ""
         plural = "" if len(self) == 1 else "s"
-        return f"PointPattern({len(self)} point{plural} in {self.window!r}{marked})"
+        line = f"PointPattern({len(self)} point{plural} in {self.window!r}{marked})"
+        return "\n".join([line, *self.notes])
 
 
 class TooFewPointsError(InputError):

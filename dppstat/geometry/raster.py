@@ -1,9 +1,13 @@
 """Values on a grid of pixels."""
 
+from collections.abc import Callable
+from typing import Self
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dppstat._arguments import as_floats, read_only
+from dppstat._arguments import as_count, as_floats, read_only
+from dppstat._memory import require_memory
 from dppstat.errors import InputError
 from dppstat.geometry.box import Box
 from dppstat.geometry.window import format_position
@@ -34,6 +38,26 @@ class Raster:
         if not isinstance(box, Box) or box.d != 2:
             raise InputError(f"A raster covers a Box of dimension 2, not {box!r}.")
         self.box = box
+
+    @classmethod
+    def from_function(
+        cls, function: Callable[..., ArrayLike], box: Box, shape: tuple[int, int] = (256, 256)
+    ) -> Self:
+        """Sample a function of arrays x, y at the centres of (rows, columns) pixels.
+
+        Examples
+        --------
+        >>> dpp.Raster.from_function(np.add, dpp.Box([0, 0], [2, 2]), (2, 2)).values.tolist()
+        [[1.0, 2.0], [2.0, 3.0]]
+        """
+        if not (isinstance(shape, tuple | list) and len(shape) == 2):
+            raise InputError(f"shape = {shape!r} must be (rows, columns).")
+        rows, columns = (as_count("A size in shape", size, minimum=1) for size in shape)
+        require_memory(48.0 * rows * columns, "This raster", "Use fewer pixels.")
+        edges = cls(np.zeros((rows, columns)), box)._edges()
+        x, y = np.meshgrid(*((each[1:] + each[:-1]) / 2 for each in edges))
+        values = np.broadcast_to(function(x.ravel(), y.ravel()), x.size)
+        return cls(values.reshape(x.shape), box)
 
     def __call__(self, x: ArrayLike, y: ArrayLike) -> np.ndarray:
         """Return the value of the pixel that holds each point (x, y)."""

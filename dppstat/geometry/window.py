@@ -1,9 +1,10 @@
 """What every observation window offers."""
 
+import copy
 import math
 from abc import ABC, abstractmethod
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -87,7 +88,12 @@ class Window(ABC):
         The corners and side lengths of the bounding box.
     units : str or None
         The unit of length, for labels. It plays no part in any computation or comparison.
+    crs : str or None
+        The coordinate reference system, if a file gave one or longitudes were projected. It too
+        plays no part in a comparison.
     """
+
+    crs: str | None = None
 
     def __init__(self, lower: Floats, upper: Floats, volume: float, units: str | None) -> None:
         if not 0 < volume < math.inf:
@@ -152,6 +158,14 @@ class Window(ABC):
     def _require_box(self, task: str, remedy: str) -> None:
         if not self._is_box:
             raise InputError(f"{task} needs a box, and the window is {self!r}. {remedy}")
+
+    def _labelled(self, units: str | None, crs: str | None) -> Self:
+        """Return the same region with these labels."""
+        if (units, crs) == (self.units, self.crs):
+            return self
+        window = copy.copy(self)
+        window.units, window.crs = units, crs
+        return window
 
     def _bounding_frame(self) -> Frame:
         return Frame(self.lower, self.sides, np.eye(self.d))

@@ -87,7 +87,7 @@ def envelope_test(
     statistics = Statistics(pattern, statistic, r, Homogeniser.of(null, pattern.window))
     if isinstance(null, Iterable) and not isinstance(null, str):
         curves = _ready_made(null, pattern, statistics, nsim, rng)
-        return build_envelope(statistics.parts, curves, settings)
+        return build_envelope(statistics.parts, curves, settings, pattern.notes)
 
     nsim = as_count(
         "nsim", (_TWO_STAGE_NSIM if adjusted else _PLAIN_NSIM) if nsim is None else nsim
@@ -114,7 +114,7 @@ def envelope_test(
             partial(_refitted_rank, null, source, statistics, settings, nsim), refits
         )
 
-    notes = list(statistics.notes)
+    notes = [*statistics.notes, *pattern.notes]
     if isinstance(null, FitResult) and _is_fitted_to(null, pattern) and not adjusted:
         notes.append(
             "The model was fitted to these data, which makes the plain test conservative. "

@@ -94,7 +94,11 @@ def random_labelling_test(
         statistic=_product(alpha, alphas),
         null_distribution=np.array(values),
         nsim=nsim,
-        notes=(f"alpha is {alpha:.4g} for all points, {', '.join(most)} and {last}.", *failures),
+        notes=(
+            f"alpha is {alpha:.4g} for all points, {', '.join(most)} and {last}.",
+            *failures,
+            *pattern.notes,
+        ),
     )
 
 

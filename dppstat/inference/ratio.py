@@ -65,14 +65,63 @@ def likelihood_ratio_test(
     Likelihood ratio test of Poisson against Gaussian (99 simulations)
     2 log LR = 11.52, p = 0.01
     """
+    _require_fits(null_fit, alternative_fit)
+    require_comparable([null_fit, alternative_fit], null_fit.patterns)
+    return _gain_test(null_fit, alternative_fit, nsim, rng=rng, workers=workers, progress=progress)
+
+
+def contrast_test(
+    null_fit: FitResult,
+    alternative_fit: FitResult,
+    nsim: int = 999,
+    *,
+    rng: Seed = None,
+    workers: int = -1,
+    progress: bool | None = None,
+) -> MonteCarloTest:
+    """Test a fit by contrast against another, as `likelihood_ratio_test` does fits by likelihood.
+
+    The statistic is the gain D₀ − D₁ in the contrast (Lavancier, Møller and Rubak 2015, section
+    5.2, for D). It serves models with a trend, which have no likelihood.
+
+    Parameters
+    ----------
+    null_fit, alternative_fit : FitResult
+        Fits of the same data by ``method="contrast"``, with the same settings.
+    nsim, rng, workers, progress
+        As for `likelihood_ratio_test`.
+
+    Returns
+    -------
+    MonteCarloTest
+
+    Examples
+    --------
+    >>> towns = dpp.datasets.load("towns")
+    >>> fits = [dpp.fit(towns, family, "contrast") for family in (dpp.Poisson, dpp.Gaussian)]
+    >>> dpp.contrast_test(*fits, nsim=19, rng=1).pvalue <= 0.2
+    True
+    """
+    _require_fits(null_fit, alternative_fit)
+    is_contrast = null_fit.method == alternative_fit.method == "contrast"
+    same_data = null_fit._is_of(alternative_fit.patterns)
+    if not (is_contrast and same_data and null_fit.settings == alternative_fit.settings):
+        raise InputError(
+            "The two fits must be of the same data, by method='contrast' with the same settings. "
+            f"They have {null_fit.settings} and {alternative_fit.settings}."
+        )
+    return _gain_test(null_fit, alternative_fit, nsim, rng=rng, workers=workers, progress=progress)
+
+
+def _require_fits(null_fit: object, alternative_fit: object) -> None:
     for name, each in (("null_fit", null_fit), ("alternative_fit", alternative_fit)):
         if not isinstance(each, FitResult):
             raise InputError(f"{name} = {each!r} must be the result of dppstat.fit.")
-    require_comparable([null_fit, alternative_fit], null_fit.patterns)
-    return gain_test(null_fit, alternative_fit, nsim, rng=rng, workers=workers, progress=progress)
 
 
-def gain_test(null: FitResult, alternative: FitResult, nsim: int, **running: Any) -> MonteCarloTest:
+def _gain_test(
+    null: FitResult, alternative: FitResult, nsim: int, **running: Any
+) -> MonteCarloTest:
     """Test by the gain in the criterion that two fits share: a likelihood, or a contrast."""
     nsim, estimators = as_count("nsim", nsim, minimum=1), (null._estimator, alternative._estimator)
     nested = is_nested(*estimators)
@@ -93,7 +142,7 @@ def gain_test(null: FitResult, alternative: FitResult, nsim: int, **running: Any
         statistic=_gain(null._estimate, alternative._estimate, null.method, nested),
         null_distribution=np.array(gains),
         nsim=nsim,
-        notes=tuple(notes),
+        notes=(*notes, *dict.fromkeys(note for each in null.patterns for note in each.notes)),
     )
 
 

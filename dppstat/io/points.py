@@ -1,45 +1,81 @@
-"""Reading point patterns from delimited text."""
+"""Reading a point pattern."""
 
-import math
 import os
-import re
-from pathlib import Path
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
-import pandas as pd
 
+from dppstat._arguments import as_generator, as_positive, check_choice
+from dppstat._types import Floats, Seed
 from dppstat.errors import InputError
-from dppstat.geometry.pattern import PointPattern, coordinate_names
-from dppstat.geometry.polygon import WindowLike, as_window
-from dppstat.geometry.window import format_position
-from dppstat.io.text import Rows, read_rows
-
-_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
-_SWAP_MARKS = str.maketrans(",.", ".,")
-_GROUPED_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}", re.ASCII)
+from dppstat.geometry.pattern import PointPattern
+from dppstat.geometry.polygon import Polygon
+from dppstat.geometry.window import Window
+from dppstat.io import projection, regions
+from dppstat.io.cleaning import Rows, extent, selected
+from dppstat.io.coordinates import locate
+from dppstat.io.sources import read_table
+from dppstat.io.table import Column, Request
+from dppstat.io.windows import unprojected_window, with_system
 
 
 def read_points(
-    path: str | os.PathLike[str],
-    window: WindowLike | None = None,
+    path: Any,
+    window: Any = None,
     *,
-    x: str | None = None,
-    y: str | None = None,
-    z: str | None = None,
+    x: Column = None,
+    y: Column = None,
+    z: Column = None,
+    where: Mapping[Any, Any] | None = None,
+    missing: str = "error",
+    outside: str = "error",
+    duplicates: str = "warn",
+    jitter: float | None = None,
+    rng: Seed = None,
+    lonlat: bool | None = None,
+    layer: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
 ) -> PointPattern:
-    """Read a point pattern from a CSV file or other delimited text.
+    """Read a point pattern from a file, a table or an array.
 
-    The first row names the columns, and those that are not coordinates become marks. A file of
-    nothing but coordinates needs no names. No row is dropped: one that cannot be used is an error
-    that gives its line.
+    A file's format is told from its content: delimited text, ppdata, a workbook, GeoJSON, a
+    shapefile, a GeoPackage, R's .rds and .rda, or a saved pattern. Columns that are not coordinates
+    become marks. No row is dropped unless an option says so, and the pattern's `notes` record
+    whatever was done.
 
     Parameters
     ----------
-    path : str or path
-    window : Box, Ball, Polygon or shapely polygon
-        The region that was searched for points. Without it, the error gives the data's extent.
-    x, y, z : str, optional
-        The coordinate columns, if they are not called x, y and z (in either case).
+    path : str, path, DataFrame, GeoDataFrame or array_like
+    window : window, shapely polygon, str or path, optional
+        The region that was searched for points: a window, or whatever `read_window` takes. "box"
+        or "hull" estimates it from the points (Ripley and Rasson 1977). It is needed unless the
+        file has its own.
+    x, y, z : str or int, optional
+        The coordinate columns, by name or by number from 1. By default they are recognised.
+    where : mapping, optional
+        Keep the points whose marks have these values, as in ``{"type": "dividing"}``. A list
+        allows any of its values.
+    missing, outside : {"error", "drop"}
+        What to do with rows that lack a coordinate, and with points outside the window.
+    duplicates : {"warn", "error", "drop", "jitter"}
+        What to do with a point that repeats an earlier one. "warn" keeps it, which summaries
+        allow and fits refuse.
+    jitter : float, optional
+        The furthest move along each axis. By default half of the last decimal place, kept between
+        1% and 50% of the mean spacing.
+    rng : int, numpy.random.Generator or None
+        The seed of the jitter.
+    lonlat : bool, optional
+        Whether the coordinates are longitude and latitude, which are projected to local metres. By
+        default the file's coordinate system or the columns' names tell.
+    layer : str, optional
+        The sheet, layer or R object, if the file holds several.
+    encoding : str, optional
+        By default UTF-8 or UTF-16, and failing those Windows-1252.
+    decimal : {".", ","}, optional
+        The decimal mark, if the numbers leave it open.
 
     Returns
     -------
@@ -50,123 +86,128 @@ def read_points(
     >>> import pathlib, tempfile
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     path = pathlib.Path(folder, "trees.csv")
-    ...     dpp.datasets.load("urkiola").to_frame().to_csv(path, index=False)
-    ...     dpp.read_points(path, window=dpp.Box([0, 0], [220, 150]))
-    PointPattern(1245 points in Box([0, 0], [220, 150]), marked by species)
+    ...     dpp.write_points(dpp.datasets.load("urkiola"), path)
+    ...     dpp.read_points(path, window=dpp.Box([0, 0], [220, 150]), where={"species": "oak"})
+    PointPattern(359 points in Box([0, 0], [220, 150]), marked by species)
     """
-    path = Path(path)
-    window = None if window is None else as_window(window)
-    d = (3 if z else 2) if window is None else window.d
-    given = [x, y, z]
+    check_choice("missing", missing, ["error", "drop"])
+    check_choice("outside", outside, ["error", "drop"])
+    check_choice("duplicates", duplicates, ["warn", "error", "drop", "jitter"])
+    if duplicates != "jitter" and not (jitter is None and rng is None):
+        raise InputError("jitter and rng cannot apply without duplicates='jitter'.")
+    jitter = None if jitter is None else as_positive("jitter", jitter)
+    estimate = window if isinstance(window, str) and window in regions.ESTIMATES else None
+    given = None if window is None or estimate else unprojected_window(window, Request(), lonlat)
+
+    request = Request(_axes([x, y, z], given), layer, encoding, decimal)
+    table = read_table(path, request, "Point")
+    if given is None and table.window is not None and not estimate:
+        given, request = table.window, Request([None] * table.window.d)
+    points, marks, units, crs = locate(table, request, lonlat)
+    if given is None and not estimate:
+        raise InputError(
+            f"{table.source} needs its window: the region that was searched for points. "
+            f"{extent(points)}Give window= or --window as xmin,xmax,ymin,ymax, as WKT or as a "
+            "file; or as 'box' or 'hull' to estimate it from the points."
+        )
+
+    rows, everywhere = Rows(table, points, marks, list(table.notes)), points
+    if where is not None:
+        rows.keep(selected(table.source, marks, where))
+    rows.settle(
+        np.isnan(rows.points).any(axis=1),
+        "missing",
+        missing,
+        "lack a coordinate",
+        "Correct them, or",
+    )
+    if given is None:
+        region = _estimated(
+            rows, everywhere[np.isfinite(everywhere).all(axis=1)], crs, str(estimate)
+        )
+    else:
+        region = _placed(rows, given, crs, outside, lonlat)
+    region = region._labelled(region.units or (None if region.crs else units), region.crs)
+    rows.settle_duplicates(duplicates, region, jitter, as_generator(rng))
+
+    info: dict[str, Any] = {"source": table.source} if isinstance(path, str | os.PathLike) else {}
+    if rows.notes:
+        info["notes"] = rows.notes
+    return PointPattern(rows.points, region, rows.marks, info=info)
+
+
+def _axes(given: list[Column], window: Window | None) -> list[Column]:
+    d = (2 if given[2] is None else 3) if window is None else window.d
     for option, name in list(zip("xyz", given, strict=True))[d:]:
         if name is not None:
             raise InputError(f"{option} = {name!r} cannot apply, as the window has dimension {d}.")
-    wanted = [(given[i] if i < 3 else None) or name for i, name in enumerate(coordinate_names(d))]
+    return (given + [None] * d)[:d]
 
-    rows = read_rows(path)
-    table = _as_table(path, rows, wanted)
-    columns = [_find_column(path, list(table.columns), name) for name in wanted]
-    if len(set(columns)) < d:
-        raise InputError(f"The coordinates need {d} different columns, not {', '.join(columns)}.")
-    points = _coordinates(path, table[columns])
-    if window is None:
-        raise InputError(
-            f"{path} needs its window: the region that was searched for points. {_extent(points)}"
-            "Give window=Box([xmin, ymin], [xmax, ymax]), or --window xmin,xmax,ymin,ymax."
+
+def _estimated(rows: Rows, everywhere: Floats, crs: str | None, shape: str) -> Window:
+    """Estimate the window from all the points, as a selection was made in the same region."""
+    if crs is not None and projection.is_geographic(crs) and len(everywhere):
+        projection.require_degrees(rows.table.source, everywhere)
+        local, note = projection.local_system(
+            rows.table.source, projection.convert(everywhere, crs, projection.WGS84)
         )
-    if (outside := np.flatnonzero(~window.contains(points))).size:
-        raise InputError(
-            f"{path}: {len(outside)} of {len(points)} points lie outside the window {window!r}; "
-            f"the first is on line {table.index[outside[0]]}, at "
-            f"({format_position(points[outside[0]])}). {_extent(points)}Enlarge the window, or "
-            "remove these rows."
+        everywhere, rows.points = (
+            projection.convert(each, crs, local) for each in (everywhere, rows.points)
         )
-    has_comma = any("," in cell for cell in table[columns].to_numpy().ravel())
-    others = table.drop(columns=columns)
-    marks = {name: _as_mark(column, has_comma) for name, column in others.items()}
-    return PointPattern(points, window, marks, info={"source": str(path)})
+        rows.notes.append(note)
+        crs = local
+    window, note = regions.estimate_window(rows.table.source, everywhere, shape)
+    rows.notes.append(note)
+    return with_system(window, crs)
 
 
-def _as_table(path: Path, rows: Rows, wanted: list[str]) -> pd.DataFrame:
-    """Return the cells under their column names, indexed by line."""
-    header, cells, lines = rows.cells[0], rows.cells[1:], rows.lines[1:]
-    if all(_NUMBER.fullmatch(cell.replace(",", ".")) for cell in header):
-        if len(header) != len(wanted):
-            raise InputError(
-                f"{path} has {len(header)} columns and no names, for {len(wanted)} coordinates. "
-                "Add a first row that names the columns."
+def _placed(
+    rows: Rows, window: Window, crs: str | None, outside: str, lonlat: bool | None
+) -> Window:
+    """Bring the points and the window into one planar system, and see that they agree."""
+    source = rows.table.source
+    if crs is None and lonlat is None and _look_like_degrees(rows.points, window):
+        crs = projection.WGS84
+    window = with_system(window, window.crs or crs)
+    crs = crs or window.crs
+    if projection.is_geographic(crs):
+        projection.require_degrees(source, rows.points)
+    if crs is not None and window.crs is not None and crs != window.crs:
+        converted = projection.convert(rows.points, crs, window.crs)
+        if converted is not rows.points and not projection.is_geographic(window.crs):
+            rows.notes.append(
+                f"The points were projected from {crs:.60} to the window's {window.crs:.80}."
             )
-        header, cells, lines = coordinate_names(len(wanted)), rows.cells, rows.lines
-    for line, row in zip(lines, cells, strict=True):
-        if len(row) < len(header) or any(row[len(header) :]):
-            raise InputError(
-                f"{path}, line {line} has {len(row)} cells, but the first row (line "
-                f"{rows.lines[0]}) has {len(header)}. The first row must name every column, with "
-                "no title above it, and a cell that holds the separator needs quotes."
-            )
-    names = [name or f"column {number}" for number, name in enumerate(header, 1)]
-    if repeated := [name for name in names if names.count(name) > 1]:
-        raise InputError(f"{path} has more than one column named {repeated[0]!r}. Rename one.")
-    table = pd.DataFrame([row[: len(header)] for row in cells], lines, names, dtype=object)
-    # Spreadsheets end rows with separators, which make columns with no name and no content.
-    blank = [
-        name for name, cell in zip(names, header, strict=True) if not (cell or any(table[name]))
-    ]
-    return table.drop(columns=blank)
+        rows.points = converted
+
+    beyond = ~window._contains(rows.points)
+    fault = f"lie outside the window {window!r}"
+    rows.settle(beyond, "outside", outside, fault, f"{extent(rows.points)}Enlarge the window, or")
+    if window.crs is None or not projection.is_geographic(window.crs):
+        return window
+    projected, note = projection.project_window(source, window, window.crs)
+    rows.points = projection.convert(rows.points, window.crs, str(projected.crs))
+    rows.notes.append(note)
+    return _holding(projected, rows)
 
 
-def _find_column(path: Path, names: list[str], wanted: str) -> str:
-    matches = [name for name in names if name.casefold() == wanted.casefold()]
-    if len(matches) == 1:
-        return matches[0]
-    if wanted in matches:
-        raise InputError(f"{path} has both {' and '.join(map(repr, matches))}. Rename one.")
-    raise InputError(
-        f"{path} has no column {wanted!r}; it has {', '.join(map(repr, names[:20]))}. Name the "
-        "coordinate columns with x= and y=, or --x and --y."
+def _look_like_degrees(points: Floats, window: Window) -> bool:
+    """Tell whether points go with the longitudes that a window was projected from."""
+    if not (projection.is_local(window.crs) and len(points)):
+        return False
+    middle = np.median(points, axis=0)[np.newaxis]
+    return bool(window._contains(projection.convert(middle, projection.WGS84, str(window.crs)))[0])
+
+
+def _holding(window: Window, rows: Rows) -> Window:
+    """Take back in a point on an edge, which is curved in metres and drawn there by segments."""
+    strays = rows.points[~window._contains(rows.points)]
+    if not len(strays):
+        return window
+    if not isinstance(window, Polygon):
+        rows.points = rows.points.clip(window.lower, window.upper)
+        return window
+    margin = 1.01 * float(window._boundary_distance(strays).max())
+    return Polygon(window.geometry.buffer(margin, join_style="mitre"))._labelled(
+        window.units, window.crs
     )
-
-
-def _coordinates(path: Path, table: pd.DataFrame) -> np.ndarray:
-    cells = table.to_numpy().ravel().tolist()
-    with_comma = [cell for cell in cells if "," in cell]
-    # A comma is a decimal mark only if no number has a point, and some cannot be thousands.
-    is_decimal = not any("." in cell for cell in cells) and not all(
-        map(_GROUPED_THOUSANDS.fullmatch, with_comma)
-    )
-    texts = [cell.replace(",", ".") for cell in cells] if is_decimal else cells
-    values = np.array([float(text) if _NUMBER.fullmatch(text) else math.nan for text in texts])
-    points = values.reshape(table.shape)
-    if (bad := np.argwhere(~np.isfinite(points))).size:
-        row, column = bad[0]
-        cell = table.iloc[row, column]
-        remedy = "Correct or remove these rows."
-        if "," in cell:
-            remedy = "Write numbers with a decimal point and no separator of thousands."
-        raise InputError(
-            f"{path}: a coordinate is missing or not a number in {len(set(bad[:, 0]))} of "
-            f"{len(points)} rows; the first is {table.columns[column]} = {cell[:40]!r} on line "
-            f"{table.index[row]}. {remedy}"
-        )
-    return points
-
-
-def _extent(points: np.ndarray) -> str:
-    if len(points) == 0:
-        return ""
-    low, high = format_position(points.min(axis=0)), format_position(points.max(axis=0))
-    return f"The points run from ({low}) to ({high}). "
-
-
-def _as_mark(column: pd.Series, decimal_comma: bool) -> pd.Series:
-    """Return numbers if every filled cell is one; labels such as 007 stay text."""
-    filled = column[~column.isin(["", "NA"])]
-    if decimal_comma:
-        filled = filled.map(lambda cell: cell.translate(_SWAP_MARKS))
-    is_number = [_NUMBER.fullmatch(cell) and not re.match(r"0\d|\d{16}", cell) for cell in filled]
-    if is_number and all(is_number):
-        numbers = [
-            int(cell) if cell.isdigit() and len(cell) < 16 else float(cell) for cell in filled
-        ]
-        return pd.Series(numbers, filled.index).reindex(column.index)
-    return column.astype(str)

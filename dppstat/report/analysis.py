@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from dppstat.fitting.resampling import require_few_simulations
 from dppstat.fitting.result import FitResult
 from dppstat.fitting.terms import Covariates
 from dppstat.geometry.pattern import PointPattern
@@ -132,6 +133,7 @@ class Analysis:
             "source": self.name,
             "n": len(pattern),
             "seed": self.seed,
+            "notes": pattern.notes,
             "conclusions": self.conclusions(),
             "chosen": family_of(self.chosen),
             "highest_likelihood": self.most_likely,
@@ -164,9 +166,10 @@ def analyze(
     covariates: Covariates | None,
 ) -> Analysis:
     """Run the main job on a pattern."""
-    # Refuse a number of simulations that cannot reject, before the fits are run.
+    # Refuse a number of simulations that is too small or too large, before the fits are run.
     for count in (nsim, ratio_nsim or nsim):
         Settings("erl", "two-sided", 1 - LEVEL).allowed(count)
+        require_few_simulations(count)
     selection = select(pattern, trend, covariates, ratio_nsim, nsim, seed)
     chosen = selection.fits[0]
     test = envelope_test(pattern, chosen, list(_DEPARTURES), nsim, rng=seed)

@@ -2,7 +2,8 @@
 
 import base64
 import io
-from collections.abc import Callable
+import platform
+from collections.abc import Callable, Sequence
 from functools import partial
 from importlib.metadata import version
 
@@ -13,10 +14,11 @@ from matplotlib.figure import Figure
 from dppstat._version import __version__
 from dppstat.inference.result import EnvelopeResult
 from dppstat.report.analysis import Analysis
+from dppstat.report.script import script
 from dppstat.report.selection import family_of
 
 
-def render(analysis: Analysis) -> str:
+def render(analysis: Analysis, reading: Sequence[str]) -> str:
     """Return the page. Everything that it shows is escaped, and its pictures are embedded."""
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("dppstat.report", ""),
@@ -29,7 +31,10 @@ def render(analysis: Analysis) -> str:
     unmarked = type(pattern)(pattern.points, pattern.window)
     width, height = pattern.window.sides[:2] if pattern.window.d > 1 else (1, 0)
     map_size = (4.2, 0.6 + 3.5 * min(max(height / width, 0.2), 1.4))
-    versions = {"dppstat": __version__} | {name: version(name) for name in ("numpy", "scipy")}
+    versions = {"dppstat": __version__} | {
+        name: version(name) for name in ("numpy", "scipy", "numba")
+    }
+    versions["Python"] = platform.python_version()
     return environment.get_template("report.html").render(
         analysis=analysis,
         pattern=pattern,
@@ -48,6 +53,7 @@ def render(analysis: Analysis) -> str:
             for null, other, test in selection.tests
         },
         versions=versions,
+        script=script(analysis, reading),
     )
 
 

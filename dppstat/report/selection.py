@@ -4,7 +4,6 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from dppstat.fitting.fit import fit
@@ -13,7 +12,7 @@ from dppstat.fitting.terms import Covariates
 from dppstat.geometry.pattern import PointPattern
 from dppstat.inference.compare import best_first, compare
 from dppstat.inference.monte_carlo import MonteCarloTest
-from dppstat.inference.ratio import gain_test
+from dppstat.inference.ratio import contrast_test, likelihood_ratio_test
 from dppstat.models.families import Cauchy, Gaussian, Matern, PowerExponential
 from dppstat.models.poisson import Poisson
 
@@ -79,11 +78,8 @@ def select(
         limit = _MOST_POINTS_IF_EXACT if gaussian.likelihood == "exact" else _MOST_POINTS
         nsim = min(_RATIO_NSIM, most_nsim) if len(pattern) <= limit else 0
     pairs = [(poisson, simplest), (gaussian, richer)] if nsim else []
-    streams = np.random.SeedSequence(seed).spawn(len(pairs))
-    tests = [
-        RatioTest(*pair, gain_test(*pair, nsim, rng=stream, workers=-1))
-        for pair, stream in zip(pairs, streams, strict=True)
-    ]
+    run = likelihood_ratio_test if trend is None else contrast_test
+    tests = [RatioTest(*pair, run(*pair, nsim, rng=seed)) for pair in pairs]
     if trend is None:
         return Selection(best_first(fits), tests)
     untested = poisson if gaussian._estimate.search_limits else gaussian

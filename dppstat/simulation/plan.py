@@ -122,10 +122,10 @@ def plan_for(model: Model, window: WindowLike, method: str) -> Plan:
     require_model(model, window.d)
     if isinstance(model, Derived):  # A user's function may change between calls, so none is kept.
         return _DerivedPlan(model, window, method)
-    return _cached_plan(model, window, window.units, method)
+    return _cached_plan(model, window, (window.units, window.crs), method)
 
 
 @lru_cache(maxsize=8)
-def _cached_plan(model: Model, window: Window, units: str | None, method: str) -> Plan:
-    # Windows that differ only in their units are equal, so the units are in the key.
+def _cached_plan(model: Model, window: Window, labels: tuple[str | None, ...], method: str) -> Plan:
+    # Windows that differ only in their labels are equal, so the labels are in the key.
     return _StationaryPlan(model, window, method)

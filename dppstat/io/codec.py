@@ -1,0 +1,200 @@
+"""Version 1 of the saved format: each kind of object as named fields, and back.
+
+The names here are the format. Change one only with a new version and a migration.
+"""
+
+import datetime
+import math
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from dppstat.errors import InputError
+from dppstat.fitting.profile import Profile
+from dppstat.fitting.resampling import Bootstrap
+from dppstat.fitting.result import FitResult
+from dppstat.fitting.terms import Terms
+from dppstat.fitting.trend import Retention
+from dppstat.geometry.ball import Ball
+from dppstat.geometry.box import Box
+from dppstat.geometry.pattern import PointPattern
+from dppstat.geometry.polygon import Polygon
+from dppstat.geometry.raster import Raster
+from dppstat.inference.monte_carlo import MonteCarloTest
+from dppstat.inference.result import EnvelopeResult, Part
+from dppstat.io import saved_fits, saved_tables
+from dppstat.models.base import Model
+from dppstat.models.derived import Anisotropic, Thinned, Transformed
+from dppstat.models.transformations import LinearMap, SeparableMap
+from dppstat.summaries.curve import Curve
+
+_ARRAY_TYPES = {"f": "float64", "i": "int64", "u": "uint64", "b": "bool", "U": "str"}
+_NOT_FINITE = {"nan": math.nan, "inf": math.inf, "-inf": -math.inf}
+
+
+class _Kind(NamedTuple):
+    """A class, the fields of one of its objects, and the object from those fields by name."""
+
+    of: Any
+    fields: Callable[[Any], Mapping[str, Any]]
+    build: Callable[..., Any]
+
+
+def _attributes(of: type, names: str, build: Callable[..., Any] | None = None) -> _Kind:
+    """Describe a class whose fields are attributes. The file has them without a leading _."""
+    stored = {name.lstrip("_"): name for name in names.split()}
+
+    def construct(**fields: Any) -> Any:
+        return (build or of)(**{stored[name]: value for name, value in fields.items()})
+
+    return _Kind(
+        of, lambda value: {key: getattr(value, name) for key, name in stored.items()}, construct
+    )
+
+
+def _window(of: type, names: str) -> _Kind:
+    return _attributes(
+        of, f"{names} units crs", lambda units, crs, **shape: of(**shape)._labelled(units, crs)
+    )
+
+
+def _array_fields(array: np.ndarray) -> dict[str, Any]:
+    if array.dtype.kind not in _ARRAY_TYPES:
+        raise InputError(
+            f"An array of {array.dtype} cannot be saved. Convert it to numbers or text."
+        )
+    return {
+        "dtype": _ARRAY_TYPES[array.dtype.kind],
+        "shape": list(array.shape),
+        "values": _Flat(array.ravel()),
+    }
+
+
+def _array(dtype: str, shape: list[int], values: list[Any]) -> np.ndarray:
+    if dtype not in _ARRAY_TYPES.values():
+        raise KeyError(dtype)
+    return np.array(values, dtype=dtype).reshape(shape)
+
+
+class _Flat(NamedTuple):
+    """An array's values, which are written as one plain list."""
+
+    values: np.ndarray
+
+    def encoded(self) -> list[Any]:
+        """Return the list, with the names of the numbers that JSON lacks."""
+        values = self.values.tolist()
+        if self.values.dtype.kind == "f":
+            for index in np.flatnonzero(~np.isfinite(self.values)):
+                values[index] = str(values[index])
+        return values
+
+
+def _polygon_fields(geometry: shapely.Polygon | shapely.MultiPolygon) -> dict[str, Any]:
+    parts = [
+        list(map(shapely.get_coordinates, shapely.get_rings(part)))
+        for part in shapely.get_parts(geometry)
+    ]
+    return {"parts": parts, "multi": isinstance(geometry, shapely.MultiPolygon)}
+
+
+def _polygon(parts: list[list[np.ndarray]], multi: bool) -> shapely.Geometry:
+    polygons = [shapely.Polygon(rings[0], rings[1:]) for rings in parts if rings]
+    return shapely.MultiPolygon(polygons) if multi else polygons[0]
+
+
+# The first kind that an object is of is taken, so subclasses come before their bases.
+_KINDS = {
+    "float": _Kind(float, lambda value: {"value": str(value)}, lambda value: _NOT_FINITE[value]),
+    "array": _Kind(np.ndarray, _array_fields, _array),
+    "part": _attributes(Part, "name r values curve"),
+    "tuple": _Kind(tuple, lambda items: {"items": list(items)}, lambda items: tuple(items)),
+    "mapping": _Kind(
+        Mapping, lambda each: {"items": list(map(list, each.items()))}, lambda items: dict(items)
+    ),
+    "na": _Kind(type(pd.NA), lambda _: {}, lambda: pd.NA),
+    "datetime": _Kind(
+        datetime.datetime, lambda each: {"iso": each.isoformat()}, lambda iso: pd.Timestamp(iso)
+    ),
+    "date": _Kind(
+        datetime.date,
+        lambda each: {"iso": each.isoformat()},
+        lambda iso: datetime.date.fromisoformat(iso),
+    ),
+    "series": _Kind(pd.Series, saved_tables.series_fields, saved_tables.series),
+    "table": _Kind(pd.DataFrame, saved_tables.table_fields, saved_tables.table),
+    "outline": _Kind(shapely.Polygon | shapely.MultiPolygon, _polygon_fields, _polygon),
+    "box": _window(Box, "lower upper"),
+    "ball": _window(Ball, "center radius"),
+    "polygon": _window(Polygon, "geometry"),
+    "pattern": _attributes(PointPattern, "points window marks info"),
+    "raster": _attributes(Raster, "values box"),
+    "terms": _Kind(Terms, saved_fits.terms_fields, saved_fits.terms),
+    "trend": _attributes(Retention, "terms weights maximum"),
+    "linear map": _attributes(LinearMap, "matrix"),
+    "separable map": _attributes(SeparableMap, "knots edges"),
+    "anisotropic": _attributes(Anisotropic, "base ratio angle"),
+    "transformed": _attributes(Transformed, "base transformation"),
+    "thinned": _attributes(Thinned, "base retention"),
+    "model": _Kind(
+        Model,
+        lambda model: {
+            "family": saved_fits.family_name(type(model)),
+            "d": model.d,
+            "params": model.params,
+        },
+        lambda family, d, params: saved_fits.family_named(family)(d=d, **params),
+    ),
+    "fit": _Kind(FitResult, saved_fits.fit_fields, saved_fits.fit),
+    "curve": _attributes(Curve, "r values theoretical name correction window settings"),
+    "envelope": _attributes(
+        EnvelopeResult,
+        "r observed central lower upper pvalue p_interval kind alternative level nsim refits "
+        "_notes _parts",
+    ),
+    "monte carlo test": _attributes(
+        MonteCarloTest, "title statistic_name statistic null_distribution nsim notes"
+    ),
+    "profile": _attributes(Profile, "name estimate values llf deviance interval level units"),
+    "bootstrap": _attributes(Bootstrap, "params estimates nsim notes"),
+}
+
+
+def encode(value: Any) -> Any:
+    """Return a value as what JSON can hold. An object of any kind has the member "type"."""
+    if isinstance(value, np.bool_ | np.number | np.str_):
+        value = value.item()
+    if isinstance(value, str | int | None) or (isinstance(value, float) and math.isfinite(value)):
+        return value
+    if isinstance(value, _Flat):
+        return value.encoded()
+    if isinstance(value, list):
+        return list(map(encode, value))
+    if (
+        isinstance(value, dict)
+        and "type" not in value
+        and all(isinstance(key, str) for key in value)
+    ):
+        return {key: encode(each) for key, each in value.items()}
+    for name, kind in _KINDS.items():
+        if isinstance(value, kind.of):
+            return {"type": name} | {key: encode(each) for key, each in kind.fields(value).items()}
+    if callable(value) or hasattr(value, "forward"):
+        raise InputError(
+            f"{value!r} is Python code, which a saved file never holds. Use a Raster in its place, "
+            "as Raster.from_function makes; or save the parts, such as fit.params and model.base."
+        )
+    raise InputError(f"A {type(value).__name__} cannot be saved. Convert it to numbers or text.")
+
+
+def decode(value: Any) -> Any:
+    """Return the object that `encode` has described."""
+    if isinstance(value, list):
+        return [decode(each) if isinstance(each, list | dict) else each for each in value]
+    if not isinstance(value, dict):
+        return value
+    fields = {key: decode(each) for key, each in value.items()}
+    return _KINDS[fields.pop("type")].build(**fields) if "type" in fields else fields

@@ -1,0 +1,1 @@
+"""A reader for each format, which gives a table or a region."""

@@ -1,0 +1,120 @@
+"""Delimited text."""
+
+import csv
+import itertools
+import re
+from collections.abc import Iterator, Sequence
+
+from dppstat.errors import InputError
+from dppstat.io.formats.grid import ROWS_ABOVE_THE_DATA, Row, as_cells, find_start
+from dppstat.io.limits import require_few_rows
+from dppstat.io.numbers import is_number
+from dppstat.io.table import Request, Table
+
+_SPACES = " "
+_DELIMITERS = ("\t", ";", ",", "|", _SPACES)
+_FILLER = ' \t;,|"\u00a0'
+_WORD = re.compile(r'"((?:[^"]|"")*)"|([^ \t]+)')
+# Between runs of spaces, "x [nm]" is still one name.
+_UNIT = re.compile(r"\[[^\]]*\]|\([^)]*\)")
+
+
+def read_text(source: str, text: str, request: Request) -> Table:
+    """Read cells that are separated by tabs, semicolons, commas, bars or runs of spaces."""
+    request.refuse(source, "text", "layer")
+    require_few_rows(source, text.count("\n"))
+    lines = text.split("\n")
+    filled = (number for number, line in enumerate(lines) if line.strip(_FILLER).strip())
+    head = list(itertools.islice(filled, ROWS_ABOVE_THE_DATA))
+    if not head:
+        raise InputError(f"{source} is empty.")
+    splits = [[_split(lines[number], mark) for number in head] for mark in _DELIMITERS]
+    start = find_start(source, splits, request)
+    delimiter, first = _DELIMITERS[start.split], head[start.row]
+
+    rows: list[Row] = []
+    numbers = []
+    for number, row in _rows(source, lines, first, delimiter):
+        if any(row):
+            rows.append(row)
+            numbers.append(number)
+    if delimiter == _SPACES and start.has_names:
+        rows[0] = _as_names(rows[0])
+    has_quoted_numbers = delimiter == _SPACES or delimiter == "\t"
+    if start.has_names and has_quoted_numbers and _has_r_row_names(lines, rows, numbers):
+        rows[0] = ["", *rows[0]]
+    cells = as_cells(source, rows, numbers, start.has_names, "line", request)
+    return Table(source=source, cells=cells, is_text=True)
+
+
+def _split(line: str, delimiter: str) -> Row:
+    line = line[: csv.field_size_limit()]
+    if delimiter == _SPACES:
+        return _as_names(_words(line)) or [""]
+    return [
+        cell.strip()
+        for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    ]
+
+
+def _words(line: str) -> Row:
+    if '"' not in line:
+        return tuple(line.split())
+    return [bare or quoted.replace('""', '"') for quoted, bare in _WORD.findall(line)]
+
+
+def _as_names(words: Row) -> Row:
+    """Join each unit to the word before it, and a comment sign to the word after it."""
+    names: list[str] = []
+    for word in words:
+        if names and (_UNIT.fullmatch(word) or names == ["#"]):
+            names[-1] += f" {word}"
+        else:
+            names.append(word)
+    return names
+
+
+def _rows(source: str, lines: list[str], first: int, delimiter: str) -> Iterator[tuple[int, Row]]:
+    """Yield each row from the line `first` on, with the number of the line on which it starts."""
+    if delimiter == _SPACES:
+        yield from enumerate(map(_words, lines[first:]), first + 1)
+        return
+    ended = (line + "\n" for line in itertools.islice(lines, first, None))
+    reader, read = csv.reader(ended, delimiter=delimiter, skipinitialspace=True), 0
+    try:
+        for row in reader:
+            if reader.line_num > read + 1:
+                _check_line_breaks(source, row, delimiter, first + read + 1)
+            # The garbage collector stops watching tuples of text, but would scan lists ever again.
+            yield first + read + 1, tuple(map(str.strip, row))
+            read = reader.line_num
+    except csv.Error as error:
+        raise InputError(f"{source}, line {first + read + 1}: {error}. Check its quotes.") from None
+
+
+def _check_line_breaks(source: str, row: Row, delimiter: str, line: int) -> None:
+    """Allow a note that runs over lines, but not a stray quote that swallows points."""
+    swallowed = [part for cell in row for part in cell.split("\n")[1:]]
+    if any(
+        sum(is_number(cell.strip(' "')) for cell in part.split(delimiter))
+        for part in swallowed
+        if delimiter in part or len(row) == 1
+    ):
+        raise InputError(
+            f"{source}: a quoted cell runs over {len(swallowed) + 1} lines from line {line}, which "
+            "look like rows. Close the quote, or remove the line breaks."
+        )
+
+
+def _has_r_row_names(lines: Sequence[str], rows: Sequence[Row], numbers: Sequence[int]) -> bool:
+    """Tell whether rows start with write.table's quoted row names, which have no heading."""
+    return (
+        len(rows) > 1
+        and all(
+            len(row) == len(rows[0]) + 1
+            and lines[number - 1].startswith('"')
+            and not all(f'"{cell}"' in lines[number - 1] for cell in row)
+            for row, number in zip(rows[1:], numbers[1:], strict=True)
+        )
+        and any(row[-1] for row in rows[1:])
+    )

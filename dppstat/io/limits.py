@@ -1,0 +1,40 @@
+"""The limits on what is read, and reading a file within them."""
+
+from pathlib import Path
+
+from dppstat._memory import require_memory
+from dppstat.errors import InputError
+
+MAX_FILE_BYTES = 500_000_000
+MAX_UNPACKED_BYTES = 2_000_000_000
+MAX_ROWS = 20_000_000
+MAX_VERTICES = 1_000_000
+MAX_CELLS = 100_000_000
+
+_BYTES_PER_ROW = 600
+
+
+def require_at_most(source: object, count: int, limit: int, things: str, remedy: str) -> None:
+    """Raise InputError if a source holds too many things."""
+    if count > limit:
+        raise InputError(f"{source} has {count:,} {things}, over the limit of {limit:,}. {remedy}")
+
+
+def require_few_rows(source: object, count: int) -> None:
+    """Raise InputError if a source holds too many rows."""
+    remedy = "Keep only the region that you need."
+    require_at_most(source, count, MAX_ROWS, "rows", remedy)
+    require_memory(_BYTES_PER_ROW * count, f"Reading {source}", remedy)
+
+
+def read_bytes(path: Path) -> bytes:
+    """Return a file's content. A pipe has no size, so the limit is checked again afterwards."""
+    remedy = "Keep only the columns and the region that you need."
+    try:
+        require_at_most(path, path.stat().st_size, MAX_FILE_BYTES, "bytes", remedy)
+        with path.open("rb") as file:
+            data = file.read() if path.is_file() else file.read(MAX_FILE_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+    require_at_most(path, len(data), MAX_FILE_BYTES, "bytes or more", remedy)
+    return data

@@ -1,0 +1,125 @@
+"""Reading a covariate from an ESRI ASCII grid."""
+
+import math
+import os
+import re
+from pathlib import Path
+
+import numpy as np
+from scipy.ndimage import distance_transform_edt
+
+from dppstat._arguments import check_choice
+from dppstat._types import Floats
+from dppstat.errors import InputError
+from dppstat.geometry.box import Box
+from dppstat.geometry.raster import Raster
+from dppstat.io import limits
+from dppstat.io.formats.decoding import decode
+
+_KEYS = "ncols|nrows|[xy]llcorner|[xy]llcenter|cellsize|dx|dy|nodata_value"
+_ENTRY = re.compile(rf"\s*({_KEYS})[ \t]+(\S+)", re.IGNORECASE)
+
+
+def read_raster(path: str | os.PathLike[str], *, nodata: str = "nan") -> Raster:
+    """Read an ESRI ASCII grid. For an array, use `Raster` itself.
+
+    Parameters
+    ----------
+    path : str or path
+    nodata : {"nan", "nearest"}
+        What a cell without data gets: NaN, which a trend refuses inside the window, or the value
+        of the nearest cell that has one.
+
+    Returns
+    -------
+    Raster
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> header = "ncols 2 nrows 2 xllcorner 0 yllcorner 0 cellsize 5"
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "height.asc")
+    ...     _ = path.write_text(header + " 1 2 3 4")
+    ...     float(dpp.read_raster(path)(1, 9))
+    1.0
+    """
+    check_choice("nodata", nodata, ["nan", "nearest"])
+    path = Path(path)
+    text, header, end = decode(path, limits.read_bytes(path), None), {}, 0
+    _require_planar(path)
+    while entry := _ENTRY.match(text, end):
+        header[entry[1].lower()], end = _value(path, entry[2], entry[1]), entry.end()
+    box, shape = _layout(path, header)
+    values = _values(path, text[end:], shape, text.count("\n", 0, end) + 1)[::-1]
+    values[values == header.get("nodata_value", math.nan)] = np.nan
+    if nodata == "nearest" and np.isfinite(values).any():
+        nearest = distance_transform_edt(
+            np.isnan(values), return_distances=False, return_indices=True
+        )
+        values = values[tuple(nearest)]
+    return Raster(values, box)
+
+
+def _layout(path: Path, header: dict[str, float]) -> tuple[Box, tuple[int, int]]:
+    try:
+        counts = np.array([header["ncols"], header["nrows"]])
+        steps = np.array(
+            [header[f"d{axis}"] if f"d{axis}" in header else header["cellsize"] for axis in "xy"]
+        )
+        lower = [
+            header[f"{axis}llcenter"] - step / 2
+            if f"{axis}llcenter" in header
+            else header[f"{axis}llcorner"]
+            for axis, step in zip("xy", steps, strict=True)
+        ]
+    except KeyError as error:
+        raise InputError(
+            f"{path} is not an ESRI ASCII grid: its header lacks {error.args[0]}."
+        ) from None
+    if not (
+        np.isfinite([*counts, *steps, *lower]).all()
+        and (counts >= 1).all()
+        and not (counts % 1).any()
+        and (steps > 0).all()
+    ):
+        raise InputError(
+            f"{path}: ncols and nrows must be whole numbers, and the cell size positive."
+        )
+    columns, rows = map(int, counts)
+    limits.require_at_most(path, rows * columns, limits.MAX_CELLS, "cells", "Crop or coarsen it.")
+    return Box(lower, lower + counts * steps), (rows, columns)
+
+
+def _values(path: Path, body: str, shape: tuple[int, int], first_line: int) -> Floats:
+    parts = []
+    for number, line in enumerate(body.split("\n"), first_line):
+        try:
+            parts.append(np.array(line.replace(",", ".").split(), dtype=float))
+        except ValueError as error:
+            raise InputError(f"{path}, line {number}: {error}.") from None
+    values = np.concatenate(parts)
+    if len(values) != math.prod(shape):
+        raise InputError(
+            f"{path} has {len(values):,} values, but its header says {shape[0]:,} rows of "
+            f"{shape[1]:,}."
+        )
+    return values.reshape(shape)
+
+
+def _value(path: Path, text: str, name: str) -> float:
+    try:
+        return float(text.replace(",", "."))
+    except ValueError:
+        raise InputError(f"{path}: {name} is {text[:40]!r}, which is not a number.") from None
+
+
+def _require_planar(path: Path) -> None:
+    system = path.with_suffix(".prj")
+    if system.is_file() and re.match(
+        rb"\s*(GEOGC|Projection\s+GEOGRAPHIC)", limits.read_bytes(system)
+    ):
+        raise InputError(
+            f"{path} is in longitude and latitude, by {system.name}. Project it to the system of "
+            "the points, which is X.window.crs."
+        )

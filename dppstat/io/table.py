@@ -1,0 +1,74 @@
+"""What every reader returns, and the options that it is given."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field
+from typing import TypeAlias
+
+import pandas as pd
+import shapely
+
+from dppstat._types import Floats
+from dppstat.errors import InputError
+from dppstat.geometry.window import Window
+
+Column: TypeAlias = str | int | None
+
+_ROWS_LISTED = 5
+
+
+@dataclass(frozen=True)
+class Request:
+    """What a user has said about a file. `axes` has an entry for each coordinate."""
+
+    axes: Sequence[Column] = (None, None)
+    layer: str | None = None
+    encoding: str | None = None
+    decimal: str | None = None
+
+    def refuse(self, source: object, kind: str, *options: str) -> None:
+        """Raise InputError if any of these options is given, as they do not apply to this kind."""
+        for option in options:
+            values = self.axes if option == "x, y and z" else [getattr(self, option)]
+            if any(value is not None for value in values):
+                raise InputError(f"{option} cannot apply to {source}, which is {kind}.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Table:
+    """Rows of a source, indexed by the numbers under which its user would look for them.
+
+    The coordinates are in `points` or `shapes` if the format sets them apart, and otherwise among
+    the `cells`. Where `is_text`, the cells are strings as they were written.
+    """
+
+    source: str
+    cells: pd.DataFrame
+    row_name: str = "line"
+    is_text: bool = False
+    points: Floats | None = None
+    shapes: Sequence[shapely.Geometry | None] | None = None
+    window: Window | None = None
+    crs: str | None = None
+    notes: list[str] = field(default_factory=list)
+
+    def name_rows(self, labels: Sequence[Hashable]) -> str:
+        """Return, for example, "lines 3, 8 and 12"."""
+        names = [str(label) for label in labels[:_ROWS_LISTED]]
+        if len(labels) == 1:
+            return f"{self.row_name} {names[0]}"
+        last = f"{len(labels) - _ROWS_LISTED:,} more" if len(labels) > _ROWS_LISTED else names.pop()
+        return f"{self.row_name}s {', '.join(names)} and {last}"
+
+
+def choose_layer(source: object, names: Sequence[str], layer: str | None, kind: str) -> str:
+    """Return the sheet, layer or object that was asked for, or the only one."""
+    listed = ", ".join(map(repr, names[:20]))
+    if not names:
+        raise InputError(f"{source} holds no {kind}.")
+    if layer is None and len(names) > 1:
+        raise InputError(
+            f"{source} holds more than one {kind}: {listed}. Choose with layer= or --layer."
+        )
+    if layer is not None and layer not in names:
+        raise InputError(f"{source} has no {kind} {layer!r}; it has {listed}.")
+    return names[0] if layer is None else layer

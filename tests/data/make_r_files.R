@@ -1,0 +1,12 @@
+# Writes the .rds and .rda files beside it. The tests themselves need no R.
+library(spatstat.geom)
+outline <- list(list(x = c(0, 10, 10, 0), y = c(0, 0, 10, 10)), list(x = c(4, 4, 6, 6), y = c(4, 6, 6, 4)))
+holed <- owin(poly = outline, unitname = list("foot", "feet", 0.5))
+marks <- data.frame(species = factor(c("oak", "frêne")), height = c(3.5, NA), rings = c(12L, NA))
+trees <- ppp(c(1.5, 0.25), c(2, 10), window = holed, marks = marks)
+plain <- ppp(c(1.5, 0.25), c(2, 10), c(0, 10), c(0, 10), marks = factor(c("a", "b")))
+mask <- owin(c(0, 12), c(0, 12), mask = rbind(c(TRUE, TRUE, TRUE), c(TRUE, FALSE, FALSE)))
+pixels <- ppp(c(1.5, 0.25), c(2, 10), window = mask)
+table <- data.frame(Y = c(2, 10), X = c(1.5, 0.25))
+saveRDS(trees, "trees.rds")
+save(plain, pixels, table, holed, file = "workspace.rda", compress = "xz")
