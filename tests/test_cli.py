@@ -46,6 +46,9 @@ def test_the_main_job_prints_the_comparison_and_writes_a_self_contained_report(r
     page = (tmp_path / "towns-report.html").read_text(encoding="utf-8")
     links = re.findall(r'(?:src|href)="([^"]{0,15})', page)
     assert links == ["data:image/png;"] * 7
+    assert (
+        "<strong>The points repel each other. The Gaussian model is the best choice, and it" in page
+    )
     assert "1320.151" in page
     assert "1.502 to 3.891" in page
     assert "Glass and Tobler" in page
@@ -74,6 +77,7 @@ def test_the_hamster_cells_are_gaussian(run):
 def test_a_pattern_too_regular_for_any_dpp_fails_and_is_told_why(run):
     result = json.loads(run("analyze", "cells", *QUICK, "--nsim", "499", "--seed", "1")[1])
     assert result["envelope"]["rejected"]
+    assert result["headline"].endswith("but it does not fit.")
     assert "more regular than any DPP" in result["conclusions"][-2]
     assert "nearest neighbours are too far apart" in result["conclusions"][-1]
 

@@ -147,6 +147,12 @@ def test_a_pattern_too_regular_for_any_dpp_gets_a_warning(method):
     assert "more regular than any DPP" in fit.notes[0]
 
 
+def test_a_contrast_that_starts_past_the_repulsion_gets_a_warning():
+    pattern = dpp.simulate(at_share(dpp.Gaussian, 0.9, 200, d=1), unit_box(1), rng=1)
+    with pytest.warns(dpp.DPPWarning, match="starts at rmin = 0.01.*Lower rmin"):
+        dpp.fit(pattern, dpp.Gaussian, "contrast", statistic="pcf")
+
+
 def test_the_warnings_spare_the_extreme_dpps():
     # At most 0.14% each, so three alarms among 300 come once in 100 seeds.
     with warnings.catch_warnings(record=True, action="always") as caught:

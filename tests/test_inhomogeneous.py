@@ -34,7 +34,7 @@ def test_the_japanese_pines_match_the_paper_and_spatstat():
 
 def test_rasters_match_spatstat_and_a_clustered_pattern_is_told_so():
     covariates = dpp.datasets.covariates("bei")
-    with pytest.warns(dpp.DPPWarning, match="clustered"):
+    with pytest.warns(dpp.DPPWarning, match="clustered|starts at rmin"):
         fit = dpp.fit(
             dpp.datasets.load("bei"), dpp.Gaussian, trend="elev + grad", covariates=covariates
         )

@@ -218,6 +218,7 @@ def test_jitter_moves_only_the_repeats_within_their_rounding_and_the_window(tmp_
         ("x,y\n1,2\n\n3,\n4,NA\n", {}, "2 of 3 points lack a coordinate: lines 4 and 5"),
         ("x,y\n1,2\n3,4m\n", {"missing": "drop"}, "not a number on line 3.*y = '4m'"),
         ("x;y\n1,5;2,5\n3.25;4\n", {}, "line 3.*decimal mark ','"),
+        ("tag,x,y\n#1,2,3\n#2,4\n", {}, "line 3 has 2 cells"),
         ("x,y\n1,5,2,5\n", {}, "line 2 has 4 cells"),
         ("x,y\n1,5,2\n3,5,4\n", {}, "line 2 has 3 cells"),
         ("x;y\n1,500;2\n", {}, "decimal mark or a separator of thousands.*--decimal"),

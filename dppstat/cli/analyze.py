@@ -75,6 +75,6 @@ def analyze(
         return
     typer.echo(f"{analysis.name}: {len(pattern)} points in {pattern.window!r}\n")
     typer.echo(analysis.formatted_table().to_string() + "\n")
-    for sentence in [*analysis.conclusions(), *pattern.notes]:
+    for sentence in [analysis.headline, "", *analysis.conclusions(), *pattern.notes]:
         typer.echo(textwrap.fill(sentence, 90))
     typer.echo(f"\nReport: {out} (seed {analysis.seed})")

@@ -1,4 +1,7 @@
-"""Noticing patterns that no DPP can describe, from their numbers of close pairs."""
+"""Noticing patterns that no DPP can describe, and fits that cannot see the repulsion."""
+
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from scipy.special import gammainc, gammaincc
@@ -57,3 +60,15 @@ def misfits(step: FirstStep) -> list[str]:
             "hard-core or another Gibbs process may suit it."
         ]
     return []
+
+
+def blind_spots(step: FirstStep, settings: Mapping[str, Any]) -> list[str]:
+    """Say if a contrast on g starts beyond the distances at which a DPP can repel."""
+    reach = step.rho ** (-1 / step.patterns[0].window.d) / 2
+    if settings["statistic"] == "K" or settings["rmin"] <= reach:
+        return []
+    return [
+        f"The contrast starts at rmin = {settings['rmin']:.3g}, but at this intensity a DPP repels "
+        f"mostly within {reach:.3g}, so it can hardly be seen. Lower rmin, to about "
+        f"{reach / 4:.2g}."
+    ]

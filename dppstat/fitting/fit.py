@@ -6,7 +6,7 @@ from typing import Any
 
 from dppstat._arguments import check_choice
 from dppstat.errors import DPPWarning, InputError
-from dppstat.fitting.diagnostics import misfits
+from dppstat.fitting.diagnostics import blind_spots, misfits
 from dppstat.fitting.estimator import METHOD_NAMES, Estimator
 from dppstat.fitting.likelihoods.base import Likelihood
 from dppstat.fitting.likelihoods.forms import FORMS, default_form
@@ -179,6 +179,8 @@ def fit_with(estimator: Estimator, patterns: Sequence[PointPattern]) -> FitResul
     found = estimator(patterns)
     found = found._replace(evaluation=found.criterion.refined(found.stationary, found.evaluation))
     messages = misfits(found.step) if estimator.is_dpp else []
+    if estimator.is_dpp and estimator.method == "contrast":
+        messages += blind_spots(found.step, found.criterion.settings)
     result = FitResult(tuple(patterns), estimator, found, tuple(messages))
     if not found.converged:
         messages.append(

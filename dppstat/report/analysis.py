@@ -62,6 +62,23 @@ class Analysis:
             return None
         return family_of(max(self.selection.fits, key=lambda each: each.llr))
 
+    @property
+    def headline(self) -> str:
+        """The conclusion in the fewest words."""
+        family, tests = family_of(self.chosen), self.selection.tests
+        repulsion = "The points repel each other"
+        if family == "Poisson":
+            repulsion = "There is no sign that the points repel each other"
+        elif tests[0].outcome.pvalue > LEVEL if tests else self._gain_in_aic() <= _CLOSE_AIC:
+            repulsion = "The points may repel each other, but the evidence is weak"
+        verdict = "but it does not fit" if self.test.rejected else "and it fits"
+        return f"{repulsion}. The {family} model is the best choice, {verdict}."
+
+    def _gain_in_aic(self) -> float:
+        """Return the chosen model's gain over the Poisson one; without a likelihood, none."""
+        table = self.selection.table
+        return float(table.loc["Poisson", "delta_aic"]) if "delta_aic" in table else 0.0
+
     def conclusions(self) -> list[str]:
         """Say whether the points repel, which model is best, and whether it fits."""
         misfits = dict.fromkeys(text for each in self.selection.fits for text in each._misfits)
@@ -73,7 +90,14 @@ class Analysis:
 
     def _on_tests(self) -> str:
         skipped = "No ratio tests were run; --ratio-nsim 99 asks for them."
-        return " ".join(map(_on_test, self.selection.tests)) or skipped
+        sentences = list(map(_on_test, self.selection.tests))
+        for null, alternative, outcome in self.selection.tests:
+            if null is self.chosen and outcome.pvalue <= LEVEL:
+                sentences.append(
+                    f"The test and AIC disagree, so consider the {family_of(alternative)} model "
+                    "too."
+                )
+        return " ".join(sentences) or skipped
 
     def _on_choice_with_trend(self) -> str:
         model, trend = self.chosen.model._root, self.chosen.settings["trend"]
@@ -81,7 +105,7 @@ class Analysis:
         return f"Chosen as the simplest model {rule}: {model}, thinned to the trend {trend}."
 
     def _on_repulsion(self) -> str:
-        gain = self.selection.table.loc["Poisson", "delta_aic"]
+        gain = self._gain_in_aic()
         if gain == 0:
             return "There is no sign of repulsion: no DPP beats the Poisson model by AIC."
         claim = (
@@ -134,6 +158,7 @@ class Analysis:
             "n": len(pattern),
             "seed": self.seed,
             "notes": pattern.notes,
+            "headline": self.headline,
             "conclusions": self.conclusions(),
             "chosen": family_of(self.chosen),
             "highest_likelihood": self.most_likely,

@@ -86,7 +86,7 @@ def as_cells(
         )
     else:
         header, first = [""] * len(rows[0]), numbers[0]
-    kept = [not row[0].startswith("#") or len(row) == len(header) for row in rows]
+    kept = [len(row) == len(header) or not _is_comment(row) for row in rows]
     if not all(kept):
         rows, numbers = [*itertools.compress(rows, kept)], [*itertools.compress(numbers, kept)]
     if has_names and _lacks_a_name_for_row_numbers(header, rows):
@@ -182,6 +182,13 @@ def _may_be_data(row: Row, width: int) -> bool:
         return False
     fits = len(row) == width and any(map(is_number, row))
     return fits or all(is_number(cell) or cell in MISSING for cell in row)
+
+
+def _is_comment(row: Row) -> bool:
+    """Tell a comment from a row of data whose first label starts with #."""
+    return row[0].startswith("#") and (
+        row[0][1:2] in ("", " ", "#") or not any(map(is_number, row))
+    )
 
 
 def _lacks_a_name_for_row_numbers(header: Row, rows: Sequence[Row]) -> bool:
