@@ -2,6 +2,7 @@
 
 import sys
 
+import exact
 import fitting
 import reading
 import simulation
@@ -13,6 +14,10 @@ BENCHMARKS = [
     simulation.speed,
     simulation.memory,
     simulation.first_use,
+    exact.ginibre_methods,
+    exact.ginibre_speed,
+    exact.ginibre_large,
+    exact.exact_samplers,
     fitting.fits,
     fitting.exact_fits,
     fitting.other_methods,

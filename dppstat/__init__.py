@@ -1,9 +1,10 @@
 """Fit, simulate and check determinantal point processes.
 
-The names in ``__all__`` are the public interface. The submodules, apart from `datasets`, are not.
+The names in ``__all__`` are the public interface. The submodules, apart from `datasets` and
+`distances`, are not.
 """
 
-from dppstat import datasets
+from dppstat import datasets, distances
 from dppstat._version import __version__
 from dppstat.errors import DPPWarning, ExistenceError, InputError
 from dppstat.fitting.fit import fit
@@ -16,6 +17,7 @@ from dppstat.geometry.box import Box
 from dppstat.geometry.pattern import PointPattern
 from dppstat.geometry.polygon import Polygon
 from dppstat.geometry.raster import Raster
+from dppstat.geometry.sphere import Sphere
 from dppstat.inference.check import envelope_test
 from dppstat.inference.compare import compare
 from dppstat.inference.envelope import global_envelope
@@ -29,6 +31,7 @@ from dppstat.io.rasters import read_raster
 from dppstat.io.saving import load, save
 from dppstat.io.windows import read_window
 from dppstat.models.base import Model
+from dppstat.models.custom import KernelDPP, ProjectionDPP, SpectralDPP
 from dppstat.models.derived import Anisotropic, Thinned, Transformed
 from dppstat.models.families import (
     Bessel,
@@ -39,19 +42,27 @@ from dppstat.models.families import (
     Matern,
     PowerExponential,
 )
+from dppstat.models.general import Bergman, InhomogeneousGaussian, Palm
+from dppstat.models.ginibre import Ginibre
 from dppstat.models.isotropic import IsotropicDPP
 from dppstat.models.parameters import shape_parameter
 from dppstat.models.poisson import Poisson
+from dppstat.models.spherical import Multiquadric, SphericalDPP
 from dppstat.models.transformations import Transformation
+from dppstat.simulation.conditional import simulate_conditional
+from dppstat.simulation.displacement import Displacement, displacement
+from dppstat.simulation.finite import FiniteDPP
 from dppstat.simulation.simulate import simulate, simulate_many
 from dppstat.summaries.curve import Curve
 from dppstat.summaries.neighbours import f_function, g_function, j_function
+from dppstat.summaries.papangelou import papangelou, papangelou_map
 from dppstat.summaries.pcf import pcf
 from dppstat.summaries.ripley import k_function, l_function, r_function
 
 __all__ = [
     "Anisotropic",
     "Ball",
+    "Bergman",
     "Bessel",
     "Bootstrap",
     "Box",
@@ -59,22 +70,33 @@ __all__ = [
     "Circular",
     "Curve",
     "DPPWarning",
+    "Displacement",
     "EnvelopeResult",
     "ExistenceError",
+    "FiniteDPP",
     "FitResult",
     "Gaussian",
     "GeneralizedGamma",
+    "Ginibre",
+    "InhomogeneousGaussian",
     "InputError",
     "IsotropicDPP",
+    "KernelDPP",
     "Matern",
     "Model",
     "MonteCarloTest",
+    "Multiquadric",
+    "Palm",
     "PointPattern",
     "Poisson",
     "Polygon",
     "PowerExponential",
     "Profile",
+    "ProjectionDPP",
     "Raster",
+    "SpectralDPP",
+    "Sphere",
+    "SphericalDPP",
     "Thinned",
     "Transformation",
     "Transformed",
@@ -82,6 +104,8 @@ __all__ = [
     "compare",
     "contrast_test",
     "datasets",
+    "displacement",
+    "distances",
     "envelope_test",
     "f_function",
     "fit",
@@ -93,6 +117,8 @@ __all__ = [
     "likelihood_ratio_test",
     "load",
     "loglik",
+    "papangelou",
+    "papangelou_map",
     "pcf",
     "r_function",
     "random_labelling_test",
@@ -102,6 +128,7 @@ __all__ = [
     "save",
     "shape_parameter",
     "simulate",
+    "simulate_conditional",
     "simulate_many",
     "write_points",
 ]

@@ -137,3 +137,15 @@ def draw_histogram(ax: Axes, simulated: Floats, observed: float) -> None:
     ax.hist(simulated, bins=30, color=_LIGHT_GREY, edgecolor=_GREY, linewidth=0.4, label="Null")
     ax.axvline(observed, color=BLUE, linewidth=1.6, label="Data")
     ax.ticklabel_format(axis="x", scilimits=(-2, 4))
+
+
+def draw_image(
+    ax: Axes, values: Floats, lower: Floats, upper: Floats, units: str | None, label: str
+) -> None:
+    """Draw values on pixels, to scale, with a colour bar."""
+    extent = (lower[0], upper[0], lower[1], upper[1])
+    image = ax.imshow(
+        values, origin="lower", extent=extent, cmap="cividis", interpolation="nearest"
+    )
+    ax.figure.colorbar(image, cax=ax.inset_axes((1.04, 0, 0.04, 1)), label=as_text(label))
+    ax.set(xlabel=with_units("x", units), ylabel=with_units("y", units))

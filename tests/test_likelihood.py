@@ -148,7 +148,7 @@ def test_points_that_meet_across_the_edge_are_named():
 def test_bad_arguments_name_the_cause(monkeypatch):
     model = dpp.Gaussian(rho=1e-4, alpha=1)
     with pytest.raises(dpp.InputError, match="periodic likelihood needs a box"):
-        dpp.loglik(model, dpp.datasets.load("ants"))
+        dpp.loglik(model, dpp.datasets.load("ants"), "periodic")
     with pytest.raises(dpp.InputError, match="dimension 3, but the window has dimension 2"):
         dpp.loglik(dataclasses.replace(model, d=3), TOWNS)
     with pytest.raises(dpp.InputError, match="needs a PointPattern, not a ndarray"):

@@ -5,11 +5,11 @@ The 300 or so in this file raise a false alarm, for a new seed, about once in 50
 show that wrong samplers fail them.
 """
 
-import math
 
 import numpy as np
 import pytest
 from families import at_share, every_model, unit_box
+from moments import LIMIT, z_score
 from scipy.integrate import quad
 from scipy.stats import kstest
 
@@ -18,14 +18,6 @@ from dppstat.simulation import projection
 from dppstat.simulation.fourier import FourierBasis
 from dppstat.simulation.frequencies import FrequencySampler
 from dppstat.simulation.rejection import notched_proposal, sample_by_rejection
-
-LIMIT = 4.5
-
-
-def z_score(samples, expected):
-    samples = np.asarray(samples, dtype=float)
-    error = samples.std(axis=0, ddof=1) / math.sqrt(len(samples))
-    return np.abs((samples.mean(axis=0) - expected) / error).max()
 
 
 def count_variance(model, side):

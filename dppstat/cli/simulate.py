@@ -34,13 +34,14 @@ def simulate(
     nu: Annotated[float | None, option("VALUE", "The shape, for a family that has it.")] = None,
     gamma: Annotated[float | None, option("VALUE", "GeneralizedGamma's second shape.")] = None,
     sigma: Annotated[float | None, option("VALUE", "Bessel's shape.")] = None,
+    beta: Annotated[float | None, option("VALUE", "Ginibre's scale.")] = None,
     window: Annotated[
         str | None,
         option(
             "REGION", "XMIN,XMAX,YMIN,YMAX, WKT or a file. By default a fit's, or the unit square."
         ),
     ] = None,
-    method: Annotated[str, option("NAME", "auto, periodic, border or rejection.")] = "auto",
+    method: Annotated[str, option("NAME", "auto, exact, periodic, or another.")] = "auto",
     seed: options.Seed = None,
     out: Annotated[
         Path | None, option("FILE", "A .csv, .geojson or .json file. By default CSV is printed.")
@@ -48,7 +49,7 @@ def simulate(
     as_json: options.Json = False,
 ) -> None:
     """Simulate one pattern."""
-    given = {"rho": rho, "alpha": alpha, "nu": nu, "gamma": gamma, "sigma": sigma}
+    given = {"rho": rho, "alpha": alpha, "nu": nu, "gamma": gamma, "sigma": sigma, "beta": beta}
     params = {name: value for name, value in given.items() if value is not None}
     if out is not None:
         options.check_output(out, family, window)

@@ -16,7 +16,9 @@ from dppstat.fitting.terms import Terms
 from dppstat.fitting.trend import TrendStep
 from dppstat.geometry.pattern import PointPattern, require_points
 from dppstat.models.base import Model
+from dppstat.models.ginibre import Ginibre
 from dppstat.models.isotropic import IsotropicDPP
+from dppstat.models.poisson import Poisson
 
 METHOD_NAMES = {
     "mle": "Maximum likelihood",
@@ -78,7 +80,7 @@ class Estimator:
     @property
     def is_dpp(self) -> bool:
         """Whether the family has any repulsion."""
-        return issubclass(self.family, IsotropicDPP)
+        return not issubclass(self.family, Poisson)
 
     @property
     def free(self) -> list[str]:
@@ -126,7 +128,7 @@ class Estimator:
 
     def space(self, step: FirstStep, criterion: Criterion) -> ParameterSpace:
         """Return the models among which the second step searches."""
-        assert issubclass(self.family, IsotropicDPP)
+        assert issubclass(self.family, IsotropicDPP | Ginibre)
         return ParameterSpace(
             self.family,
             self._held(step),
@@ -142,7 +144,7 @@ class Estimator:
     def criterion(self, step: FirstStep) -> Criterion:
         """Return what the second step maximises."""
         if self.method == "mle":
-            return likelihood_of(step.patterns, self.options["likelihood"] if self.is_dpp else None)
+            return likelihood_of(step.patterns, self.family, self.options["likelihood"])
         if self.method == "contrast":
             return Contrast(step.patterns, step.reweighting, **self.options)
         return _PAIRWISE[self.method](step.patterns, **self.options)

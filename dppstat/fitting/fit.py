@@ -16,7 +16,9 @@ from dppstat.fitting.separable import Bins
 from dppstat.fitting.space import STRETCH_NAMES
 from dppstat.fitting.terms import Covariates, Terms
 from dppstat.geometry.pattern import PointPattern, as_replicates
+from dppstat.geometry.sphere import refuse_sphere
 from dppstat.models.base import Model
+from dppstat.models.ginibre import Ginibre
 from dppstat.models.isotropic import IsotropicDPP
 from dppstat.models.poisson import Poisson
 
@@ -65,7 +67,7 @@ def fit(
     pattern : PointPattern or list of PointPattern
         A list holds independent replicates of one process, in any windows.
     family : type
-        `Poisson`, `Gaussian`, `Matern`, another built-in family or a subclass of `IsotropicDPP`.
+        `Poisson`, `Ginibre`, a family such as `Gaussian`, or your subclass of `IsotropicDPP`.
     method : {"auto", "mle", "contrast", "composite", "palm"}
         "auto" is "mle", or "contrast" for a DPP with a trend.
     likelihood : {"auto", "periodic", "exact", "convolution", "edge-corrected"}
@@ -123,7 +125,9 @@ def fit(
     check_choice("rho", rho, ["count", "joint"])
     held = _check_family_and_fixed(family, fixed, rho, anisotropic)
     patterns = as_replicates(pattern, f"fitting the {family.__name__} family")
-    is_dpp = issubclass(family, IsotropicDPP)
+    if patterns[0].window._is_sphere:
+        refuse_sphere("A fit")
+    is_dpp = not issubclass(family, Poisson)
     if method == "auto":
         method = "contrast" if trend is not None and is_dpp else "mle"
     options = _options_for(
@@ -138,15 +142,15 @@ def fit(
         bandwidth=bandwidth,
     )
     if method == "mle":
-        options.setdefault("likelihood", default_form(patterns))
+        options.setdefault("likelihood", default_form(patterns, family))
 
     has_trend, is_separable = trend is not None, separable is not None
     varies = "trend=" if has_trend else "separable=" if is_separable else ""
     conflicts = {
         "rho='joint' needs method='mle'": rho == "joint" and method != "mle",
         "anisotropic=True needs method='mle'": anisotropic and method != "mle",
-        "anisotropic=True needs a DPP in the plane": anisotropic
-        and not (is_dpp and patterns[0].window.d == 2),
+        "anisotropic=True needs a stationary family in the plane": anisotropic
+        and not (issubclass(family, IsotropicDPP) and patterns[0].window.d == 2),
         "covariates need a trend that uses them": covariates is not None and not has_trend,
         "keep_aspect needs separable=": keep_aspect and not is_separable,
         "trend= and separable= are two models of the intensity": has_trend and is_separable,
@@ -217,7 +221,7 @@ def _terms(
 def _check_family_and_fixed(
     family: type[Model], fixed: Mapping[str, float] | None, rho: str, anisotropic: bool
 ) -> dict[str, float]:
-    if not (isinstance(family, type) and issubclass(family, Poisson | IsotropicDPP)):
+    if not (isinstance(family, type) and issubclass(family, Poisson | IsotropicDPP | Ginibre)):
         raise InputError(
             f"family = {family!r} must be a class such as dppstat.Gaussian, not a model or a name. "
             "Give the values to hold as fixed={...}, and for a thinned, transformed or anisotropic "

@@ -11,16 +11,16 @@ from dppstat._arguments import check_choice
 from dppstat.errors import DPPWarning, InputError
 from dppstat.fitting.criterion import Evaluation
 from dppstat.fitting.likelihoods.base import Likelihood
-from dppstat.fitting.likelihoods.forms import FORMS, likelihood_of
+from dppstat.fitting.likelihoods.forms import FORMS, default_form, likelihood_of
 from dppstat.geometry.pattern import PointPattern, as_replicates
-from dppstat.models.base import Model, require_model
+from dppstat.models.base import Model, require_model_on
 from dppstat.models.derived import Thinned, Transformed
-from dppstat.models.poisson import Poisson
+from dppstat.models.ginibre import Ginibre
 from dppstat.models.transformations import LinearMap
 
 
 def loglik(
-    model: Model, pattern: PointPattern | Sequence[PointPattern], method: str = "periodic"
+    model: Model, pattern: PointPattern | Sequence[PointPattern], method: str = "auto"
 ) -> float:
     """Return the log density of a pattern against the Poisson process of intensity 1.
 
@@ -33,15 +33,16 @@ def loglik(
     Parameters
     ----------
     model : Model
-        Any but one that is thinned with a retention that varies.
+        Poisson, Ginibre or a stationary family, mapped or thinned by a number.
     pattern : PointPattern or list of PointPattern
         Without duplicated points. The values of a list are added.
-    method : {"periodic", "exact", "convolution", "edge-corrected"}
+    method : {"auto", "periodic", "exact", "convolution", "edge-corrected"}
         "periodic" joins the opposite faces of a box (section 4.3 there), and is the fastest.
         "exact" works on the window itself: a box, a ball or a polygon, in up to three dimensions.
         "convolution" takes C̃ and D from the whole space (Appendix L there). It is too high near
         alpha_max, and undefined at it. "edge-corrected" is the method of "exact" at a resolution
-        that suits thousands of points.
+        that suits thousands of points. "auto" chooses as `fit` does: "periodic" on a box, and
+        "exact" for `Ginibre`.
 
     Returns
     -------
@@ -60,13 +61,16 @@ def loglik(
     >>> round(dpp.loglik(model, towns), 2), round(dpp.loglik(model, towns, "exact"), 2)
     (1319.19, 1320.03)
     """
-    check_choice("method", method, FORMS)
+    check_choice("method", method, ["auto", *FORMS])
     patterns = as_replicates(pattern, "loglik")
-    require_model(model, patterns[0].window.d)
+    require_model_on(model, patterns[0].window)
     total = 0.0
     for each in patterns:
         stationary, mapped, change = _pulled_back(model, each)
-        likelihood = likelihood_of([mapped], None if isinstance(model._root, Poisson) else method)
+        family = type(model._root)
+        likelihood = likelihood_of(
+            [mapped], family, default_form([mapped], family) if method == "auto" else method
+        )
         evaluation = likelihood.refined(stationary, likelihood(stationary))
         warn_if_inexact(model, likelihood, evaluation, stacklevel=3)
         total += likelihood.baseline + evaluation.value + change
@@ -108,7 +112,7 @@ def _pulled_back(model: Model, pattern: PointPattern) -> tuple[Model, PointPatte
         base = (
             model.base._reduced("The likelihood") if isinstance(model.base, Thinned) else model.base
         )
-        if base is base._root:
+        if base is base._root and not isinstance(base, Ginibre):
             return dataclasses.replace(model, base=base), pattern, 0.0
     window = transformation._preimage(pattern.window)
     mapped = PointPattern._from_valid(transformation._inverse(pattern.points), window, {})

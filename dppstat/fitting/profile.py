@@ -119,7 +119,7 @@ class Profiler:
     def interval(self, level: float) -> tuple[float, float]:
         """Return the interval, open where the search has ended with the likelihood still high."""
         low, high = self._crossings(_critical(level))
-        if self._name == "alpha":
+        if self._name == self._estimator.family._scale_name:
             is_open = low == self._limits[0] or self._needs_an_extreme_shape(low)
             return 0.0 if is_open else low, math.inf if self._needs_an_extreme_shape(high) else high
         if (allowed := self._space.shapes.get(self._name)) is None:
@@ -201,4 +201,4 @@ def _critical(level: float) -> float:
 
 def _is_wide(name: str, estimate: float, highest: float) -> bool:
     """Tell whether a logarithmic axis suits the values."""
-    return highest > _WIDE * (1 if name not in ("rho", "alpha") else estimate / 10)
+    return highest > _WIDE * (1 if name not in ("rho", "alpha", "beta") else estimate / 10)

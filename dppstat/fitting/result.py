@@ -167,8 +167,9 @@ class FitResult:
     @property
     def at_boundary(self) -> bool:
         """Whether alpha = alpha_max: the fit is as repulsive as its family can be."""
-        highest = self._estimate.criterion.ceiling * self.model.alpha_max
-        return self.model.params.get("alpha", 0) > (1 - _BOUNDARY_TOLERANCE) * highest
+        return (
+            self.model._scale_share > (1 - _BOUNDARY_TOLERANCE) * self._estimate.criterion.ceiling
+        )
 
     @property
     def bse(self) -> pd.Series:
@@ -214,7 +215,7 @@ class FitResult:
         return table
 
     def profile(
-        self, name: str = "alpha", values: ArrayLike | None = None, level: float = 0.95
+        self, name: str | None = None, values: ArrayLike | None = None, level: float = 0.95
     ) -> Profile:
         """Maximise the likelihood over the other parameters, at each value of one.
 
@@ -224,8 +225,8 @@ class FitResult:
 
         Parameters
         ----------
-        name : str, default "alpha"
-            A parameter that the fit has searched.
+        name : str, optional
+            A parameter that the fit has searched. By default the scale: alpha, or Ginibre's beta.
         values : array_like, optional
             Increasing values. By default 25, which reach a little past the interval.
         level : float, default 0.95
@@ -240,6 +241,7 @@ class FitResult:
         Profile(alpha = 0.01811..., 95% interval from 0.01216 to 0.02343)
         """
         level = as_probability("level", level)
+        name = self._estimator.family._scale_name if name is None else name
         profiler = Profiler(self._estimator, self._estimate, name)
         grid = profiler.grid(values, level)
         deviance = np.array([profiler.deviance(value) for value in grid.tolist()])

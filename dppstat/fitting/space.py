@@ -11,6 +11,7 @@ from dppstat.errors import ExistenceError
 from dppstat.geometry.pattern import PointPattern
 from dppstat.models.base import Model
 from dppstat.models.derived import Anisotropic
+from dppstat.models.ginibre import Ginibre
 from dppstat.models.isotropic import IsotropicDPP
 
 STRETCH_NAMES = ("ratio", "angle")
@@ -37,7 +38,7 @@ class ParameterSpace:
 
     def __init__(
         self,
-        family: type[IsotropicDPP],
+        family: type[IsotropicDPP] | type[Ginibre],
         held: Mapping[str, float],
         patterns: Sequence[PointPattern],
         *,
@@ -53,8 +54,8 @@ class ParameterSpace:
         self._is_polar = anisotropic and not set(held) & set(STRETCH_NAMES)
         stretch = _STRETCH_STARTS if self._is_polar else _LONE_STRETCH_STARTS
         starts = {**_STARTS, **dict.fromkeys(self._stretch, stretch)}
-        if fine_scan:
-            starts["alpha"] = _FINE_ALPHA_STARTS
+        self._scale = family._scale_name
+        starts[self._scale] = _FINE_ALPHA_STARTS if fine_scan else _STARTS["alpha"]
         self.starts = [starts.get(name, _SHAPE_STARTS) for name in self.names]
         n, volume = sum(map(len, patterns)), sum(each.window.volume for each in patterns)
         self._log_rho_span = min(3.0, _RHO_STANDARD_ERRORS / math.sqrt(n))
@@ -80,15 +81,17 @@ class ParameterSpace:
             allowed.check(self._family.__name__, name, params)
         if "rho" in free:
             highest = self._highest_rho
-            if "alpha" in params:
+            if self._scale in params:
                 rho_max = self._unbounded(params, rho=highest).rho_max
                 highest = min(highest, self._ceiling**self._d * rho_max)
             params["rho"] = highest * math.exp(-2 * self._log_rho_span * (1 - free["rho"]))
-        if "alpha" in free:
-            share = self._ceiling * (_LEAST_ALPHA_SHARE * (1 - free["alpha"]) + free["alpha"])
-            params["alpha"] = share * self._unbounded(params, alpha=1.0).alpha_max
+        if self._scale in free:
+            share = self._ceiling * (
+                _LEAST_ALPHA_SHARE * (1 - free[self._scale]) + free[self._scale]
+            )
+            params[self._scale] = self._unbounded(params, **{self._scale: 1.0})._scale_at(share)
         model = self._family(d=self._d, **params)
-        if model.alpha > (self._ceiling + 1e-9) * model.alpha_max:
+        if model._scale_share > self._ceiling + 1e-9:
             raise ExistenceError(
                 f"{model} has alpha over {self._ceiling:g} alpha_max, the most that this "
                 "likelihood allows. Lower alpha, or use another likelihood."
@@ -136,5 +139,5 @@ class ParameterSpace:
         ratio, angle = math.exp(span * first), (0.5 + 0.75 * second) * math.pi % math.pi
         return {"ratio": self._held.get("ratio", ratio), "angle": self._held.get("angle", angle)}
 
-    def _unbounded(self, params: Mapping[str, float], **placeholder: float) -> IsotropicDPP:
+    def _unbounded(self, params: Mapping[str, float], **placeholder: float) -> Model:
         return self._family._without_bound(d=self._d, **params, **placeholder)

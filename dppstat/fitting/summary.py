@@ -30,24 +30,25 @@ _ON_LIKELIHOODS = {
 
 def notes_on(fit: FitResult) -> list[str]:
     """Return the caveats of a fit, the gravest first."""
-    notes, model = list(fit._misfits), fit.model
+    notes, model = list(fit._misfits), fit.model._root
+    scale = model._scale_name
     if fit.at_boundary:
         notes.append(
-            "The fit is on the boundary alpha = alpha_max: the family cannot be more repulsive "
-            "at this intensity, and the pattern may be more regular than the model."
+            f"The fit is on the boundary {scale} = {scale}_max: the family cannot be more "
+            "repulsive at this intensity, and the pattern may be more regular than the model."
         )
     for name, end in fit._estimate.search_limits.items():
-        meaning = "the model is Poisson in effect" if name == "alpha" else "it is not identified"
+        meaning = "the model is Poisson in effect" if name == scale else "it is not identified"
         notes.append(f"{name} is at the {end} end of the range searched: {meaning}.")
     if not fit.converged:
         notes.append("The optimiser stopped before it met its tolerance.")
     notes += fit._uncertainty.notes
-    if "alpha" in model.params:
-        low, high = fit.conf_int().loc["alpha"]
-        if high > model.alpha_max or low < 0:
-            bound = f"alpha_max = {model.alpha_max:.4g}" if high > model.alpha_max else "0"
+    if scale in model.params:
+        low, high = fit.conf_int().loc[scale]
+        if high > (most := model._scale_at(1)) or low < 0:
+            bound = f"{scale}_max = {most:.4g}" if high > most else "0"
             notes.append(
-                f"The 95% interval for alpha passes {bound}, so it is only a rough guide. The "
+                f"The 95% interval for {scale} passes {bound}, so it is only a rough guide. The "
                 "profile interval stays among the models that exist."
             )
     if fit.likelihood in _ON_LIKELIHOODS:
@@ -133,7 +134,8 @@ def _facts(fit: FitResult) -> tuple[dict[str, str], dict[str, str]]:
     left["Converged"] = str(fit.converged)
     right["Repulsiveness"] = f"{model.repulsiveness:.3f}"
     right["Correlation range"] = f"{model.correlation_range:.4g}"
-    right["alpha / alpha_max"] = f"{model.params.get('alpha', 0) / model.alpha_max:.3f}"
+    root, scale = model._root, model._root._scale_name
+    right[f"{scale} / {scale}_max"] = f"{root.params.get(scale, 0) / root._scale_at(1):.3f}"
     right["At boundary"] = str(fit.at_boundary)
     return left, right
 

@@ -7,7 +7,6 @@ from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
-import shapely
 from numpy.typing import ArrayLike
 from scipy.linalg import solve_triangular
 
@@ -16,7 +15,7 @@ from dppstat._types import Floats
 from dppstat.errors import InputError
 from dppstat.fitting.formula import Formula
 from dppstat.geometry.pattern import coordinate_names
-from dppstat.geometry.quadrature import MAX_RULE_DIMENSION, Rule, window_rule
+from dppstat.geometry.quadrature import MAX_RULE_DIMENSION, Rule, edge_points, window_rule
 from dppstat.geometry.raster import Raster
 from dppstat.geometry.window import Window, format_position
 from dppstat.models.intensity import values_at
@@ -27,7 +26,6 @@ _FEWEST_NODES, _MOST_NODES = 2**12, 2**18
 _MOMENT_TOLERANCE = 2e-4
 _MAX_COLUMNS = 200
 _DEPENDENT = 1e-11
-_PLACES_ON_THE_EDGE = 2048
 
 
 class Terms:
@@ -54,7 +52,7 @@ class Terms:
         given = _checked_covariates(covariates, self._axes)
         self.formula = Formula(text, [*self._axes, *given])
         self.covariates = {name: given[name] for name in given if name in self.formula.variables}
-        self._sample = np.vstack([_edge_points(window), self._rule(16 * _FEWEST_NODES).nodes])
+        self._sample = np.vstack([edge_points(window), self._rule(16 * _FEWEST_NODES).nodes])
         self._origin = np.zeros(window.d)
         self.names: list[str] = self._design.column_names
         if len(self.names) > _MAX_COLUMNS:
@@ -204,23 +202,6 @@ def _require_everywhere(what: str, is_defined: np.ndarray, points: Floats) -> No
             f"{what} is missing or not finite at ({format_position(points[~is_defined][0])}). "
             "Fill it in, or use a window in which it is defined."
         )
-
-
-def _edge_points(window: Window) -> Floats:
-    """Return points along the boundary, where a trend is often highest, or a hair inside it."""
-    hair = max(1e-9 * float(window.sides.min()), 4 * window._rounding)
-    if window.d == 2:
-        rings = shapely.multilinestrings(list(map(shapely.linestrings, window._outlines())))
-        outline = shapely.get_coordinates(
-            shapely.segmentize(rings, rings.length / _PLACES_ON_THE_EDGE)
-        )
-    else:
-        ticks = np.linspace(window.lower, window.upper, 17).T
-        outline = np.stack(np.meshgrid(*ticks), axis=-1).reshape(-1, window.d)
-    nudges = hair * (2 * np.indices([2] * window.d).reshape(window.d, -1).T - 1)
-    points = (outline[:, np.newaxis] + nudges).reshape(-1, window.d)
-    points = points[window._contains(points)]
-    return points[window._boundary_distance(points) > hair / 2]
 
 
 def _series(nilpotent: Floats, coefficient: Callable[[int], float]) -> Floats:

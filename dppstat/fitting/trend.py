@@ -53,7 +53,7 @@ class Retention(LogLinear):
 
     def __init__(self, terms: Terms, weights: Floats, maximum: float) -> None:
         super().__init__(terms, weights)
-        self.maximum = maximum
+        self.maximum, self._window = maximum, terms.window
 
     def _at(self, points: Floats) -> Floats:
         shares = super()._at(points) / self.maximum

@@ -8,6 +8,7 @@ import pandas as pd
 
 from dppstat.fitting.estimator import Estimate, Estimator
 from dppstat.fitting.information import standard_errors
+from dppstat.models.ginibre import Ginibre
 from dppstat.models.isotropic import IsotropicDPP
 
 _Z_95 = 1.96
@@ -37,7 +38,7 @@ def uncertainty_of(estimator: Estimator, estimate: Estimate, at_boundary: bool) 
         return Uncertainty(errors, [f"{note} See {remedy}."])
 
     root = model._root
-    assert isinstance(root, IsotropicDPP)
+    assert isinstance(root, IsotropicDPP | Ginibre)
     if estimator.method != "mle":
         return left_out("this method has no observed information", "fit.bootstrap()")
     if at_boundary or estimate.search_limits:

@@ -15,6 +15,7 @@ from dppstat._extras import import_extra
 from dppstat._types import Floats
 from dppstat.errors import InputError
 from dppstat.geometry.polygon import WindowLike, as_window
+from dppstat.geometry.sphere import flattened
 from dppstat.geometry.window import Window, as_coordinates, format_position
 
 if TYPE_CHECKING:
@@ -140,17 +141,21 @@ class PointPattern:
         """Draw the pattern to scale, and return the Axes.
 
         The first mark with two to seven values sets the symbols. A pattern in more than two
-        dimensions is projected on its first two axes.
+        dimensions is projected on its first two axes, and one on the sphere on an equal-area map.
         """
         ax = plotting.axes_or_new(ax)
         window = self.window
         if window.d == 1:
             plane = np.column_stack([self.points, np.zeros(len(self))])
             outlines = [np.array([[window.lower[0], 0], [window.upper[0], 0]])]
+        elif window._is_sphere:
+            plane, outlines = flattened(self.points), window._outlines()
         else:
             plane, outlines = self.points[:, :2], window._outlines()
         groups = {name: plane[rows] for name, rows in self._groups().items()}
         plotting.draw_map(ax, groups, outlines, window.units)
+        if window._is_sphere:
+            ax.set_axis_off()
         if window.d == 1:
             ax.set(aspect="auto", ylabel="", yticks=[])
             ax.spines["left"].set_visible(False)

@@ -14,10 +14,13 @@ from dppstat._memory import require_memory
 from dppstat._types import Floats
 from dppstat.errors import InputError
 from dppstat.geometry.ball import Ball
+from dppstat.geometry.box import Box
 from dppstat.geometry.polygon import Polygon
 from dppstat.geometry.window import Window
 
 MAX_RULE_DIMENSION = 3
+
+_PLACES_ON_THE_EDGE = 2048
 
 
 class Rule(NamedTuple):
@@ -51,6 +54,16 @@ def window_rule(window: Window, cell: float, order: int, breaks: Sequence[Floats
     return Rule(nodes + window.lower, weights)
 
 
+def rule_of_size(window: Window, size: float) -> Rule:
+    """Return a rule of a high order, with about so many nodes or more."""
+    if window._is_sphere:
+        directions, shares = sphere_rule(3, math.ceil(math.sqrt(size / 2)))
+        return Rule(directions, window.volume * shares)
+    along = size ** (1 / window.d)
+    cells = max(1, round(along / (24 if window._is_box else 10)))
+    return window_rule(window, window.volume ** (1 / window.d) / cells, math.ceil(along / cells))
+
+
 def line_rule(edges: Floats, order: int) -> Rule:
     """Return Gauss's rule on each interval between these edges."""
     nodes, weights = _unit_gauss(order)
@@ -81,6 +94,10 @@ def spread_points(
     They form a Kronecker lattice, which unlike a square grid has no rows at one distance from an
     edge, and cannot fall in step with planted rows or rounded coordinates.
     """
+    if window._is_sphere:
+        turns, heights = spread_points(Box([0, -1], [2 * np.pi, 1]), count).T
+        rings = np.sqrt(1 - heights**2)
+        return np.column_stack([rings * np.cos(turns), rings * np.sin(turns), heights])
     frame, d = window._smallest_frame, window.d
     total = math.ceil(count * math.prod(frame.sides) / window.volume - 1e-6)
     require_memory(8.0 * (4 * d + 12) * total, task, remedy)
@@ -91,6 +108,27 @@ def spread_points(
     unit = np.outer(np.arange(total) + 0.5, steps) % 1
     points = frame.origin + (unit * frame.sides) @ frame.axes
     return points[window._contains(points)]
+
+
+def edge_points(window: Window) -> Floats:
+    """Return points along the boundary, where a function is often highest, or a hair inside it."""
+    if window._is_sphere:
+        return np.empty((0, 3))
+    hair = max(1e-9 * float(window.sides.min()), 4 * window._rounding)
+    if window.d == 2:
+        rings = shapely.multilinestrings(list(map(shapely.linestrings, window._outlines())))
+        outline = shapely.get_coordinates(
+            shapely.segmentize(rings, rings.length / _PLACES_ON_THE_EDGE)
+        )
+    elif isinstance(window, Ball):
+        outline = window.center + window.radius * sphere_rule(window.d, 24).nodes
+    else:
+        ticks = np.linspace(window.lower, window.upper, 17).T
+        outline = np.stack(np.meshgrid(*ticks), axis=-1).reshape(-1, window.d)
+    nudges = hair * (2 * np.indices([2] * window.d).reshape(window.d, -1).T - 1)
+    points = (outline[:, np.newaxis] + nudges).reshape(-1, window.d)
+    points = points[window._contains(points)]
+    return points[window._boundary_distance(points) > hair / 2]
 
 
 def mean_overlap(window: Window, radii: Floats) -> Floats:

@@ -1,16 +1,22 @@
 """Values on a grid of pixels."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from dppstat import plotting
 from dppstat._arguments import as_count, as_floats, read_only
 from dppstat._memory import require_memory
 from dppstat.errors import InputError
 from dppstat.geometry.box import Box
 from dppstat.geometry.window import format_position
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 class Raster:
@@ -74,6 +80,14 @@ class Raster:
         pixels = ((points - self.box.lower) / self.box.sides * counts).astype(int)
         column, row = np.minimum(pixels, counts - 1).T
         return self.values[row, column].reshape(across.shape)
+
+    def plot(self, ax: Axes | None = None, *, label: str = "") -> Axes:
+        """Draw numeric values to scale, with a colour bar that has this label; return the Axes."""
+        if self.values.dtype.kind != "f":
+            raise InputError("Only a raster of numbers can be drawn.")
+        ax = plotting.axes_or_new(ax)
+        plotting.draw_image(ax, self.values, self.box.lower, self.box.upper, self.box.units, label)
+        return ax
 
     def _edges(self) -> list[np.ndarray]:
         """Return the coordinates between the pixels, for x and for y."""

@@ -94,6 +94,7 @@ class Window(ABC):
     """
 
     crs: str | None = None
+    _is_sphere = False
 
     def __init__(self, lower: Floats, upper: Floats, volume: float, units: str | None) -> None:
         if not 0 < volume < math.inf:
@@ -158,6 +159,17 @@ class Window(ABC):
     def _require_box(self, task: str, remedy: str) -> None:
         if not self._is_box:
             raise InputError(f"{task} needs a box, and the window is {self!r}. {remedy}")
+
+    def _uniform(self, count: int, rng: np.random.Generator) -> Floats:
+        """Return so many independent, uniform points."""
+        frame, points = self._smallest_frame, np.empty((0, self.d))
+        while len(points) < count:
+            size = math.ceil((count - len(points)) * math.prod(frame.sides) / self.volume - 1e-9)
+            tried = (
+                frame.origin + (rng.random((min(size, 2**20), self.d)) * frame.sides) @ frame.axes
+            )
+            points = np.vstack([points, tried[self._contains(tried)]])
+        return points[:count]
 
     def _labelled(self, units: str | None, crs: str | None) -> Self:
         """Return the same region with these labels."""

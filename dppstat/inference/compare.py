@@ -9,6 +9,7 @@ from dppstat.fitting.fit import fit
 from dppstat.fitting.result import FitResult
 from dppstat.geometry.pattern import PointPattern, as_replicates
 from dppstat.models.base import Model
+from dppstat.models.ginibre import Ginibre
 
 
 def compare(
@@ -29,7 +30,8 @@ def compare(
         A family is fitted with the defaults of `fit`. For other settings, give the fit. Fits of
         other data, by another method or by different likelihoods are an error.
     likelihood : str, default "auto"
-        The form of the likelihood with which the families are fitted, as for `fit`.
+        The form of the likelihood with which the families are fitted, as for `fit`. With `Ginibre`
+        among them, "auto" is "exact".
 
     Returns
     -------
@@ -58,6 +60,8 @@ def compare(
         raise InputError(
             f"likelihood = {likelihood!r} cannot apply to finished fits. Leave it out."
         )
+    if likelihood == "auto" and any(each is Ginibre for each in listed):
+        likelihood = "exact"
     fits = [
         each if isinstance(each, FitResult) else fit(patterns, each, likelihood=likelihood)
         for each in listed

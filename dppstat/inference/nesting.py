@@ -31,7 +31,7 @@ def _holds_family(inner: Estimator, outer: Estimator) -> bool:
     if inner.family is outer.family:
         return held.items() <= inner.fixed.items()
     if not inner.is_dpp:
-        return "alpha" not in held
+        return outer.family._scale_name not in held
     return not held and outer.family in _WIDER.get(inner.family, ())
 
 

@@ -23,11 +23,15 @@ from dppstat.geometry.box import Box
 from dppstat.geometry.pattern import PointPattern
 from dppstat.geometry.polygon import Polygon
 from dppstat.geometry.raster import Raster
+from dppstat.geometry.sphere import Sphere
 from dppstat.inference.monte_carlo import MonteCarloTest
 from dppstat.inference.result import EnvelopeResult, Part
 from dppstat.io import saved_fits, saved_tables
 from dppstat.models.base import Model
+from dppstat.models.custom import CustomDPP
 from dppstat.models.derived import Anisotropic, Thinned, Transformed
+from dppstat.models.general import Bergman, InhomogeneousGaussian, Palm
+from dppstat.models.spherical import Multiquadric, SphericalDPP
 from dppstat.models.transformations import LinearMap, SeparableMap
 from dppstat.summaries.curve import Curve
 
@@ -93,6 +97,22 @@ class _Flat(NamedTuple):
         return values
 
 
+def _pattern_fields(pattern: PointPattern) -> dict[str, Any]:
+    """Describe a pattern. If it was simulated from a model that is code, that model is named."""
+    info = dict(pattern.info)
+    if isinstance(info.get("model"), Model):
+        try:
+            encode(info["model"])
+        except InputError:
+            info["model"] = str(info["model"])
+    return {
+        "points": pattern.points,
+        "window": pattern.window,
+        "marks": pattern.marks,
+        "info": info,
+    }
+
+
 def _polygon_fields(geometry: shapely.Polygon | shapely.MultiPolygon) -> dict[str, Any]:
     parts = [
         list(map(shapely.get_coordinates, shapely.get_rings(part)))
@@ -130,12 +150,18 @@ _KINDS = {
     "box": _window(Box, "lower upper"),
     "ball": _window(Ball, "center radius"),
     "polygon": _window(Polygon, "geometry"),
-    "pattern": _attributes(PointPattern, "points window marks info"),
+    "pattern": _Kind(PointPattern, _pattern_fields, PointPattern),
     "raster": _attributes(Raster, "values box"),
     "terms": _Kind(Terms, saved_fits.terms_fields, saved_fits.terms),
     "trend": _attributes(Retention, "terms weights maximum"),
     "linear map": _attributes(LinearMap, "matrix"),
     "separable map": _attributes(SeparableMap, "knots edges"),
+    "sphere": _Kind(Sphere, lambda _: {}, Sphere),
+    "palm": _attributes(Palm, "base points"),
+    "spherical": _attributes(SphericalDPP, "eigenvalues"),
+    "multiquadric": _attributes(Multiquadric, "rho delta"),
+    "inhomogeneous gaussian": _attributes(InhomogeneousGaussian, "rho alpha sigma d"),
+    "bergman": _Kind(Bergman, lambda _: {}, Bergman),
     "anisotropic": _attributes(Anisotropic, "base ratio angle"),
     "transformed": _attributes(Transformed, "base transformation"),
     "thinned": _attributes(Thinned, "base retention"),
@@ -169,6 +195,8 @@ def encode(value: Any) -> Any:
         value = value.item()
     if isinstance(value, str | int | None) or (isinstance(value, float) and math.isfinite(value)):
         return value
+    if isinstance(value, CustomDPP):
+        raise InputError(f"{value} is defined by Python code, which a saved file never holds.")
     if isinstance(value, _Flat):
         return value.encoded()
     if isinstance(value, list):

@@ -8,11 +8,12 @@ from typing import Any, Self, dataclass_transform
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.spatial.distance import cdist
 
 from dppstat._arguments import as_distances, is_whole
 from dppstat._types import Floats
 from dppstat.errors import ExistenceError, InputError
-from dppstat.geometry.window import as_locations, ball_volume, unit_ball_volume
+from dppstat.geometry.window import Window, as_locations, ball_volume, unit_ball_volume
 from dppstat.models.parameters import shape_parameter
 from dppstat.models.radial import cube_face_rule
 
@@ -33,12 +34,14 @@ class Model(_Frozen, ABC):
     """A point process of intensity `rho` in `d` dimensions.
 
     Models are frozen, take keywords only, and are validated when built. Their functions of
-    distance return arrays of the same shape. A model is stationary and isotropic unless it is
-    `Thinned`, `Transformed` or `Anisotropic`.
+    distance return arrays of the same shape. A model that is not stationary and isotropic refuses
+    those that do not apply to it.
     """
 
     rho: float
     d: int = 2
+
+    _scale_name = "alpha"
 
     def __post_init__(self) -> None:
         if not is_whole(self.d) or not 1 <= self.d <= MAX_DIMENSION:
@@ -53,7 +56,7 @@ class Model(_Frozen, ABC):
     def _as_parameter(cls, name: str, value: float) -> float:
         if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
             raise ExistenceError(f"{cls.__name__}: {name} = {value!r} must be a finite number.")
-        if name in ("rho", "alpha") and value <= 0:
+        if name in ("rho", "alpha", cls._scale_name) and value <= 0:
             raise ExistenceError(f"{cls.__name__}: {name} = {value:g} must be greater than 0.")
         return float(value)
 
@@ -259,7 +262,7 @@ class Model(_Frozen, ABC):
         """
         return self._intensity(as_locations(points, self.d))
 
-    def kernel_between(self, x: ArrayLike, y: ArrayLike) -> Floats:
+    def kernel_between(self, x: ArrayLike, y: ArrayLike) -> np.ndarray:
         """Return the kernel C(x, y) = √ρ(x) R(x, y) √ρ(y), where R is a correlation.
 
         See Lavancier, Møller and Rubak (2015), equation 6.1.
@@ -274,8 +277,7 @@ class Model(_Frozen, ABC):
         >>> dpp.Gaussian(rho=100, alpha=0.05).kernel_between([0, 0], [[0, 0], [0, 0.05]]).round(2)
         array([100.  ,  36.79])
         """
-        correlation = self._root._correlation(self._separation(x, y))
-        return np.sqrt(self.intensity_at(x) * self.intensity_at(y)) * correlation
+        return self._kernel(*self._pairs(x, y), outer=False)
 
     def pcf_between(self, x: ArrayLike, y: ArrayLike) -> Floats:
         """Return the pair correlation g(x, y) = 1 − C(x, y)² / (ρ(x) ρ(y)).
@@ -292,18 +294,54 @@ class Model(_Frozen, ABC):
         >>> dpp.Gaussian(rho=100, alpha=0.05).pcf_between([0, 0], [0.03, 0.04]).round(3)
         array([0.865])
         """
-        return self._root._pcf(self._separation(x, y))
+        return self._pcf_between(*self._pairs(x, y))
 
-    def _separation(self, x: ArrayLike, y: ArrayLike) -> Floats:
-        """Return the distances between pairs, in the space of the isotropic model."""
+    def _pairs(self, x: ArrayLike, y: ArrayLike) -> tuple[Floats, Floats]:
         first, second = (as_locations(each, self.d) for each in (x, y))
         if len(first) != len(second) and 1 not in (len(first), len(second)):
             raise InputError(
                 f"x has {len(first)} points and y has {len(second)}, but they are paired row by "
                 "row. Give as many of each, or a single point."
             )
-        offsets = self._to_root(first) - self._to_root(second)
-        return as_distances("The distance from x to y", np.linalg.norm(offsets, axis=1))
+        if not (np.isfinite(first).all() and np.isfinite(second).all()):
+            raise InputError("x and y must be finite.")
+        return first, second
+
+    def _distances(self, x: Floats, y: Floats, outer: bool) -> Floats:
+        return cdist(x, y) if outer else np.linalg.norm(x - y, axis=1)
+
+    def _kernel(self, x: Floats, y: Floats, outer: bool) -> np.ndarray:
+        """Return the kernel for all pairs as a matrix if `outer`, and otherwise row by row."""
+        distances = self._distances(x, y, outer)
+        return self.rho * self._correlation(distances.ravel()).reshape(distances.shape)
+
+    def _pcf_between(self, x: Floats, y: Floats) -> Floats:
+        return self._pcf(self._distances(x, y, outer=False))
+
+    def _domain(self) -> Window | None:
+        """Return the window outside which the model is not defined, if there is one."""
+        return None
+
+    def _reach(self, level: float) -> float:
+        """Return a distance past which the kernel's correlation stays under `level`."""
+        return math.inf
+
+    @property
+    def _on_sphere(self) -> bool:
+        return False
+
+    @property
+    def _is_poisson(self) -> bool:
+        return False
+
+    @property
+    def _scale_share(self) -> float:
+        """How near the model is to its existence bound, as a ratio of lengths."""
+        return self.params.get("alpha", 0) / self.alpha_max
+
+    def _scale_at(self, share: float) -> float:
+        """Return the scale parameter at which `_scale_share` has this value."""
+        return share * self.alpha_max
 
     @property
     def _root(self) -> "Model":
@@ -313,9 +351,6 @@ class Model(_Frozen, ABC):
     @property
     def _name(self) -> str:
         return type(self).__name__
-
-    def _to_root(self, points: Floats) -> Floats:
-        return points
 
     def _intensity(self, points: Floats) -> Floats:
         return np.full(len(points), self.rho)
@@ -371,6 +406,23 @@ class Model(_Frozen, ABC):
 def k_to_l(k: Floats, d: int) -> Floats:
     """Return the radius of the ball whose volume is `k`."""
     return (k / unit_ball_volume(d)) ** (1 / d)
+
+
+def paired(first: np.ndarray, second: np.ndarray, outer: bool) -> tuple[np.ndarray, np.ndarray]:
+    """Shape values at two sets of points, so that arithmetic pairs them as `Model._kernel` does."""
+    return (first[:, np.newaxis] if outer else first), second
+
+
+def require_model_on(model: Model, window: Window) -> None:
+    """Raise InputError unless `model` is a model for this window."""
+    if isinstance(model, Model) and window._is_sphere != model._on_sphere:
+        if window._is_sphere and model._is_poisson and model is model._root and model.d in (2, 3):
+            return
+        raise InputError(
+            f"{model} cannot be on {window!r}. Multiquadric, SphericalDPP and Poisson go with "
+            "Sphere(), and the first two only with it."
+        )
+    require_model(model, window.d)
 
 
 def require_model(model: object, d: int) -> None:

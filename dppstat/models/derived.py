@@ -13,8 +13,10 @@ from dppstat._arguments import as_floats
 from dppstat._types import Floats
 from dppstat.errors import ExistenceError, InputError
 from dppstat.geometry.quadrature import mean_directions
+from dppstat.geometry.raster import Raster
+from dppstat.geometry.sphere import refuse_sphere
 from dppstat.geometry.window import Window, format_position
-from dppstat.models.base import Model, require_model
+from dppstat.models.base import Model, paired, require_model
 from dppstat.models.intensity import values_at
 from dppstat.models.transformations import LinearMap, Transformation
 
@@ -59,6 +61,18 @@ class Derived(Model):
     @property
     def _root(self) -> Model:
         return self.base._root
+
+    @property
+    def _on_sphere(self) -> bool:
+        return self.base._on_sphere
+
+    @property
+    def _is_poisson(self) -> bool:
+        return self.base._is_poisson
+
+    @property
+    def _scale_share(self) -> float:
+        return self.base._scale_share
 
     @property
     def _name(self) -> str:
@@ -145,13 +159,7 @@ class Thinned(Derived):
         return self.base._thinned_to(rho)
 
     def _chances(self, points: Floats) -> Floats:
-        chances = as_floats("retention", values_at("retention", self.retention, points))
-        if (bad := np.flatnonzero(~((chances >= 0) & (chances <= 1 + 1e-12)))).size:
-            raise InputError(
-                f"retention is {chances[bad[0]]:g} at ({format_position(points[bad[0]])}), but "
-                "must be a probability from 0 to 1. Divide it by its maximum in the window."
-            )
-        return chances
+        return as_chances(self.retention, points)
 
     def _base_window(self, window: Window) -> Window:
         return window
@@ -159,8 +167,23 @@ class Thinned(Derived):
     def _from_base(self, points: Floats) -> tuple[Floats, Floats]:
         return points, self._chances(points)
 
-    def _to_root(self, points: Floats) -> Floats:
-        return self.base._to_root(points)
+    def _kernel(self, x: Floats, y: Floats, outer: bool) -> np.ndarray:
+        first, second = paired(np.sqrt(self._chances(x)), np.sqrt(self._chances(y)), outer)
+        return first * self.base._kernel(x, y, outer) * second
+
+    def _pcf_between(self, x: Floats, y: Floats) -> Floats:
+        return self.base._pcf_between(x, y)
+
+    def _domain(self) -> Window | None:
+        retention = self.retention
+        return (
+            retention.box
+            if isinstance(retention, Raster)
+            else getattr(retention, "_window", self.base._domain())
+        )
+
+    def _reach(self, level: float) -> float:
+        return self.base._reach(level)
 
     def _intensity(self, points: Floats) -> Floats:
         return self._chances(points) * self.base._intensity(points)
@@ -211,6 +234,8 @@ class Transformed(Derived):
         if not isinstance(self.transformation, Transformation):
             object.__setattr__(self, "transformation", LinearMap(self.transformation))
         super().__post_init__()
+        if self._on_sphere:
+            refuse_sphere("A transformation")
         if isinstance(self.transformation, LinearMap) and len(self.transformation.matrix) != self.d:
             raise InputError(
                 f"The matrix has {len(self.transformation.matrix)} rows, but the base has "
@@ -231,8 +256,21 @@ class Transformed(Derived):
     def _from_base(self, points: Floats) -> tuple[Floats, Floats]:
         return self.transformation._forward(points), np.ones(len(points))
 
-    def _to_root(self, points: Floats) -> Floats:
-        return self.base._to_root(self.transformation._inverse(points))
+    def _kernel(self, x: Floats, y: Floats, outer: bool) -> np.ndarray:
+        first, second = paired(np.sqrt(self._jacobian(x)), np.sqrt(self._jacobian(y)), outer)
+        inverse = self.transformation._inverse
+        return first * self.base._kernel(inverse(x), inverse(y), outer) * second
+
+    def _pcf_between(self, x: Floats, y: Floats) -> Floats:
+        return self.base._pcf_between(*map(self.transformation._inverse, (x, y)))
+
+    def _domain(self) -> Window | None:
+        return getattr(self.transformation, "_domain", None)
+
+    def _reach(self, level: float) -> float:
+        if not isinstance(self.transformation, LinearMap):
+            return math.inf
+        return self.base._reach(level) * float(np.linalg.norm(self.transformation.matrix, 2))
 
     def _jacobian(self, points: Floats) -> Floats:
         return self.transformation._jacobian(points, self.base.rho ** (-1 / self.d))
@@ -308,6 +346,17 @@ class Anisotropic(Transformed):
 
     def _density_factor(self) -> float:
         return 1.0
+
+
+def as_chances(retention: float | Callable[..., ArrayLike], points: Floats) -> Floats:
+    """Return a retention probability at each point."""
+    chances = as_floats("retention", values_at("retention", retention, points))
+    if (bad := np.flatnonzero(~((chances >= 0) & (chances <= 1 + 1e-12)))).size:
+        raise InputError(
+            f"retention is {chances[bad[0]]:g} at ({format_position(points[bad[0]])}), but "
+            "must be a probability from 0 to 1. Divide it by its maximum in the window."
+        )
+    return chances
 
 
 def _in_brief(value: object, digits: str) -> str:

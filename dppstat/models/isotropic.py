@@ -9,6 +9,7 @@ from functools import cached_property, lru_cache, wraps
 from typing import Any, Self, TypeVar, cast
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from dppstat._types import Floats
 from dppstat.errors import ExistenceError
@@ -18,7 +19,7 @@ from dppstat.models.parameters import ShapeRange
 
 Method = TypeVar("Method", bound=Callable[..., Any])
 
-_BOUND_ROUNDING = 1e-12
+BOUND_ROUNDING = 1e-12
 
 
 def _once_per_shape(method: Method) -> Method:
@@ -128,8 +129,8 @@ class IsotropicDPP(Model):
 
     def __post_init__(self) -> None:
         self._check_parameters()
-        if self.alpha > self.alpha_max * (1 + _BOUND_ROUNDING):
-            alpha_max, rho_max = _rounded_down(self.alpha_max), _rounded_down(self.rho_max)
+        if self.alpha > self.alpha_max * (1 + BOUND_ROUNDING):
+            alpha_max, rho_max = rounded_down(self.alpha_max), rounded_down(self.rho_max)
             raise ExistenceError(
                 f"{self} does not exist: alpha = {self.alpha:.10g} is over alpha_max = {alpha_max} "
                 f"at this intensity. Lower alpha to that, or rho to rho_max = {rho_max}; "
@@ -175,6 +176,13 @@ class IsotropicDPP(Model):
     def _reach(self, level: float) -> float:
         """Return the distance past which |C| / rho stays under `level`."""
         return self.alpha * self._unit_reach(level)
+
+    def _kernel(self, x: Floats, y: Floats, outer: bool) -> np.ndarray:
+        if not outer or self._spectral_edge() is not None:
+            return super()._kernel(x, y, outer)
+        return self.rho * self._correlation_table()(cdist(x, y).ravel() / self.alpha).reshape(
+            len(x), len(y)
+        )
 
     def _correlation(self, r: Floats) -> Floats:
         with np.errstate(over="ignore"):
@@ -239,6 +247,11 @@ class IsotropicDPP(Model):
         return hankel.characteristic_function(lambda u: scale * self._shape(u), self.d)
 
     @_once_per_shape
+    def _correlation_table(self) -> radial.Profile:
+        """Return the unit model's correlation in a form that is quick for whole matrices."""
+        return self.kernel_shape
+
+    @_once_per_shape
     def _unit_reach(self, level: float) -> float:
         return radial.last_crossing(self._correlation, self.d, level)
 
@@ -247,6 +260,6 @@ class IsotropicDPP(Model):
         return radial.edge(self._shape, self.d)
 
 
-def _rounded_down(bound: float) -> str:
+def rounded_down(bound: float) -> str:
     """Write an upper bound so that the number, copied from the message, is allowed."""
     return f"{float(Context(prec=8, rounding=ROUND_DOWN).create_decimal(repr(bound))):.8g}"

@@ -31,6 +31,13 @@ class Poisson(Model):
     rho_max = alpha_max = math.inf
     repulsiveness = correlation_range = 0.0
 
+    @property
+    def _is_poisson(self) -> bool:
+        return True
+
+    def _reach(self, level: float) -> float:
+        return 0.0
+
     def _correlation(self, r: Floats) -> Floats:
         return (r == 0).astype(float)
 

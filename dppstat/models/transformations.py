@@ -13,6 +13,7 @@ from dppstat.errors import InputError
 from dppstat.geometry.box import Box
 from dppstat.geometry.polygon import Polygon
 from dppstat.geometry.quadrature import spread_points
+from dppstat.geometry.regions import as_geometry
 from dppstat.geometry.window import Window, format_position
 
 PointMap: TypeAlias = Callable[[Floats], ArrayLike]
@@ -80,7 +81,7 @@ class Transformation:
                 f"This transformation takes windows of 1 or 2 dimensions, not {window.d}. In more, "
                 "a matrix can be simulated."
             )
-        outline = shapely.segmentize(_as_geometry(window), window.sides.max() / _SEGMENTS_ACROSS)
+        outline = shapely.segmentize(as_geometry(window), window.sides.max() / _SEGMENTS_ACROSS)
         return Polygon(shapely.transform(outline, self._inverse))
 
     def _enclosure(self, window: Window) -> Window:
@@ -135,7 +136,7 @@ class LinearMap(Transformation):
         if window._is_box and np.count_nonzero(self.matrix) == window.d:
             return self._box_about(np.array([window.lower, window.upper]))
         if window.d == 2:
-            return Polygon(shapely.transform(_as_geometry(window), self._inverse))
+            return Polygon(shapely.transform(as_geometry(window), self._inverse))
         return super()._preimage(window)
 
     def _enclosure(self, window: Window) -> Window:
@@ -194,12 +195,6 @@ class SeparableMap(Transformation):
 
     def __repr__(self) -> str:
         return f"separable, {' × '.join(str(len(each) - 1) for each in self.edges)} bins"
-
-
-def _as_geometry(window: Window) -> shapely.Geometry:
-    if isinstance(window, Polygon):
-        return window.geometry
-    return shapely.Polygon(window._outlines()[0][:-1])
 
 
 def _checked(name: str, function: PointMap, points: Floats, shape: tuple[int, ...]) -> Floats:

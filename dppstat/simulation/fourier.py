@@ -17,6 +17,8 @@ class FourierBasis:
     spans what the two complex waves span, for a quarter of the arithmetic.
     """
 
+    dtype = float
+
     def __init__(self, frequencies: Integers) -> None:
         self._frequencies = np.ascontiguousarray(frequencies)
         self.size, self.d = frequencies.shape

@@ -1,29 +1,40 @@
 """Everything about a simulation that does not depend on the random numbers."""
 
-from functools import lru_cache
+import warnings
+from functools import lru_cache, partial
 from typing import Any, Protocol
 
 import numpy as np
 
-from dppstat._arguments import check_choice
+from dppstat._arguments import as_positive, check_choice
 from dppstat._memory import require_memory
 from dppstat._types import Floats
+from dppstat.errors import DPPWarning, InputError
 from dppstat.geometry.pattern import PointPattern
 from dppstat.geometry.polygon import WindowLike, as_window
 from dppstat.geometry.quadrature import spread_points
-from dppstat.geometry.window import Window
-from dppstat.models.base import Model, require_model
+from dppstat.geometry.regions import enclosing_ball, is_within
+from dppstat.geometry.window import Window, ball_volume
+from dppstat.models.base import Model, require_model_on
+from dppstat.models.custom import KernelDPP, SpectralDPP
 from dppstat.models.derived import Derived
+from dppstat.models.expansion import Expansion
+from dppstat.models.families import Gaussian
+from dppstat.models.general import Bergman, InhomogeneousGaussian
+from dppstat.models.ginibre import Ginibre
 from dppstat.models.isotropic import IsotropicDPP
-from dppstat.models.torus import expected_count
-from dppstat.simulation import padding
-from dppstat.simulation.fourier import FourierBasis
-from dppstat.simulation.frequencies import FrequencySampler
-from dppstat.simulation.projection import PEAK_MATRICES, sample_projection
-from dppstat.simulation.rejection import sample_by_rejection
+from dppstat.models.poisson import Poisson
+from dppstat.models.spherical import SphericalModel
+from dppstat.simulation import hermite, numerical, rotational
+from dppstat.simulation.harmonics import sphere_plan
+from dppstat.simulation.periodic import FOURIER_METHODS, PeriodicPlan
+from dppstat.simulation.prolate import MAX_PHASE, ball_plan
+from dppstat.simulation.spectral import DEFAULT_TOLERANCE, SpectralPlan
 
-METHODS = ("auto", "periodic", "border", "rejection")
 _POINTS_FOR_A_MEAN = 4096
+# A region around the window is used while it has at most so many points, or so many times more.
+_MOST_POINTS_AROUND, _MOST_TIMES_MORE = 1500, 8
+_REMAINDER_WORTH_A_WARNING = 0.2
 
 
 class Plan(Protocol):
@@ -36,96 +47,128 @@ class Plan(Protocol):
         """Return one pattern."""
 
 
-class _StationaryPlan:
-    """Draws a model's points in a box around the window, and keeps those in the window."""
+def plan_for(model: Model, window: WindowLike, method: str, tolerance: float | None = None) -> Plan:
+    """Check the arguments of a simulation and return its plan, which is kept for the next call."""
+    window = as_window(window)
+    require_model_on(model, window)
+    tolerance = None if tolerance is None else as_positive("tolerance", tolerance)
+    if isinstance(model, Derived):  # A user's function may change between calls, so none is kept.
+        return _derived_plan(model, window, method, tolerance)
+    check_choice("method", method, _methods_of(model))
+    build = _cached_plan if is_hashable(model) else _cached_plan.__wrapped__
+    plan = build(model, window, (window.units, window.crs), method, tolerance)
+    warn_of_remainder(plan.info)
+    return plan
 
-    def __init__(self, model: Model, window: Window, method: str) -> None:
-        self._model, self._window, self._method = model, window, method
-        self._frame = window._smallest_frame if method == "auto" else window._bounding_frame()
-        self._frequencies: FrequencySampler | None = None
-        sides = self._frame.sides
-        if isinstance(model, IsotropicDPP):
-            sides = self._torus_sides(model, sides)
-            self._reserve(model.rho * float(np.prod(sides)))
-            count = expected_count(model, sides)
-            self._reserve(count)
-            self._frequencies = FrequencySampler(model, sides)
-            name = "padded" if method == "auto" else method
-        else:
-            count, name = model.rho * float(np.prod(sides)), "poisson"
-            self._reserve(count)
-        self._count, self._sides = count, sides
-        intensity = count / float(np.prod(sides))
-        self.info: dict[str, Any] = {
-            "model": model,
-            "method": name,
-            "simulation_sides": tuple(sides.tolist()),
-            "expected_count": intensity * window.volume,
-            "intensity_error": intensity / model.rho - 1,
-        }
 
-    def _torus_sides(self, model: IsotropicDPP, sides: Floats) -> Floats:
-        if self._method == "auto":
-            sides = padding.least_sides(model, sides)
-            self._reserve(model.rho * float(np.prod(sides)))
-            return padding.sides_with_right_intensity(model, sides)
-        return 2 * sides if self._method == "border" else sides
-
-    def _reserve(self, count: float) -> None:
-        """Note the memory that a pattern of `count` points takes, and refuse too many."""
-        if isinstance(self._model, IsotropicDPP):
-            self.bytes_each = 8.0 * PEAK_MATRICES * count * count
-        else:
-            self.bytes_each = 8.0 * 4 * self._model.d * count
-        require_memory(
-            self.bytes_each,
-            f"Simulating {count:,.0f} points, in the box around the window,",
-            "Lower rho or use a smaller window, and check that both are in the same units.",
+def warn_of_remainder(info: dict[str, Any]) -> None:
+    """Warn if many of the points are drawn as if they did not repel."""
+    if (
+        info.get("remainder", 0) > _REMAINDER_WORTH_A_WARNING * info["expected_count"]
+        and not info["model"]._is_poisson
+    ):
+        warnings.warn(
+            f"{info['remainder'] / info['expected_count']:.0%} of the points are drawn "
+            "independently, as the kernel has more detail on this window than its eigenfunctions "
+            "can hold. A smaller window is more exact.",
+            DPPWarning,
+            stacklevel=4,
         )
 
-    def draw(self, rng: np.random.Generator) -> PointPattern:
-        """Return one pattern."""
-        unit: Floats
-        if self._frequencies is None:
-            unit = rng.random((rng.poisson(self._count), self._model.d))
-        elif self._method == "rejection":
-            unit = sample_by_rejection(self._frequencies.draw(rng), rng)
-        else:
-            unit = sample_projection(FourierBasis(self._frequencies.draw(rng)), rng)
-        points = self._frame.origin + (unit * self._sides) @ self._frame.axes
-        inside = self._window._contains(points)
-        return PointPattern._from_valid(points[inside], self._window, self.info)
+
+def _methods_of(model: Model) -> tuple[str, ...]:
+    if isinstance(model, IsotropicDPP | Poisson):
+        return (*FOURIER_METHODS, "exact")
+    if isinstance(model, Ginibre | Bergman):
+        return ("auto", "exact", "spectral", "inverse", *["matrix"] * isinstance(model, Ginibre))
+    return ("auto", "exact")
 
 
-class _DerivedPlan:
-    """Draws the base model, and thins or maps its points."""
-
-    def __init__(self, model: Derived, window: Window, method: str) -> None:
-        self._model, self._window = model, window
-        self._base = plan_for(model.base, model._base_window(window), method)
-        self.bytes_each = self._base.bytes_each
-        mean = float(model._intensity(spread_points(window, _POINTS_FOR_A_MEAN)).mean())
-        count = mean * window.volume * (1 + self._base.info["intensity_error"])
-        self.info = {**self._base.info, "model": model, "expected_count": count}
-
-    def draw(self, rng: np.random.Generator) -> PointPattern:
-        """Return one pattern."""
-        points, chances = self._model._from_base(self._base.draw(rng).points)
-        kept = (rng.random(len(points)) < chances) & self._window._contains(points)
-        return PointPattern._from_valid(points[kept], self._window, self.info)
-
-
-def plan_for(model: Model, window: WindowLike, method: str) -> Plan:
-    """Check the arguments of a simulation and return its plan, which is kept for the next call."""
-    check_choice("method", method, METHODS)
-    window = as_window(window)
-    require_model(model, window.d)
-    if isinstance(model, Derived):  # A user's function may change between calls, so none is kept.
-        return _DerivedPlan(model, window, method)
-    return _cached_plan(model, window, (window.units, window.crs), method)
+def is_hashable(value: Any) -> bool:
+    """Tell whether a value can be a cache's key, which a user's callable object may not."""
+    try:
+        hash(value)
+    except TypeError:
+        return False
+    return True
 
 
 @lru_cache(maxsize=8)
-def _cached_plan(model: Model, window: Window, labels: tuple[str | None, ...], method: str) -> Plan:
+def _cached_plan(
+    model: Model,
+    window: Window,
+    labels: tuple[str | None, ...],
+    method: str,
+    tolerance: float | None,
+) -> Plan:
     # Windows that differ only in their labels are equal, so the labels are in the key.
-    return _StationaryPlan(model, window, method)
+    if isinstance(model, Poisson) or (isinstance(model, IsotropicDPP) and method != "exact"):
+        if tolerance is not None:
+            raise InputError(
+                "tolerance cannot apply to this sampler, which truncates nothing. Leave it out."
+            )
+        if not window._is_sphere:
+            return PeriodicPlan(model, window, "auto" if method == "exact" else method)
+    plan = _spectral_plan(model, window, method, tolerance)
+    plan.info = {"model": model, **plan.info, "intensity_error": 0.0}
+    if tolerance is not None and plan.info["distance_bound"] > tolerance:
+        raise InputError(
+            f"tolerance = {tolerance:g} is out of reach for {model} on this window, where the "
+            f"best bound is {plan.info['distance_bound']:.3g}. Raise it, leave it out, or use a "
+            "smaller window."
+        )
+    return plan
+
+
+def _spectral_plan(
+    model: Model, window: Window, method: str, tolerance: float | None
+) -> SpectralPlan:
+    goal = tolerance or DEFAULT_TOLERANCE
+    if isinstance(model, Poisson):
+        info = {"method": "poisson", "expected_count": model.rho * window.volume}
+        require_memory(96 * model.rho * window.volume, "This simulation", "Lower rho.")
+        return SpectralPlan(window, partial(_independent, model.rho, window), 0.0, info)
+    if isinstance(model, Ginibre):
+        return rotational.ginibre_plan(model, window, method, goal)
+    if isinstance(model, Bergman):
+        return rotational.bergman_plan(model, window, method, goal)
+    if isinstance(model, InhomogeneousGaussian):
+        return hermite.hermite_plan(model, window, goal)
+    if isinstance(model, SphericalModel):
+        return sphere_plan(model, window, goal)
+    if isinstance(model, KernelDPP | SpectralDPP):
+        if not is_within(window, model._domain()):
+            raise InputError(f"{window!r} is not inside the model's own window, {model.window!r}.")
+        return numerical.custom_plan(model, window)
+    if isinstance(model, IsotropicDPP):
+        radius, count = enclosing_ball(window)[1], model.rho * window.volume
+        around = model.rho * float(ball_volume(np.array(radius), model.d))
+        if isinstance(model, Gaussian):
+            # Near alpha_max the dominating process has about the square of the points.
+            dominating = hermite.dominating_model(model, radius).rho
+            if dominating <= _MOST_POINTS_AROUND or (
+                model.d > 2 and dominating <= _MOST_TIMES_MORE * around
+            ):
+                return hermite.thinned_hermite_plan(model, window, goal)
+        if model.d in MAX_PHASE and around <= max(_MOST_POINTS_AROUND, _MOST_TIMES_MORE * count):
+            return ball_plan(model, window, goal)
+    expansion = Expansion(model, window, None if tolerance is None else tolerance / 4)
+    return numerical.numerical_plan(expansion, window)
+
+
+def _derived_plan(model: Derived, window: Window, method: str, tolerance: float | None) -> Plan:
+    """Plan to draw the base model, and thin or map its points."""
+    base = plan_for(model.base, model._base_window(window), method, tolerance)
+    mean = model._intensity(spread_points(window, _POINTS_FOR_A_MEAN)).mean()
+    count = float(mean) * window.volume * (1 + base.info["intensity_error"])
+    info = {**base.info, "model": model, "expected_count": count}
+    return SpectralPlan(window, partial(_derived_points, model, base), base.bytes_each, info)
+
+
+def _derived_points(model: Derived, base: Plan, rng: np.random.Generator) -> Floats:
+    points, chances = model._from_base(base.draw(rng).points)
+    return points[rng.random(len(points)) < chances]
+
+
+def _independent(rho: float, window: Window, rng: np.random.Generator) -> Floats:
+    return window._uniform(rng.poisson(rho * window.volume), rng)

@@ -12,7 +12,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from dppstat._compiled import compiled
+from dppstat._compiled import compiled, inlined
 from dppstat._types import Floats, Integers
 
 # Of n · log 2 proposals, as many are accepted as half the dimensions left, whatever their number.
@@ -26,12 +26,16 @@ PEAK_MATRICES = 3
 
 
 class Basis(Protocol):
-    """What the sampler needs of n real, orthonormal functions in d dimensions."""
+    """What the sampler needs of n orthonormal functions in d dimensions, real or complex."""
 
     size: int
     d: int
 
-    def values(self, points: Floats) -> Floats:
+    @property
+    def dtype(self) -> type:
+        """Float or complex."""
+
+    def values(self, points: Floats) -> np.ndarray:
         """Return the functions in rows, with a column for each point."""
 
     def draw(self, indices: Integers, rng: np.random.Generator) -> Floats:
@@ -53,7 +57,7 @@ def sample_projection(basis: Basis, rng: np.random.Generator) -> Floats:
     space, left = None, n
     while left > _DIMENSIONS_WORTH_LAPACK:
         points, vectors, thresholds = _propose(basis, space, round(n * _POOL_PER_FUNCTION), rng)
-        chosen = _accept_by_cholesky(vectors @ vectors.T, thresholds)[:left]
+        chosen = _accept_by_cholesky(_gram(vectors), thresholds)[:left]
         if len(chosen):
             accepted.append(points[chosen])
             left -= len(chosen)
@@ -61,7 +65,8 @@ def sample_projection(basis: Basis, rng: np.random.Generator) -> Floats:
             rest = _orthogonal_complement(vectors)
             space = rest if space is None else rest @ space
 
-    directions, found = np.empty((left, left)), 0
+    directions: np.ndarray = np.empty((left, left), basis.dtype)
+    found = 0
     while found < left:
         points, vectors, thresholds = _propose(basis, space, max(n, _PROPOSALS_PER_PRODUCT), rng)
         chosen = _accept_by_gram_schmidt(vectors, thresholds, directions, found)
@@ -74,7 +79,9 @@ def _propose(basis: Basis, space: Floats | None, count: int, rng: np.random.Gene
     """Draw a pool, and drop the proposals that fail already, as residuals only shrink."""
     points = basis.draw((basis.size * rng.random(count)).astype(np.int64), rng)
     thresholds = rng.random(count)
-    vectors = np.empty((count, basis.size if space is None else len(space)))
+    vectors: np.ndarray = np.empty(
+        (count, basis.size if space is None else len(space)), basis.dtype
+    )
     kept = 0
     for start in range(0, count, _PROPOSALS_PER_PRODUCT):
         values = basis.values(points[start : start + _PROPOSALS_PER_PRODUCT])
@@ -83,12 +90,36 @@ def _propose(basis: Basis, space: Floats | None, count: int, rng: np.random.Gene
     return _Pool(points[:kept], vectors[:kept], thresholds[:kept])
 
 
+def _gram(vectors: np.ndarray) -> np.ndarray:
+    """Return the inner products of the rows, in half the arithmetic of a general product."""
+    if not np.iscomplexobj(vectors) or not vectors.size:
+        return vectors @ vectors.T
+    # With the rows as columns, this is the transpose of one triangle.
+    triangle = blas.zherk(1.0, vectors.T, trans=2).T
+    _mirror(triangle)
+    return triangle
+
+
+@compiled
+def _mirror(matrix: np.ndarray) -> None:
+    """Fill the upper triangle of a Hermitian matrix from the lower, in tiles that fit the cache."""
+    for start in range(0, len(matrix), 32):
+        for j in range(start, len(matrix)):
+            for i in range(start, min(start + 32, j)):
+                matrix[i, j] = np.conj(matrix[j, i])
+
+
+@inlined
+def _square(value: complex) -> float:
+    return (value * np.conj(value)).real
+
+
 @compiled
 def _squared_columns(matrix: Floats) -> Floats:
     squares = np.zeros(matrix.shape[1])
     for i in range(matrix.shape[0]):
         for p in range(matrix.shape[1]):
-            squares[p] += matrix[i, p] * matrix[i, p]
+            squares[p] += _square(matrix[i, p])
     return squares
 
 
@@ -125,11 +156,12 @@ def _accept_by_cholesky(gram: Floats, thresholds: Floats) -> Integers:
         accepted.append(rows[chosen])
         if block == len(rows):
             return np.concatenate(accepted)
-        below = blas.dtrsm(1.0, factor, gram[chosen, block:].T, side=1, lower=1, trans_a=1)
-        pivots = gram.diagonal()[block:] - np.einsum("ij,ij->i", below, below)
+        trsm = blas.get_blas_funcs("trsm", (gram,))
+        below = trsm(1.0, factor, gram[chosen, block:].conj().T, side=1, lower=1, trans_a=2)
+        pivots = (gram.diagonal()[block:] - np.einsum("ij,ij->i", below, below.conj())).real
         alive = np.flatnonzero(pivots > thresholds[rows[block:]])
         below, rows = below[alive], rows[block + alive]
-        gram = _subtract_from_part(gram, block + alive, below @ below.T)
+        gram = _subtract_from_part(gram, block + alive, _gram(below))
 
 
 @compiled
@@ -145,16 +177,16 @@ def _subtract_from_part(gram: Floats, rows: Integers, update: Floats) -> Floats:
 def _factor_block(gram: Floats, thresholds: Floats) -> tuple[Integers, Floats]:
     """Return the accepted rows of the leading block, and their Cholesky factor."""
     size = len(thresholds)
-    factor, chosen = np.zeros((size, size)), np.empty(size, dtype=np.int64)
+    factor, chosen = np.zeros((size, size), gram.dtype), np.empty(size, dtype=np.int64)
     count = 0
     for i in range(size):
-        pivot = gram[i, i]
+        pivot = gram[i, i].real
         for j in range(count):
             entry = gram[i, chosen[j]]
             for k in range(j):
-                entry -= factor[count, k] * factor[j, k]
-            factor[count, j] = entry / factor[j, j]
-            pivot -= factor[count, j] ** 2
+                entry -= factor[count, k] * np.conj(factor[j, k])
+            factor[count, j] = entry / factor[j, j].real
+            pivot -= _square(factor[count, j])
             if pivot <= thresholds[i]:
                 break
         if pivot > thresholds[i]:
@@ -174,14 +206,14 @@ def _accept_by_gram_schmidt(
         if found + count == size:
             break
         for j in range(found + count):
-            along = 0.0
+            along = 0 * vectors[i, 0]
             for k in range(size):
-                along += directions[j, k] * vectors[i, k]
+                along += np.conj(directions[j, k]) * vectors[i, k]
             for k in range(size):
                 vectors[i, k] -= along * directions[j, k]
         residual = 0.0
         for k in range(size):
-            residual += vectors[i, k] ** 2
+            residual += _square(vectors[i, k])
         if residual > thresholds[i]:
             for k in range(size):
                 directions[found + count, k] = vectors[i, k] / math.sqrt(residual)
@@ -198,16 +230,21 @@ def _orthogonal_complement(vectors: Floats) -> Floats:
     makes them orthonormal, in half the arithmetic of Householder reflections.
     """
     count, size = vectors.shape
-    rest = np.empty((size - count, size), order="F")
+    rest = np.empty((size - count, size), vectors.dtype, order="F")
     if count == size:
         return rest
-    factors, swaps, _ = lapack.dgetrf(vectors.T, overwrite_a=True)
-    solved = blas.dtrsm(-1.0, factors[:count], factors[count:], side=1, lower=1, diag=1)
-    gram = blas.dsyrk(1.0, solved, 1.0, np.eye(len(rest), order="F"), lower=1, overwrite_c=True)
-    root, _ = lapack.dpotrf(gram, lower=1, overwrite_a=True)
-    inverse, _ = lapack.dtrtri(root, lower=1, overwrite_c=True)
+    getrf, potrf, trtri = lapack.get_lapack_funcs(("getrf", "potrf", "trtri"), (vectors,))
+    square = "herk" if np.iscomplexobj(vectors) else "syrk"
+    trsm, trmm, rank_update = blas.get_blas_funcs(("trsm", "trmm", square), (vectors,))
+    factors, swaps, _ = getrf(vectors.T, overwrite_a=True)
+    solved = trsm(-1.0, factors[:count], factors[count:], side=1, lower=1, diag=1)
+    gram = rank_update(
+        1.0, solved, 1.0, np.eye(len(rest), dtype=rest.dtype, order="F"), lower=1, overwrite_c=True
+    )
+    root, _ = potrf(gram, lower=1, overwrite_a=True)
+    inverse, _ = trtri(root, lower=1, overwrite_c=True)
     order = _order_after(swaps, size)
-    rest[:, order[:count]] = blas.dtrmm(1.0, inverse, solved, lower=1, overwrite_b=True)
+    rest[:, order[:count]] = trmm(1.0, inverse, solved, lower=1, overwrite_b=True)
     rest[:, order[count:]] = inverse
     return rest
 

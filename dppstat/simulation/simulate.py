@@ -13,7 +13,12 @@ _BYTES_PER_EMPTY_PATTERN = 600
 
 
 def simulate(
-    model: Model, window: WindowLike, method: str = "auto", *, rng: Seed = None
+    model: Model,
+    window: WindowLike,
+    method: str = "auto",
+    *,
+    tolerance: float | None = None,
+    rng: Seed = None,
 ) -> PointPattern:
     """Simulate a point pattern.
 
@@ -29,21 +34,29 @@ def simulate(
     Parameters
     ----------
     model : Model
-    window : Box, Ball, Polygon or shapely polygon
-    method : {"auto", "periodic", "border", "rejection"}
-        Which box is used; its points outside the window are discarded. "auto" pads the window
-        until opposite faces hardly repel and the expected count is within 0.1% of ρ|W|.
-        "periodic" takes the window's bounding box, and "border" one of twice its sides.
-        "rejection" has the law of "periodic", by the slow, plain sampler of Lavancier and Rubak
-        (2023). For a Poisson model all four are the same, and exact.
+    window : Box, Ball, Polygon, shapely polygon or Sphere
+    method : {"auto", "periodic", "border", "rejection", "exact", "spectral", "matrix", "inverse"}
+        For a stationary family, which box is used; its points outside the window are discarded.
+        "auto" pads the window until opposite faces hardly repel and the expected count is within
+        0.1% of ρ|W|. "periodic" takes the window's bounding box, and "border" one of twice its
+        sides. "rejection" has the law of "periodic", by the slow, plain sampler of Lavancier and
+        Rubak (2023). For a Poisson model all are the same, and exact.
+
+        "exact" takes the kernel's eigenfunctions on a region around the window, and so has no
+        periodic error. It is what "auto" does for all other models. `Ginibre` also takes
+        "spectral", "matrix" and "inverse", and `Bergman` the first and the last.
+    tolerance : float, optional
+        For a truncated expansion: the most points, on average, in which a sample may differ from an
+        exact one. By default 10⁻⁹ where that is cheap.
     rng : int, numpy.random.Generator or None
         Anything that ``numpy.random.default_rng`` takes.
 
     Returns
     -------
     PointPattern
-        Its `info` has the ``model``, the ``method`` used, the ``simulation_sides`` of the box, the
-        ``expected_count`` in the window, and that count's relative ``intensity_error``.
+        Its `info` has the ``model``, the ``method`` used, the ``expected_count`` in the window and
+        that count's relative ``intensity_error``; and the ``simulation_sides`` of the box, or the
+        ``distance_bound`` that an expansion has reached.
 
     Examples
     --------
@@ -51,7 +64,7 @@ def simulate(
     >>> Y.info["method"], round(Y.info["expected_count"], 3)
     ('padded', 100.0)
     """
-    return plan_for(model, window, method).draw(as_generator(rng))
+    return plan_for(model, window, method, tolerance).draw(as_generator(rng))
 
 
 def simulate_many(
@@ -60,6 +73,7 @@ def simulate_many(
     nsim: int = 99,
     method: str = "auto",
     *,
+    tolerance: float | None = None,
     rng: Seed = None,
     workers: int = -1,
     progress: bool | None = None,
@@ -68,7 +82,7 @@ def simulate_many(
 
     Parameters
     ----------
-    model, window, method, rng
+    model, window, method, tolerance, rng
         As for `simulate`. A seed gives the same patterns on any number of workers.
     nsim : int, default 99
         How many patterns.
@@ -88,7 +102,7 @@ def simulate_many(
     19
     """
     nsim, window = as_count("nsim", nsim), as_window(window)
-    plan = plan_for(model, window, method)
+    plan = plan_for(model, window, method, tolerance)
     require_memory(
         nsim * (8 * window.d * plan.info["expected_count"] + _BYTES_PER_EMPTY_PATTERN),
         f"Keeping {nsim:,} patterns",

@@ -15,7 +15,7 @@ from dppstat._arguments import as_distances
 from dppstat._types import Floats
 from dppstat.errors import InputError
 from dppstat.geometry.window import Window
-from dppstat.models.base import require_model
+from dppstat.models.base import require_model_on
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -85,7 +85,9 @@ class Curve:
         return ax
 
     def _theory(self, model: Any) -> Floats:
-        require_model(model, self.window.d)
+        require_model_on(model, self.window)
+        if self.window._is_sphere and model._is_poisson:
+            return self.theoretical
         if "min_intensity" in self.settings:  # These estimates are of the pattern thinned to it.
             model = model._thinned_to(self.settings["min_intensity"])
         function = getattr(model, "pcf" if self.name == "g" else f"{self.name.lower()}_function")
@@ -98,7 +100,10 @@ class Curve:
         return self.r if self.name == "L" else np.zeros_like(self.r)
 
     def _label(self, ax: Axes) -> None:
-        units, power = self.window.units, {"L": 1, "K": self.window.d}.get(self.name, 0)
+        units, power = (
+            self.window.units,
+            {"L": 1, "K": self.window.d - self.window._is_sphere}.get(self.name, 0),
+        )
         text = f"{self.name}(r) − r" if self.name == "L" else f"{self.name}(r)"
         if "types" in self.settings:
             text += ", {} to {}".format(*map(plotting.as_text, self.settings["types"]))
@@ -121,7 +126,8 @@ class Curve:
 def distances_for(window: Window, r: ArrayLike | None, share: float = 0.25) -> Floats:
     """Check the distances of a curve; by default they run to a share of the shortest side."""
     if r is None:
-        return np.linspace(0, share * window._smallest_frame.sides.min(), _DEFAULT_DISTANCES)
+        side = 2 * np.pi if window._is_sphere else window._smallest_frame.sides.min()
+        return np.linspace(0, share * side, _DEFAULT_DISTANCES)
     distances = np.atleast_1d(as_distances("r", r))
     if distances.ndim != 1 or distances.size == 0:
         raise InputError(f"r has shape {distances.shape}, but must be a list of distances.")

@@ -13,6 +13,7 @@ from dppstat._types import Floats
 from dppstat.errors import InputError
 from dppstat.geometry.pattern import PointPattern, require_pattern
 from dppstat.geometry.quadrature import spread_points
+from dppstat.geometry.sphere import refuse_sphere
 from dppstat.geometry.window import Window, ball_volume
 from dppstat.models.intensity import Intensity, intensity_at
 from dppstat.summaries.curve import Curve, distances_for, ratio
@@ -145,6 +146,8 @@ def _estimate(
     """Estimate F from so many test points, or G if there are none."""
     check_choice("correction", correction, CORRECTIONS)
     window = pattern.window
+    if window._is_sphere:
+        refuse_sphere("F, G or J")
     r = distances_for(window, r)
     settings: dict[str, Any] = {}
     if intensity is not None:

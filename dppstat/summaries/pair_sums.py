@@ -1,5 +1,6 @@
 """Edge-corrected sums over pairs of points, from which K, g and R are estimated."""
 
+import math
 from collections.abc import Hashable, Iterator, Sequence
 from typing import Any
 
@@ -16,6 +17,7 @@ from dppstat.geometry.pattern import (
     require_pattern,
     require_points,
 )
+from dppstat.geometry.sphere import arc_of, refuse_sphere
 from dppstat.models.intensity import Intensity, intensity_at
 from dppstat.summaries.curve import ratio
 
@@ -46,6 +48,10 @@ class PairSums:
         require_pattern(pattern, "a statistic of pairs", minimum=2)
         if correction == "periodic":
             pattern.window._require_box("The periodic correction", "Use 'translation'.")
+        if pattern.window._is_sphere:
+            if correction == "border" or norm != 2:
+                refuse_sphere("R, or the border correction,")
+            correction = "none"  # With no edge, every weight is 1.
         self._window, self._correction, self._norm = pattern.window, correction, norm
         self.settings: dict[str, Any] = {} if intensity is None else {"inhomogeneous": True}
 
@@ -107,6 +113,12 @@ class PairSums:
         if self._correction == "periodic":
             inside = np.maximum(self._points - self._window.lower, 0)
             return tree_pairs(inside, radius, self._norm, self._window.sides)
+        if self._window._is_sphere:
+            chords = close_pairs(self._points, 2 * math.sin(min(radius, math.pi) / 2) + 1e-15)
+            return (
+                pairs._replace(distance=np.minimum(arc_of(pairs.distance), radius))
+                for pairs in chords
+            )
         if self._norm != 2:
             return tree_pairs(self._points, radius, self._norm)
         return close_pairs(self._points, radius)

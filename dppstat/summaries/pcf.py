@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from dppstat._arguments import as_positive, check_choice
 from dppstat._types import Floats
 from dppstat.geometry.pattern import PointPattern
+from dppstat.geometry.sphere import refuse_sphere
 from dppstat.models.intensity import Intensity
 from dppstat.models.radial import sphere_area
 from dppstat.summaries.curve import Curve, distances_for, ratio
@@ -58,12 +59,17 @@ def pcf(
     sums, window = PairSums(pattern, correction, intensity, types, mark), pattern.window
     d, r = window.d, distances_for(window, r)
     if bandwidth is None:
-        bandwidth = default_bandwidth(sums.intensity, d)
+        bandwidth = default_bandwidth(sums.intensity, d - window._is_sphere)
     bandwidth = as_positive("bandwidth", bandwidth)
     powers = r ** (d - 1) if divisor == "r" else _smoothed_power(r, bandwidth, d - 1)
+    areas = sphere_area(d) * powers
+    if window._is_sphere:
+        if divisor != "r":
+            refuse_sphere("divisor='shell'")
+        areas = np.where(r < np.pi, 2 * np.pi * np.sin(r), 0)
     return Curve(
         r=r,
-        values=ratio(sums.smoothed(r, bandwidth), sphere_area(d) * powers),
+        values=ratio(sums.smoothed(r, bandwidth), areas),
         theoretical=np.ones_like(r),
         name="g",
         correction=correction,

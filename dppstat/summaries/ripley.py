@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from dppstat._arguments import check_choice
 from dppstat.geometry.pattern import PointPattern
+from dppstat.geometry.sphere import cap_area, cap_radius
 from dppstat.geometry.window import ball_volume
 from dppstat.models.base import k_to_l
 from dppstat.models.intensity import Intensity
@@ -30,6 +31,7 @@ def k_function(
         K(r) = Σ wᵢⱼ / (ρᵢ ρⱼ |W|) over the ordered pairs at most r apart,
 
     where wᵢⱼ is the edge correction, at most 100. With no `intensity`, ρᵢ ρⱼ is n (n − 1) / |W|².
+    On the sphere, distances are along great circles and there is no edge to correct for.
 
     Parameters
     ----------
@@ -67,7 +69,7 @@ def k_function(
     return Curve(
         r=r,
         values=sums.within(r),
-        theoretical=ball_volume(r, window.d),
+        theoretical=cap_area(r) if window._is_sphere else ball_volume(r, window.d),
         name="K",
         correction=correction,
         window=window,
@@ -86,7 +88,8 @@ def l_function(
 ) -> Curve:
     """Estimate L(r) = (K(r) / b)^(1/d), where b is the volume of the unit ball (Besag 1977).
 
-    L(r) = r for the Poisson process, and is less under repulsion.
+    L(r) = r for the Poisson process, and is less under repulsion. On the sphere, L is the radius of
+    the cap whose area is K.
 
     Parameters
     ----------
@@ -103,7 +106,8 @@ def l_function(
     Curve(L, correction='isotropic', 129 distances from 0 to 10)
     """
     k = k_function(pattern, r, correction, intensity, types=types, mark=mark)
-    return dataclasses.replace(k, values=k_to_l(k.values, k.window.d), theoretical=k.r, name="L")
+    values = cap_radius(k.values) if k.window._is_sphere else k_to_l(k.values, k.window.d)
+    return dataclasses.replace(k, values=values, theoretical=k.r, name="L")
 
 
 def r_function(

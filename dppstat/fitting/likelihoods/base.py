@@ -67,11 +67,7 @@ class DeterminantLikelihood(PatternLikelihood):
     """The likelihood of a DPP that is isotropic, or is so after a linear map."""
 
     def __init__(self, pattern: PointPattern) -> None:
-        require_memory(
-            8.0 * _PEAK_MATRICES * len(pattern) ** 2,
-            f"The likelihood of {len(pattern):,} points",
-            "Fit a smaller part of the window, or use method='contrast'.",
-        )
+        require_matrices(len(pattern), _PEAK_MATRICES)
         super().__init__(pattern)
         self._offsets, self._sides = pattern.points - pattern.window.lower, pattern.window.sides
 
@@ -125,6 +121,12 @@ def log_determinant(matrix: Floats) -> Evaluation:
         return _LOST_TO_ROUNDING
     pivots = matrix.diagonal() ** 2
     return Evaluation(float(np.log(pivots).sum()), _ROUNDING * float((diagonal / pivots).sum()))
+
+
+def require_matrices(n: int, count: float) -> None:
+    """Refuse a likelihood that holds too many float64 matrices of order n."""
+    remedy = "Fit a smaller part of the window, or use method='contrast'."
+    require_memory(8.0 * count * n**2, f"The likelihood of {n:,} points", remedy)
 
 
 def require_distinct(pattern: PointPattern) -> None:

@@ -3,14 +3,18 @@
 import math
 from collections.abc import Sequence
 
+from dppstat.errors import InputError
 from dppstat.fitting.criterion import Evaluation
 from dppstat.fitting.likelihoods.base import Likelihood, PatternLikelihood
 from dppstat.fitting.likelihoods.convolution import ConvolutionLikelihood
 from dppstat.fitting.likelihoods.exact import EdgeCorrectedLikelihood, ExactLikelihood
+from dppstat.fitting.likelihoods.ginibre import GinibreLikelihood
 from dppstat.fitting.likelihoods.periodic import PeriodicLikelihood
 from dppstat.geometry.pattern import PointPattern
 from dppstat.geometry.quadrature import MAX_RULE_DIMENSION
 from dppstat.models.base import Model
+from dppstat.models.ginibre import Ginibre
+from dppstat.models.isotropic import IsotropicDPP
 from dppstat.models.poisson import Poisson
 
 MAX_POINTS_FOR_EXACT = 1000
@@ -26,8 +30,10 @@ FORMS: dict[str, type[PatternLikelihood]] = {
 }
 
 
-def default_form(patterns: Sequence[PointPattern]) -> str:
+def default_form(patterns: Sequence[PointPattern], family: type[Model]) -> str:
     """Name the form that "auto" stands for."""
+    if issubclass(family, Ginibre):
+        return GinibreLikelihood.name
     if all(pattern.window._is_box for pattern in patterns):
         return PeriodicLikelihood.name
     if patterns[0].window.d > MAX_RULE_DIMENSION:
@@ -36,9 +42,19 @@ def default_form(patterns: Sequence[PointPattern]) -> str:
     return ExactLikelihood.name if is_small else EdgeCorrectedLikelihood.name
 
 
-def likelihood_of(patterns: Sequence[PointPattern], form: str | None) -> Likelihood:
-    """Return the likelihood of independent patterns; with no form, that of Poisson models."""
-    parts = [(PatternLikelihood if form is None else FORMS[form])(each) for each in patterns]
+def likelihood_of(patterns: Sequence[PointPattern], family: type[Model], form: str) -> Likelihood:
+    """Return a family's likelihood of independent patterns."""
+    if not issubclass(family, Poisson | IsotropicDPP | Ginibre) or patterns[0].window._is_sphere:
+        raise InputError(
+            f"There is no likelihood for a {family.__name__} model on {patterns[0].window!r}. "
+            "Poisson, Ginibre and the stationary families have one, on flat windows."
+        )
+    kind = PatternLikelihood if issubclass(family, Poisson) else FORMS[form]
+    if issubclass(family, Ginibre):
+        if form != GinibreLikelihood.name:
+            raise InputError(f"The Ginibre process has only the exact likelihood, not {form!r}.")
+        kind = GinibreLikelihood
+    parts = [kind(each) for each in patterns]
     return parts[0] if len(parts) == 1 else _JointLikelihood(parts)
 
 

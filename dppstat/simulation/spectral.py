@@ -1,0 +1,55 @@
+"""Simulating from an eigen-expansion: choosing its functions, and then their points."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from dppstat._memory import require_memory
+from dppstat._types import Floats
+from dppstat.geometry.pattern import PointPattern
+from dppstat.geometry.window import Window
+from dppstat.simulation.projection import PEAK_MATRICES
+
+DEFAULT_TOLERANCE = 1e-9
+
+
+@dataclass
+class SpectralPlan:
+    """Draws points in a region around the window, and keeps those in the window."""
+
+    window: Window
+    points: Callable[[np.random.Generator], Floats]
+    bytes_each: float
+    info: dict[str, Any] = field(default_factory=dict)
+
+    def draw(self, rng: np.random.Generator) -> PointPattern:
+        """Return one pattern."""
+        points = self.points(rng)
+        return PointPattern._from_valid(
+            points[self.window._contains(points)], self.window, self.info
+        )
+
+
+def reserve(count: float, is_complex: bool = False) -> float:
+    """Return the memory that sampling so many points takes, and refuse too many."""
+    size = (16.0 if is_complex else 8.0) * PEAK_MATRICES * count * count
+    require_memory(
+        size,
+        f"Simulating {count:,.0f} points, in the region around the window,",
+        "Lower rho or use a smaller window, and check that both are in the same units.",
+    )
+    return size
+
+
+def choose(eigenvalues: Floats, rng: np.random.Generator) -> np.ndarray:
+    """Return the indices of the functions that are kept, each with the chance of its eigenvalue."""
+    return np.flatnonzero(rng.random(len(eigenvalues)) < eigenvalues)
+
+
+def truncate(masses: Floats, tolerance: float) -> tuple[int, float]:
+    """Return how many terms leave out at most `tolerance` points on average, and that mean."""
+    tails = np.append(np.cumsum(masses[::-1])[::-1], 0)
+    count = int(np.argmax(tails <= tolerance))
+    return count, float(tails[count])

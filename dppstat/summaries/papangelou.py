@@ -1,0 +1,111 @@
+"""The Papangelou conditional intensity of a model, given a pattern."""
+
+import warnings
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dppstat._arguments import as_count
+from dppstat._types import Floats
+from dppstat.errors import DPPWarning, InputError
+from dppstat.geometry.box import Box
+from dppstat.geometry.pattern import PointPattern, require_pattern
+from dppstat.geometry.raster import Raster
+from dppstat.geometry.window import as_locations
+from dppstat.models.base import Model, require_model_on
+from dppstat.models.expansion import Expansion, blocks, eigenpairs
+from dppstat.models.general import Palm
+
+_HIGHEST_EIGENVALUE = 1 - 1e-7
+_REMAINDER_WORTH_A_WARNING = 0.2
+
+
+def papangelou(model: Model, pattern: PointPattern, points: ArrayLike) -> Floats:
+    """Return the intensity of a further point at each place, given the whole pattern.
+
+        λ(u | X) = f(X ∪ {u}) / f(X) = [Cˣ (I − Cˣ)⁻¹](u, u),
+
+    where f is the density on the pattern's window, and Cˣ the kernel of the `Palm` process at X, as
+    an operator there (Lavancier, Møller and Rubak 2015, Theorem 2.8). It is 0 at the points of X.
+
+    Parameters
+    ----------
+    model : Model
+        In up to three dimensions.
+    pattern : PointPattern
+    points : array_like, shape (m, d)
+        Places in the pattern's window. Give them all at once, as the set-up takes seconds.
+
+    Returns
+    -------
+    numpy.ndarray, shape (m,)
+
+    Examples
+    --------
+    >>> alone = dpp.PointPattern([[0.5, 0.5]], dpp.Box([0, 0], [1, 1]))
+    >>> dpp.papangelou(dpp.Gaussian(rho=3, alpha=0.2), alone, [[0.5, 0.5], [0.1, 0.1]]).round(2)
+    array([0. , 3.5])
+    """
+    require_pattern(pattern, "papangelou")
+    require_model_on(model, pattern.window)
+    places = PointPattern(as_locations(points, pattern.window.d), pattern.window).points
+    if model._is_poisson:
+        return model._intensity(places)
+    expansion = Expansion(Palm(base=model, points=pattern.points), pattern.window)
+    values, vectors = eigenpairs(expansion.gram)
+    if values.max(initial=0) > _HIGHEST_EIGENVALUE:
+        raise InputError(
+            "The model cannot give this pattern alone: it is all but sure to have more points. The "
+            "conditional intensity is then infinite."
+        )
+    if expansion.remainder > _REMAINDER_WORTH_A_WARNING * (expansion.remainder + values.sum()):
+        message = (
+            "The kernel has more detail on this window than its eigenfunctions can hold, so the "
+            "values are too low by up to the spectral density's maximum. A smaller window is "
+            "more exact."
+        )
+        warnings.warn(message, DPPWarning, stacklevel=2)
+    # λ / (1 − λ) = λ + λ² / (1 − λ), and the first terms add up to the kernel itself.
+    excess = expansion.combinations(vectors * np.sqrt(values / (1 - values)))
+    sums = [np.sum(np.abs(excess(part)) ** 2, axis=0) for part in blocks(places)]
+    return expansion.model._intensity(places) + np.concatenate([np.empty(0), *sums])
+
+
+def papangelou_map(model: Model, pattern: PointPattern, pixels: int = 128) -> Raster:
+    """Return `papangelou` over a planar window, as a raster that is NaN outside it.
+
+    Parameters
+    ----------
+    model : Model
+    pattern : PointPattern
+    pixels : int, default 128
+        How many along the longer side.
+
+    Returns
+    -------
+    Raster
+        Its ``plot`` draws the map.
+
+    Examples
+    --------
+    >>> alone = dpp.PointPattern([[0.5, 0.5]], dpp.Box([0, 0], [2, 1]))
+    >>> dpp.papangelou_map(dpp.Gaussian(rho=3, alpha=0.2), alone, pixels=20)
+    Raster(10 rows × 20 columns on Box([0, 0], [2, 1]))
+    """
+    require_pattern(pattern, "papangelou_map")
+    window, pixels = pattern.window, as_count("pixels", pixels, minimum=1)
+    if window.d != 2:
+        raise InputError(f"A map needs a planar window, not {window!r}. Use papangelou.")
+
+    def at(x: Floats, y: Floats) -> Floats:
+        places, values = np.column_stack([x, y]), np.full(len(x), np.nan)
+        inside = window._contains(places)
+        values[inside] = papangelou(model, pattern, places[inside])
+        return values
+
+    columns, rows = (
+        max(round(pixels * side / window.sides.max()), 1) for side in window.sides.tolist()
+    )
+    return Raster.from_function(
+        at, Box(window.lower, window.upper, units=window.units), (rows, columns)
+    )
