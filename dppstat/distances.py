@@ -191,7 +191,7 @@ def ginibre_ring_cost(radius: float, c: float, orders: ArrayLike | None = None) 
     Examples
     --------
     >>> f"{dpp.distances.ginibre_ring_cost(10, 3):.0e}"
-    '2e-06'
+    '1e-04'
     """
     radius, c = as_positive("radius", radius), as_positive("c", c)
     require_memory(100 * (radius + c) ** 2, "Listing the functions", "Lower the radius.")

@@ -67,7 +67,36 @@ def published() -> None:
         print(f"| {name} | {test.title} | {cells} | {printed} |", flush=True)
 
 
+def periodic_ratio(
+    null: dpp.FitResult,
+    family: type[dpp.Model],
+    options: dict[str, object],
+    rng: np.random.Generator,
+) -> float:
+    """Return D for a pattern that is simulated with opposite sides joined."""
+    pattern = dpp.simulate(null.model, null.patterns[0].window, "periodic", rng=rng)
+    with warnings.catch_warnings(action="ignore", category=dpp.DPPWarning):
+        first, second = (dpp.fit(pattern, each, **options) for each in (dpp.Gaussian, family))
+    return 2 * (second.llf - first.llf)
+
+
+def published_periodically() -> None:
+    """Print the ratio tests' p-values with the paper's way of simulating."""
+    towns, mucosa = map(dpp.datasets.load, ("towns", "mucosa"))
+    others = mucosa[mucosa.marks["type"] == "other"]
+    print("\n| Data | p, simulated periodically | Simulations |\n|---|---|---|")
+    for name, pattern, family, nsim, options in [
+        ("Towns", towns, dpp.Matern, 999, {}),
+        ("Mucosa", others, dpp.PowerExponential, 199, {"separable": (1, 9)}),
+    ]:
+        null, other = (dpp.fit(pattern, each, **options) for each in (dpp.Gaussian, family))
+        ratios = replicate(partial(periodic_ratio, null, family, options), nsim, rng=1, workers=-1)
+        larger = sum(ratio >= 2 * (other.llf - null.llf) for ratio in ratios)
+        print(f"| {name} | {(1 + larger) / (1 + nsim):.3f} | {nsim} |", flush=True)
+
+
 if __name__ == "__main__":
     is_level = levels()
     published()
+    published_periodically()
     sys.exit(0 if is_level else 1)

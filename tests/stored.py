@@ -54,6 +54,11 @@ def examples():
         "thinned": dpp.Thinned(
             base=dpp.Transformed(base=base, transformation=[[1, 1], [0, 1]]), retention=wet
         ),
+        "on the sphere": dpp.simulate(dpp.Multiquadric(rho=0.3, delta=0.8), dpp.Sphere(), rng=1),
+        "spherical": dpp.SphericalDPP(eigenvalues=[1, 0.5]),
+        "palm": dpp.Palm(base=dpp.Ginibre(rho=0.04, beta=3), points=[[20, 20], [0, 1]]),
+        "cloud": dpp.InhomogeneousGaussian(rho=9, alpha=2, sigma=20),
+        "bergman": dpp.Bergman(),
         "trend model": fits["trend"].model,
         "separable model": fits["separable"].model,
         **fits,
@@ -84,10 +89,12 @@ def facts(value):
         places = np.array([[1, 2], [20, 21], [21, 22.5], [39, 30]]) + 5e5 * (
             "polynom" in repr(value)
         )
-        return {
-            "params": list(value.params.values()),
-            "kernel": value.kernel_between(places, places[[0, 2, 1, 3]]).tolist(),
-        }
+        if value.d == 3:
+            places = np.array([[1, 0, 0], [0, 0.6, 0.8], [0, 0, 1], [0, 1, 0]])
+        elif isinstance(value, dpp.Bergman):
+            places = places / 50
+        kernel = value.kernel_between(places, places[[0, 2, 1, 3]])
+        return {"params": list(value.params.values()), "kernel": np.real(kernel).tolist()}
     if isinstance(value, dpp.FitResult):
         scores = [
             value.llf,

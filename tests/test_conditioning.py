@@ -84,7 +84,7 @@ def test_inpainting_and_completion_match_nystroms_kernel(model):
     )
 
     thinned = plain_conditional(model, given, SQUARE, 0.6)
-    new = completions(600, model, SQUARE, given, retention=0.6)
+    new = completions(1200, model, SQUARE, given, retention=0.6)
     assert distance_from_kernel(new, lambda x, y: 0.4 * thinned(x, y), SQUARE, 22) < LIMIT
     unconditional = kernel_of(model)
     assert distance_from_kernel(new, lambda x, y: 0.4 * unconditional(x, y), SQUARE, 22) > LIMIT
@@ -173,9 +173,9 @@ def test_displaced_points_follow_the_intensity_that_palm_lacks(model, point, win
 @pytest.mark.parametrize("model", [GAUSSIAN, dpp.Ginibre(rho=10, beta=0.025)], ids=str)
 def test_the_papangelou_intensity_is_the_ratio_of_densities(model):
     pattern, places = dpp.simulate(model, SQUARE, rng=1), np.array([[0.3, 0.4], [0.02, 0.99]])
-    exact = dpp.loglik(model, pattern, likelihood="exact")
+    exact = dpp.loglik(model, pattern, "exact")
     larger = [dpp.PointPattern(np.vstack([pattern.points, u]), SQUARE) for u in places]
-    expected = np.exp([dpp.loglik(model, each, likelihood="exact") - exact for each in larger])
+    expected = np.exp([dpp.loglik(model, each, "exact") - exact for each in larger])
     assert dpp.papangelou(model, pattern, places) == pytest.approx(expected, rel=2e-3)
     assert dpp.papangelou(model, pattern, pattern.points) == pytest.approx(0, abs=1e-7)
 

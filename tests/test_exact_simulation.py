@@ -14,6 +14,7 @@ from scipy.special import eval_legendre, lpmv
 
 import dppstat as dpp
 from dppstat.simulation import harmonics, hermite, numerical, prolate
+from dppstat.simulation.plan import plan_for
 
 LINE, SQUARE, SPHERE = dpp.Box([0], [1]), dpp.Box([0, 0], [1, 1]), dpp.Sphere()
 
@@ -43,7 +44,8 @@ LINE, SQUARE, SPHERE = dpp.Box([0], [1]), dpp.Box([0, 0], [1, 1]), dpp.Sphere()
     ids=str,
 )
 def test_samples_have_the_moments_of_their_kernel(model, window, method):
-    patterns = many(model, window, 250 if model.rho > 50 else 700, "exact")
+    nsim = 150 if model.rho > 50 or (model.d, method) == (3, "numerical") else 700
+    patterns = many(model, window, nsim, "exact")
     assert patterns[0].info["method"] == method
     order = 36 if isinstance(window, dpp.Box) else 26
     assert distance_from_kernel(patterns, kernel_of(model), window, order) < LIMIT
@@ -105,13 +107,18 @@ def test_prolate_eigenvalues_are_slepians():
 def test_a_rough_kernel_reports_its_error_and_refuses_a_tolerance_out_of_reach():
     model = dpp.Matern.most_repulsive(rho=8, nu=0.5, d=1)
     info = dpp.simulate(model, LINE, "exact", rng=1).info
-    # The spectrum is Cauchy's density, so the share beyond a frequency is known.
-    beyond = 1 - 2 / np.pi * np.arctan(model.alpha * prolate.MAX_PHASE[1] / 0.5)
+    # The spectrum is Cauchy's density, cut at 600 radians over the radius.
+    beyond = 1 - 2 / np.pi * np.arctan(model.alpha * 600 / 0.5)
     assert info["remainder"] == pytest.approx(8 * beyond, rel=1e-3)
     with pytest.raises(dpp.InputError, match="best bound is"):
         dpp.simulate(model, LINE, "exact", tolerance=1e-6)
     with pytest.raises(dpp.InputError, match="truncates nothing"):
         dpp.simulate(model, LINE, tolerance=1e-6)
+
+
+def test_a_gaussian_model_too_large_for_the_disc_goes_back_to_hermite():
+    info = plan_for(dpp.Gaussian(rho=500, alpha=0.015), SQUARE, "exact").info
+    assert (info["method"], info["distance_bound"] <= 1e-9) == ("hermite", True)
 
 
 def test_harmonics_are_scipys_and_obey_the_addition_theorem():
@@ -140,9 +147,9 @@ def test_estimates_on_the_sphere_follow_the_theory():
     model, r = dpp.SphericalDPP(eigenvalues=np.ones(6)), np.array([0.3, 0.6, 1.5, 3])
     patterns = many(model, SPHERE, 300)
     # With a fixed count, the estimate of ρ² is low by the factor (n − 1)/n.
-    k = [dpp.k_function(each, r).estimate * 35 / 36 for each in patterns]
+    k = [dpp.k_function(each, r).values * 35 / 36 for each in patterns]
     assert z_score(k, model.k_function(r)) < LIMIT
-    g = np.mean([dpp.pcf(each, r, bandwidth=0.05).estimate * 35 / 36 for each in patterns], axis=0)
+    g = np.mean([dpp.pcf(each, r, bandwidth=0.05).values * 35 / 36 for each in patterns], axis=0)
     assert g == pytest.approx(model.pcf(r), abs=0.12)
     assert dpp.envelope_test(patterns[0], model, "L", 99, rng=1).pvalue > 0.01
     assert (

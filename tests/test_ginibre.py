@@ -106,9 +106,10 @@ def test_auto_takes_the_matrix_only_where_it_is_small():
 @pytest.mark.parametrize("method", METHODS)
 def test_a_tolerance_sets_the_truncation_and_the_bound_is_reported(method):
     loose, tight = (
-        dpp.simulate(STANDARD, DISC, method, tolerance=each, rng=1).info for each in (0.1, 1e-8)
+        dpp.simulate(STANDARD, dpp.Ball([0, 0], 6), method, tolerance=each, rng=1).info
+        for each in (0.1, 1e-8)
     )
-    tail = gammainc(np.arange(loose["terms"], 200) + 1, DISC.radius**2).sum()
+    tail = gammainc(np.arange(loose["terms"], 200) + 1, 36).sum()
     assert tail * (1 - 1e-9) <= loose["distance_bound"] <= 0.1
     assert tight["distance_bound"] <= 1e-8
     assert loose["terms"] < tight["terms"]

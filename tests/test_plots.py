@@ -76,3 +76,32 @@ def test_a_profile_and_a_ratio_test_draw_their_numbers():
     ax = test.plot()
     assert ax.lines[0].get_xdata()[0] == test.statistic
     assert sum(bar.get_height() for bar in ax.patches) == 9
+
+
+def test_the_sphere_is_drawn_with_equal_areas(ax):
+    pattern = dpp.simulate(dpp.Poisson(rho=400, d=3), dpp.Sphere(), rng=1)
+    places = np.asarray(pattern.plot(ax).collections[0].get_offsets())
+    radii = np.hypot(*(places / np.abs(places).max(axis=0)).T)
+    assert len(places) == len(pattern)
+    assert np.mean(radii < 0.5) == pytest.approx(0.25, abs=0.03)
+
+
+@pytest.mark.parametrize(
+    ("model", "point"),
+    [
+        (dpp.Gaussian(rho=1, alpha=0.5), [0, 0]),
+        (dpp.Multiquadric.most_repulsive(delta=0.6), [0, 0, 1]),
+        (dpp.InhomogeneousGaussian(rho=5, alpha=0.2, sigma=1, d=1), [1]),
+    ],
+    ids=str,
+)
+def test_the_curve_of_a_displacement_is_a_density(ax, model, point):
+    x, y = dpp.displacement(model, point).plot(ax).lines[0].get_data()
+    assert y.sum() * (x[1] - x[0]) == pytest.approx(1, abs=0.01)
+
+
+def test_maps_of_a_displacement_and_of_the_conditional_intensity_have_units(ax):
+    model = dpp.Gaussian(rho=0.04, alpha=2.7)
+    assert dpp.displacement(model, [1, 1], TOWNS.window).plot(ax).get_xlabel() == "x (miles)"
+    other = dpp.papangelou_map(model, TOWNS, pixels=16).plot(Figure().subplots())
+    assert (other.get_aspect(), other.get_ylabel()) == (1, "y (miles)")

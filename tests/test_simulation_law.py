@@ -5,7 +5,6 @@ The 300 or so in this file raise a false alarm, for a new seed, about once in 50
 show that wrong samplers fail them.
 """
 
-
 import numpy as np
 import pytest
 from families import at_share, every_model, unit_box

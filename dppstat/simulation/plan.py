@@ -28,7 +28,7 @@ from dppstat.models.spherical import SphericalModel
 from dppstat.simulation import hermite, numerical, rotational
 from dppstat.simulation.harmonics import sphere_plan
 from dppstat.simulation.periodic import FOURIER_METHODS, PeriodicPlan
-from dppstat.simulation.prolate import MAX_PHASE, ball_plan
+from dppstat.simulation.prolate import MAX_PHASE, ball_plan, mean_left_out
 from dppstat.simulation.spectral import DEFAULT_TOLERANCE, SpectralPlan
 
 _POINTS_FOR_A_MEAN = 4096
@@ -146,9 +146,10 @@ def _spectral_plan(
         if isinstance(model, Gaussian):
             # Near alpha_max the dominating process has about the square of the points.
             dominating = hermite.dominating_model(model, radius).rho
-            if dominating <= _MOST_POINTS_AROUND or (
-                model.d > 2 and dominating <= _MOST_TIMES_MORE * around
-            ):
+            most = max(_MOST_POINTS_AROUND, _MOST_TIMES_MORE * around)
+            if model.d in MAX_PHASE and 2 * mean_left_out(model, radius) <= goal:
+                most = _MOST_POINTS_AROUND
+            if dominating <= most:
                 return hermite.thinned_hermite_plan(model, window, goal)
         if model.d in MAX_PHASE and around <= max(_MOST_POINTS_AROUND, _MOST_TIMES_MORE * count):
             return ball_plan(model, window, goal)

@@ -25,6 +25,8 @@ from dppstat.simulation.spectral import SpectralPlan, choose, reserve
 
 # The most radians that the highest frequency turns through along the radius.
 MAX_PHASE = {1: 2500.0, 2: 260.0}
+# The set-up grows as its cube, so a few points get less.
+_CHEAP_PHASE, _PHASE_PER_POINT = 600.0, 20.0
 
 # Polynomials with this many terms follow two wavelengths to 10⁻¹¹.
 _ORDER, _WAVELENGTHS_PER_PANEL = 24, 2
@@ -154,13 +156,21 @@ def ball_plan(model: IsotropicDPP, window: Window, tolerance: float) -> Spectral
 
 def cutoff_for(model: IsotropicDPP, radius: float, intensity: float) -> float:
     """Return the frequency past which lies at most this intensity, or else the highest allowed."""
-    highest = MAX_PHASE[model.d] / (2 * math.pi * radius)
+    count = model.rho * float(ball_volume(np.array(radius), model.d))
+    phase = min(MAX_PHASE[model.d], max(_CHEAP_PHASE, _PHASE_PER_POINT * count))
+    highest = phase / (2 * math.pi * radius)
     if (edge := model._spectral_edge()) is not None and edge / model.alpha <= 2 * highest:
         return edge / model.alpha
     for cutoff in (highest * 2 ** np.arange(-8, 0, 0.125)).tolist():
         if radial.integral(model._spectrum, model.d, beyond=cutoff) <= intensity:
             return cutoff
     return highest
+
+
+def mean_left_out(model: IsotropicDPP, radius: float) -> float:
+    """Return how many points of the ball, on average, are past the highest frequency allowed."""
+    beyond = radial.integral(model._spectrum, model.d, beyond=cutoff_for(model, radius, -1))
+    return beyond * float(ball_volume(np.array(radius), model.d))
 
 
 def _points(

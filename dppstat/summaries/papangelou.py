@@ -44,7 +44,7 @@ def papangelou(model: Model, pattern: PointPattern, points: ArrayLike) -> Floats
     --------
     >>> alone = dpp.PointPattern([[0.5, 0.5]], dpp.Box([0, 0], [1, 1]))
     >>> dpp.papangelou(dpp.Gaussian(rho=3, alpha=0.2), alone, [[0.5, 0.5], [0.1, 0.1]]).round(2)
-    array([0. , 3.5])
+    array([0.  , 3.49])
     """
     require_pattern(pattern, "papangelou")
     require_model_on(model, pattern.window)
