@@ -248,4 +248,6 @@ def test_what_a_projection_cannot_give_is_refused(projection):
         dpp.simulate_conditional(projection, LINE, [[0.1], [0.3], [0.6], [0.8]])
     with pytest.raises(dpp.InputError, match="infinite"):
         dpp.papangelou(projection, dpp.PointPattern([[0.2]], LINE), [[0.5]])
-    assert len(dpp.simulate_conditional(projection, LINE, [[0.1], [0.4], [0.8]], rng=1)) == 3
+    full = dpp.PointPattern([[0.1], [0.4], [0.8]], LINE)
+    assert len(dpp.simulate_conditional(projection, LINE, full, rng=1)) == 3
+    assert dpp.papangelou(projection, full, [[0.6]]) == pytest.approx(0, abs=1e-9)

@@ -275,3 +275,12 @@ def test_a_seed_gives_the_same_patterns_on_workers():
     )
     one, two = (dpp.simulate_many(model, LINE, 4, rng=1, workers=each) for each in (1, 2))
     assert np.hstack(one) == pytest.approx(np.hstack(two))
+
+
+def test_thinning_scales_a_kernel_on_the_sphere_and_others_say_what_they_lack():
+    base = dpp.SphericalDPP(eigenvalues=[1, 0.5])
+    assert dpp.Thinned(base=base, retention=0.4).kernel(1) == pytest.approx(0.4 * base.kernel(1))
+    with pytest.raises(dpp.InputError, match="kernel_between"):
+        dpp.Thinned(base=dpp.Bergman(), retention=0.4).kernel(1)
+    with pytest.raises(dpp.InputError, match="Bergman cannot be fitted"):
+        dpp.fit(dpp.datasets.load("towns"), dpp.Bergman)

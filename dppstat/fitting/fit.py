@@ -18,9 +18,11 @@ from dppstat.fitting.terms import Covariates, Terms
 from dppstat.geometry.pattern import PointPattern, as_replicates
 from dppstat.geometry.sphere import refuse_sphere
 from dppstat.models.base import Model
+from dppstat.models.general import GeneralDPP
 from dppstat.models.ginibre import Ginibre
 from dppstat.models.isotropic import IsotropicDPP
 from dppstat.models.poisson import Poisson
+from dppstat.models.spherical import SphericalModel
 
 _OPTIONS = {
     "mle": ["likelihood"],
@@ -221,6 +223,11 @@ def _terms(
 def _check_family_and_fixed(
     family: type[Model], fixed: Mapping[str, float] | None, rho: str, anisotropic: bool
 ) -> dict[str, float]:
+    if isinstance(family, type) and issubclass(family, GeneralDPP | SphericalModel):
+        raise InputError(
+            f"{family.__name__} cannot be fitted. Poisson, Ginibre and the stationary families "
+            "can, on flat windows."
+        )
     if not (isinstance(family, type) and issubclass(family, Poisson | IsotropicDPP | Ginibre)):
         raise InputError(
             f"family = {family!r} must be a class such as dppstat.Gaussian, not a model or a name. "

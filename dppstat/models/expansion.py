@@ -166,6 +166,11 @@ def _combined(model: Model, pivots: Floats, weights: np.ndarray, points: Floats)
     return weights @ model._kernel(pivots, points, outer=True).conj()
 
 
+def is_much(remainder: float, count: float) -> bool:
+    """Tell whether a remainder is over a fifth of the mean count, and more than rounding."""
+    return remainder > max(0.2 * count, 1e-6)
+
+
 def blocks(points: Floats) -> Iterator[Floats]:
     """Yield the points a few thousand at a time."""
     return (points[i : i + _POINTS_PER_PRODUCT] for i in range(0, len(points), _POINTS_PER_PRODUCT))

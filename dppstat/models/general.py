@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -48,6 +48,9 @@ class GeneralDPP(Model):
             f"{what} of a {self._name} model varies with the place, or is not defined. Use "
             "intensity_at, kernel_between, pcf_between or dppstat.displacement."
         )
+
+    def _with(self, **params: Any) -> NoReturn:
+        self._not_radial("A likelihood or a function of distance")
 
     def _intensity(self, points: Floats) -> Floats:
         return np.maximum(self._kernel(points, points, outer=False).real, 0)

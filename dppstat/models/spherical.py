@@ -3,7 +3,7 @@
 import dataclasses
 import math
 from abc import abstractmethod
-from typing import NoReturn, Self
+from typing import Any, NoReturn, Self
 
 import numpy as np
 from numpy.polynomial.legendre import legval
@@ -141,6 +141,9 @@ class SphericalDPP(SphericalModel):
 
     def _eigenvalues(self) -> Floats:
         return np.array(self.eigenvalues)
+
+    def _with(self, **params: Any) -> Self:
+        return type(self)(eigenvalues=self._eigenvalues() * params["rho"] / self.rho)
 
     def _counts(self) -> Floats:
         values = self._eigenvalues()

@@ -18,7 +18,7 @@ from dppstat.geometry.window import Window, ball_volume
 from dppstat.models.base import Model, require_model_on
 from dppstat.models.custom import KernelDPP, SpectralDPP
 from dppstat.models.derived import Derived
-from dppstat.models.expansion import Expansion
+from dppstat.models.expansion import Expansion, is_much
 from dppstat.models.families import Gaussian
 from dppstat.models.general import Bergman, InhomogeneousGaussian
 from dppstat.models.ginibre import Ginibre
@@ -34,7 +34,6 @@ from dppstat.simulation.spectral import DEFAULT_TOLERANCE, SpectralPlan
 _POINTS_FOR_A_MEAN = 4096
 # A region around the window is used while it has at most so many points, or so many times more.
 _MOST_POINTS_AROUND, _MOST_TIMES_MORE = 1500, 8
-_REMAINDER_WORTH_A_WARNING = 0.2
 
 
 class Plan(Protocol):
@@ -63,10 +62,7 @@ def plan_for(model: Model, window: WindowLike, method: str, tolerance: float | N
 
 def warn_of_remainder(info: dict[str, Any]) -> None:
     """Warn if many of the points are drawn as if they did not repel."""
-    if (
-        info.get("remainder", 0) > _REMAINDER_WORTH_A_WARNING * info["expected_count"]
-        and not info["model"]._is_poisson
-    ):
+    if is_much(info.get("remainder", 0), info["expected_count"]) and not info["model"]._is_poisson:
         warnings.warn(
             f"{info['remainder'] / info['expected_count']:.0%} of the points are drawn "
             "independently, as the kernel has more detail on this window than its eigenfunctions "

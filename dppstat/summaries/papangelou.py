@@ -13,11 +13,10 @@ from dppstat.geometry.pattern import PointPattern, require_pattern
 from dppstat.geometry.raster import Raster
 from dppstat.geometry.window import as_locations
 from dppstat.models.base import Model, require_model_on
-from dppstat.models.expansion import Expansion, blocks, eigenpairs
+from dppstat.models.expansion import Expansion, blocks, eigenpairs, is_much
 from dppstat.models.general import Palm
 
 _HIGHEST_EIGENVALUE = 1 - 1e-7
-_REMAINDER_WORTH_A_WARNING = 0.2
 
 
 def papangelou(model: Model, pattern: PointPattern, points: ArrayLike) -> Floats:
@@ -58,7 +57,7 @@ def papangelou(model: Model, pattern: PointPattern, points: ArrayLike) -> Floats
             "The model cannot give this pattern alone: it is all but sure to have more points. The "
             "conditional intensity is then infinite."
         )
-    if expansion.remainder > _REMAINDER_WORTH_A_WARNING * (expansion.remainder + values.sum()):
+    if is_much(expansion.remainder, expansion.remainder + values.sum()):
         message = (
             "The kernel has more detail on this window than its eigenfunctions can hold, so the "
             "values are too low by up to the spectral density's maximum. A smaller window is "
