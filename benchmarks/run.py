@@ -2,6 +2,7 @@
 
 import sys
 
+import designs
 import exact
 import fitting
 import reading
@@ -18,6 +19,8 @@ BENCHMARKS = [
     exact.ginibre_speed,
     exact.ginibre_large,
     exact.exact_samplers,
+    designs.design_speed,
+    designs.design_memory,
     fitting.fits,
     fitting.exact_fits,
     fitting.other_methods,

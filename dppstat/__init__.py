@@ -1,8 +1,12 @@
 """Fit, simulate and check determinantal point processes.
 
-The names in ``__all__`` are the public interface. The submodules, apart from `datasets` and
-`distances`, are not.
+The names in ``__all__`` are the public interface. The submodules, apart from `datasets`,
+`design` and `distances`, are not.
 """
+
+from importlib import import_module as _import_module
+from types import ModuleType as _ModuleType
+from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 from dppstat import datasets, distances
 from dppstat._version import __version__
@@ -47,6 +51,7 @@ from dppstat.models.ginibre import Ginibre
 from dppstat.models.isotropic import IsotropicDPP
 from dppstat.models.parameters import shape_parameter
 from dppstat.models.poisson import Poisson
+from dppstat.models.separable import Dirichlet, L1Exponential, Separable
 from dppstat.models.spherical import Multiquadric, SphericalDPP
 from dppstat.models.transformations import Transformation
 from dppstat.simulation.conditional import simulate_conditional
@@ -59,6 +64,9 @@ from dppstat.summaries.papangelou import papangelou, papangelou_map
 from dppstat.summaries.pcf import pcf
 from dppstat.summaries.ripley import k_function, l_function, r_function
 
+if _TYPE_CHECKING:
+    from dppstat import design
+
 __all__ = [
     "Anisotropic",
     "Ball",
@@ -70,6 +78,7 @@ __all__ = [
     "Circular",
     "Curve",
     "DPPWarning",
+    "Dirichlet",
     "Displacement",
     "EnvelopeResult",
     "ExistenceError",
@@ -82,6 +91,7 @@ __all__ = [
     "InputError",
     "IsotropicDPP",
     "KernelDPP",
+    "L1Exponential",
     "Matern",
     "Model",
     "MonteCarloTest",
@@ -94,6 +104,7 @@ __all__ = [
     "Profile",
     "ProjectionDPP",
     "Raster",
+    "Separable",
     "SpectralDPP",
     "Sphere",
     "SphericalDPP",
@@ -104,6 +115,7 @@ __all__ = [
     "compare",
     "contrast_test",
     "datasets",
+    "design",
     "displacement",
     "distances",
     "envelope_test",
@@ -132,3 +144,10 @@ __all__ = [
     "simulate_many",
     "write_points",
 ]
+
+
+def __getattr__(name: str) -> _ModuleType:
+    # It loads scipy.stats, which would add a quarter to the time of importing.
+    if name == "design":
+        return _import_module("dppstat.design")
+    raise AttributeError(f"module 'dppstat' has no attribute {name!r}")

@@ -6,6 +6,8 @@ from collections.abc import Mapping, Sequence
 from itertools import cycle
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from dppstat._types import Booleans, Floats
 from dppstat.errors import InputError
 
@@ -149,3 +151,25 @@ def draw_image(
     )
     ax.figure.colorbar(image, cax=ax.inset_axes((1.04, 0, 0.04, 1)), label=as_text(label))
     ax.set(xlabel=with_units("x", units), ylabel=with_units("y", units))
+
+
+def draw_matrix(points: Floats, lower: Floats, upper: Floats, labels: Sequence[str]) -> np.ndarray:
+    """Draw each pair of coordinates in a new figure, and on its diagonal each one's histogram."""
+    import matplotlib.pyplot as plt
+
+    count = len(labels)
+    size = (1.6 * count + 1.2,) * 2
+    grid = plt.subplots(count, count, figsize=size, layout="constrained", squeeze=False)[1]
+    area = min(10.0, max(0.5, 1200 / max(len(points), 1)))
+    for (row, column), ax in np.ndenumerate(grid):
+        ends, heights = ((float(lower[i]), float(upper[i])) for i in (column, row))
+        if row == column:
+            counts, edges = np.histogram(points[:, row], 10, ends)
+            # The bars are scaled into the panel, whose ticks serve the rest of its row.
+            tops = lower[row] + 0.7 * (upper[row] - lower[row]) * counts / max(counts.max(), 1)
+            ax.stairs(tops, edges, baseline=lower[row], fill=True, color=_LIGHT_GREY)
+        else:
+            ax.scatter(points[:, column], points[:, row], s=area, c=BLUE, linewidths=0)
+        ax.set(xlim=ends, ylim=heights, xlabel=labels[column], ylabel=labels[row], box_aspect=1)
+        ax.label_outer()
+    return grid

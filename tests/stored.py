@@ -59,6 +59,12 @@ def examples():
         "palm": dpp.Palm(base=dpp.Ginibre(rho=0.04, beta=3), points=[[20, 20], [0, 1]]),
         "cloud": dpp.InhomogeneousGaussian(rho=9, alpha=2, sigma=20),
         "bergman": dpp.Bergman(),
+        "l1": dpp.L1Exponential(rho=0.04, alpha=2),
+        "dirichlet": dpp.Dirichlet(factors=(3, 2), retention=0.5, sides=[40, 40]),
+        "product": dpp.Separable(factors=[dpp.Matern(rho=0.1, alpha=2, nu=1, d=1)] * 2),
+        "shadow": dpp.design.project(
+            dpp.simulate(dpp.Dirichlet(factors=(2, 2)), towns.window, rng=1), [1]
+        ),
         "trend model": fits["trend"].model,
         "separable model": fits["separable"].model,
         **fits,

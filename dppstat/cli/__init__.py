@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from dppstat._version import __version__
-from dppstat.cli import analyze, fit, simulate
+from dppstat.cli import analyze, design, fit, simulate
 from dppstat.errors import DPPWarning, ExistenceError, InputError
 
 _INTERRUPTED = 130
@@ -23,6 +23,7 @@ app = typer.Typer(
 app.command(epilog=analyze.EXAMPLES)(analyze.analyze)
 app.command(epilog=fit.EXAMPLES)(fit.fit)
 app.command(epilog=simulate.EXAMPLES)(simulate.simulate)
+app.command(epilog=design.EXAMPLES)(design.design)
 
 
 def _show_version(wanted: bool) -> None:

@@ -68,7 +68,7 @@ def simulate(
         )
         return
     if out is None:
-        typer.echo(as_csv(pattern), nl=False)
+        typer.echo(as_csv(pattern.to_frame()), nl=False)
     typer.echo(
         f"{len(pattern):,} points of {model} in {pattern.window!r} (seed {seed})", err=out is None
     )

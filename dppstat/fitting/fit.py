@@ -17,7 +17,7 @@ from dppstat.fitting.space import STRETCH_NAMES
 from dppstat.fitting.terms import Covariates, Terms
 from dppstat.geometry.pattern import PointPattern, as_replicates
 from dppstat.geometry.sphere import refuse_sphere
-from dppstat.models.base import Model
+from dppstat.models.base import Model, require_low_dimension
 from dppstat.models.general import GeneralDPP
 from dppstat.models.ginibre import Ginibre
 from dppstat.models.isotropic import IsotropicDPP
@@ -129,6 +129,7 @@ def fit(
     patterns = as_replicates(pattern, f"fitting the {family.__name__} family")
     if patterns[0].window._is_sphere:
         refuse_sphere("A fit")
+    require_low_dimension(patterns[0].window, "A fit")
     is_dpp = not issubclass(family, Poisson)
     if method == "auto":
         method = "contrast" if trend is not None and is_dpp else "mle"

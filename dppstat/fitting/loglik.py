@@ -13,7 +13,7 @@ from dppstat.fitting.criterion import Evaluation
 from dppstat.fitting.likelihoods.base import Likelihood
 from dppstat.fitting.likelihoods.forms import FORMS, default_form, likelihood_of
 from dppstat.geometry.pattern import PointPattern, as_replicates
-from dppstat.models.base import Model, require_model_on
+from dppstat.models.base import Model, require_low_dimension, require_model_on
 from dppstat.models.derived import Thinned, Transformed
 from dppstat.models.ginibre import Ginibre
 from dppstat.models.transformations import LinearMap
@@ -64,6 +64,7 @@ def loglik(
     check_choice("method", method, ["auto", *FORMS])
     patterns = as_replicates(pattern, "loglik")
     require_model_on(model, patterns[0].window)
+    require_low_dimension(patterns[0].window, "A likelihood")
     total = 0.0
     for each in patterns:
         stationary, mapped, change = _pulled_back(model, each)

@@ -62,6 +62,9 @@ class PointPattern:
     1  2.0  0.0    8
     """
 
+    # Whether points were selected, after which `info` no longer tells of their number.
+    _is_part = False
+
     def __init__(
         self,
         points: ArrayLike,
@@ -111,7 +114,9 @@ class PointPattern:
                 f"Select among the {len(self)} points with a mask of that length, row numbers or "
                 f"a slice ({error}). The coordinates are in .points and the marks in .marks."
             ) from None
-        return PointPattern(self.points[rows], self.window, self.marks.iloc[rows], info=self.info)
+        part = PointPattern(self.points[rows], self.window, self.marks.iloc[rows], info=self.info)
+        part._is_part = self._is_part or len(part) != len(self)
+        return part
 
     def to_frame(self) -> pd.DataFrame:
         """Return a table of the coordinates and then the marks."""

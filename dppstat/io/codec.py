@@ -31,8 +31,10 @@ from dppstat.models.base import Model
 from dppstat.models.custom import CustomDPP
 from dppstat.models.derived import Anisotropic, Thinned, Transformed
 from dppstat.models.general import Bergman, InhomogeneousGaussian, Palm
+from dppstat.models.separable import Dirichlet, L1Exponential, Separable
 from dppstat.models.spherical import Multiquadric, SphericalDPP
 from dppstat.models.transformations import LinearMap, SeparableMap
+from dppstat.simulation.projected import Projected
 from dppstat.summaries.curve import Curve
 
 _ARRAY_TYPES = {"f": "float64", "i": "int64", "u": "uint64", "b": "bool", "U": "str"}
@@ -161,6 +163,10 @@ _KINDS = {
     "spherical": _attributes(SphericalDPP, "eigenvalues"),
     "multiquadric": _attributes(Multiquadric, "rho delta"),
     "inhomogeneous gaussian": _attributes(InhomogeneousGaussian, "rho alpha sigma d"),
+    "l1 exponential": _attributes(L1Exponential, "rho alpha d"),
+    "dirichlet": _attributes(Dirichlet, "factors retention sides"),
+    "separable": _attributes(Separable, "factors"),
+    "projected": _attributes(Projected, "base axes box"),
     "bergman": _Kind(Bergman, lambda _: {}, Bergman),
     "anisotropic": _attributes(Anisotropic, "base ratio angle"),
     "transformed": _attributes(Transformed, "base transformation"),

@@ -47,18 +47,24 @@ def write_points(pattern: PointPattern, path: str | os.PathLike[str]) -> None:
     """
     require_pattern(pattern, "write_points")
     path = Path(path)
-    writers = {".csv": as_csv, ".geojson": _as_geojson}
-    if path.suffix.lower() not in writers:
+    if path.suffix.lower() == ".csv":
+        write_csv(pattern.to_frame(), path)
+    elif path.suffix.lower() == ".geojson":
+        write_text(path, _as_geojson(pattern))
+    else:
         raise InputError(f"{path} must end in .csv or .geojson. For dppstat's own JSON, use save.")
-    text = writers[path.suffix.lower()](pattern)
+
+
+def write_csv(frame: pd.DataFrame, path: Path) -> None:
+    """Write a table to a file that a spreadsheet opens as it is."""
+    text = as_csv(frame)
     # Without the mark, Excel would misread letters outside ASCII.
-    needs_mark = path.suffix.lower() == ".csv" and not text.isascii()
-    write_text(path, "\ufeff" * needs_mark + text)
+    write_text(path, "\ufeff" * (not text.isascii()) + text)
 
 
-def as_csv(pattern: PointPattern) -> str:
-    """Return the coordinates and the marks, with every digit, and with text in quotes."""
-    frame, buffer = pattern.to_frame(), io.StringIO()
+def as_csv(frame: pd.DataFrame) -> str:
+    """Return a table with every digit, and with text in quotes."""
+    buffer = io.StringIO()
     writer = csv.writer(buffer, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
     writer.writerow(_as_cell(str(name)) for name in frame)
     columns = (map(_as_cell, _plain(column)) for _, column in frame.items())

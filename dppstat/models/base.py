@@ -17,7 +17,7 @@ from dppstat.geometry.window import Window, as_locations, ball_volume, unit_ball
 from dppstat.models.parameters import shape_parameter
 from dppstat.models.radial import cube_face_rule
 
-MAX_DIMENSION = 20
+MAX_DIMENSION, MAX_SEPARABLE_DIMENSION = 20, 200
 
 
 @dataclass_transform(
@@ -42,15 +42,20 @@ class Model(_Frozen, ABC):
     d: int = 2
 
     _scale_name = "alpha"
+    _max_dimension = MAX_DIMENSION
 
     def __post_init__(self) -> None:
-        if not is_whole(self.d) or not 1 <= self.d <= MAX_DIMENSION:
-            raise ExistenceError(
-                f"d = {self.d!r} must be a whole number from 1 to {MAX_DIMENSION}."
-            )
-        object.__setattr__(self, "d", int(self.d))
+        object.__setattr__(self, "d", self._as_dimension(self.d))
         for name, value in self.params.items():
             object.__setattr__(self, name, self._as_parameter(name, value))
+
+    @classmethod
+    def _as_dimension(cls, d: int) -> int:
+        if not is_whole(d) or not 1 <= d <= cls._max_dimension:
+            raise ExistenceError(
+                f"d = {d!r} must be a whole number from 1 to {cls._max_dimension}."
+            )
+        return int(d)
 
     @classmethod
     def _as_parameter(cls, name: str, value: float) -> float:
@@ -322,6 +327,14 @@ class Model(_Frozen, ABC):
         """Return the window outside which the model is not defined, if there is one."""
         return None
 
+    def _stretched_to(self, window: Window) -> "Model":
+        """Return the model that simulating on this window means."""
+        return self
+
+    def _require_window(self, window: Window) -> None:
+        """Raise InputError if the model cannot be on this window of its dimension."""
+        return
+
     def _reach(self, level: float) -> float:
         """Return a distance past which the kernel's correlation stays under `level`."""
         return math.inf
@@ -423,6 +436,15 @@ def require_model_on(model: Model, window: Window) -> None:
             "Sphere(), and the first two only with it."
         )
     require_model(model, window.d)
+    model._require_window(window)
+
+
+def require_low_dimension(window: Window, what: str) -> None:
+    """Raise InputError for a window in which models can only be simulated and projected."""
+    if window.d > MAX_DIMENSION:
+        raise InputError(
+            f"{what} takes up to {MAX_DIMENSION} dimensions, not {window.d}. Project the pattern."
+        )
 
 
 def require_model(model: object, d: int) -> None:

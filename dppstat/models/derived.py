@@ -158,6 +158,13 @@ class Thinned(Derived):
     def _thinned_to(self, rho: float) -> Model:
         return self.base._thinned_to(rho)
 
+    def _stretched_to(self, window: Window) -> Model:
+        base = self.base._stretched_to(window)
+        return self if base is self.base else dataclasses.replace(self, base=base)
+
+    def _require_window(self, window: Window) -> None:
+        self.base._require_window(window)
+
     def _chances(self, points: Floats) -> Floats:
         return as_chances(self.retention, points)
 

@@ -4,11 +4,11 @@ import math
 from functools import lru_cache
 
 import numpy as np
-from scipy.special import gammainc, poch, xlogy
+from scipy.special import erf, gammainc, poch, xlogy
 
 from dppstat._types import Floats
 from dppstat.geometry.window import ball_overlap, ball_volume, unit_ball_volume
-from dppstat.models.base import Model
+from dppstat.models.base import MAX_SEPARABLE_DIMENSION, Model
 from dppstat.models.ginibre import Ginibre
 from dppstat.models.hankel import RadialTable
 from dppstat.models.isotropic import IsotropicDPP
@@ -46,6 +46,8 @@ class Gaussian(_BuiltIn):
     0.0564
     """
 
+    _max_dimension = MAX_SEPARABLE_DIMENSION
+
     def spectral_shape(self, u: Floats) -> Floats:
         """Return exp(−(πu)²)."""
         return np.exp(-((np.pi * u) ** 2))
@@ -60,6 +62,10 @@ class Gaussian(_BuiltIn):
     def _k_function(self, r: Floats) -> Floats:
         displaced = gammainc(self.d / 2, 2 * (r / self.alpha) ** 2) * self.repulsiveness / self.rho
         return np.maximum(ball_volume(r, self.d) - displaced, 0.0)
+
+    def _r_function(self, r: Floats) -> Floats:
+        t = np.maximum(math.sqrt(2) * r / self.alpha, 1e-100)
+        return np.maximum(1 - (math.sqrt(math.pi) / 2 * erf(t) / t) ** self.d, 0.0)
 
     def _greatest_repulsiveness(self) -> float:
         return 2 ** (-self.d / 2)

@@ -45,8 +45,8 @@ class GeneralDPP(Model):
 
     def _not_radial(self, what: str) -> NoReturn:
         raise _NotRadialError(
-            f"{what} of a {self._name} model varies with the place, or is not defined. Use "
-            "intensity_at, kernel_between, pcf_between or dppstat.displacement."
+            f"{what} of a {self._name} model varies with the place or the direction, or is not "
+            "defined. Use intensity_at, kernel_between, pcf_between or dppstat.displacement."
         )
 
     def _with(self, **params: Any) -> NoReturn:
@@ -140,6 +140,9 @@ class Palm(GeneralDPP):
 
     def _domain(self) -> Window | None:
         return self.base._domain()
+
+    def _require_window(self, window: Window) -> None:
+        self.base._require_window(window)
 
     def _reach(self, level: float) -> float:
         return 2 * self.base._reach(level)

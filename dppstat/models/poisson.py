@@ -6,7 +6,7 @@ import numpy as np
 
 from dppstat._types import Floats
 from dppstat.geometry.window import ball_volume
-from dppstat.models.base import Model
+from dppstat.models.base import MAX_SEPARABLE_DIMENSION, Model
 
 
 class Poisson(Model):
@@ -28,6 +28,7 @@ class Poisson(Model):
     array([0.1, 0.2])
     """
 
+    _max_dimension = MAX_SEPARABLE_DIMENSION
     rho_max = alpha_max = math.inf
     repulsiveness = correlation_range = 0.0
 

@@ -15,25 +15,29 @@ from dppstat.geometry.polygon import WindowLike, as_window
 from dppstat.geometry.quadrature import spread_points
 from dppstat.geometry.regions import enclosing_ball, is_within
 from dppstat.geometry.window import Window, ball_volume
-from dppstat.models.base import Model, require_model_on
+from dppstat.models.base import MAX_DIMENSION, Model, require_model_on
 from dppstat.models.custom import KernelDPP, SpectralDPP
-from dppstat.models.derived import Derived
+from dppstat.models.derived import Derived, Thinned
 from dppstat.models.expansion import Expansion, is_much
 from dppstat.models.families import Gaussian
 from dppstat.models.general import Bergman, InhomogeneousGaussian
 from dppstat.models.ginibre import Ginibre
 from dppstat.models.isotropic import IsotropicDPP
 from dppstat.models.poisson import Poisson
+from dppstat.models.separable import SeparableDPP, axes_of
 from dppstat.models.spherical import SphericalModel
 from dppstat.simulation import hermite, numerical, rotational
 from dppstat.simulation.harmonics import sphere_plan
 from dppstat.simulation.periodic import FOURIER_METHODS, PeriodicPlan
+from dppstat.simulation.products import product_plan
+from dppstat.simulation.projected import Projected
 from dppstat.simulation.prolate import MAX_PHASE, ball_plan, mean_left_out
 from dppstat.simulation.spectral import DEFAULT_TOLERANCE, SpectralPlan
 
 _POINTS_FOR_A_MEAN = 4096
 # A region around the window is used while it has at most so many points, or so many times more.
 _MOST_POINTS_AROUND, _MOST_TIMES_MORE = 1500, 8
+_PRODUCT_METHODS = ("auto", "exact", "periodic")
 
 
 class Plan(Protocol):
@@ -49,9 +53,13 @@ class Plan(Protocol):
 def plan_for(model: Model, window: WindowLike, method: str, tolerance: float | None = None) -> Plan:
     """Check the arguments of a simulation and return its plan, which is kept for the next call."""
     window = as_window(window)
+    model = model._stretched_to(window) if isinstance(model, Model) else model
     require_model_on(model, window)
     tolerance = None if tolerance is None else as_positive("tolerance", tolerance)
-    if isinstance(model, Derived):  # A user's function may change between calls, so none is kept.
+    if isinstance(model, Projected):
+        return _projected_plan(model, window, method, tolerance)
+    # A user's function may change between calls, so no plan of a derived model is kept.
+    if isinstance(model, Derived) and not _is_product(model, method):
         return _derived_plan(model, window, method, tolerance)
     check_choice("method", method, _methods_of(model))
     build = _cached_plan if is_hashable(model) else _cached_plan.__wrapped__
@@ -72,7 +80,18 @@ def warn_of_remainder(info: dict[str, Any]) -> None:
         )
 
 
+def _is_product(model: Model, method: str) -> bool:
+    """Tell whether to sample axis by axis, as padding and the lattice grow with the dimension."""
+    if isinstance(model, Thinned) and not callable(model.retention):
+        return isinstance(model.base, SeparableDPP)
+    if isinstance(model, Gaussian):
+        return model.d > MAX_DIMENSION or (model.d > 3 and method in _PRODUCT_METHODS)
+    return isinstance(model, SeparableDPP)
+
+
 def _methods_of(model: Model) -> tuple[str, ...]:
+    if _is_product(model, "border"):
+        return _PRODUCT_METHODS
     if isinstance(model, IsotropicDPP | Poisson):
         return (*FOURIER_METHODS, "exact")
     if isinstance(model, Ginibre | Bergman):
@@ -98,7 +117,8 @@ def _cached_plan(
     tolerance: float | None,
 ) -> Plan:
     # Windows that differ only in their labels are equal, so the labels are in the key.
-    if isinstance(model, Poisson) or (isinstance(model, IsotropicDPP) and method != "exact"):
+    is_fourier = isinstance(model, IsotropicDPP) and method != "exact"
+    if isinstance(model, Poisson) or (is_fourier and not _is_product(model, method)):
         if tolerance is not None:
             raise InputError(
                 "tolerance cannot apply to this sampler, which truncates nothing. Leave it out."
@@ -106,7 +126,7 @@ def _cached_plan(
         if not window._is_sphere:
             return PeriodicPlan(model, window, "auto" if method == "exact" else method)
     plan = _spectral_plan(model, window, method, tolerance)
-    plan.info = {"model": model, **plan.info, "intensity_error": 0.0}
+    plan.info = {"model": model, "intensity_error": 0.0, **plan.info}
     if tolerance is not None and plan.info["distance_bound"] > tolerance:
         raise InputError(
             f"tolerance = {tolerance:g} is out of reach for {model} on this window, where the "
@@ -124,6 +144,8 @@ def _spectral_plan(
         info = {"method": "poisson", "expected_count": model.rho * window.volume}
         require_memory(96 * model.rho * window.volume, "This simulation", "Lower rho.")
         return SpectralPlan(window, partial(_independent, model.rho, window), 0.0, info)
+    if _is_product(model, method):
+        return product_plan(model.rho, axes_of(model) or (), window, method == "periodic")
     if isinstance(model, Ginibre):
         return rotational.ginibre_plan(model, window, method, goal)
     if isinstance(model, Bergman):
@@ -160,6 +182,18 @@ def _derived_plan(model: Derived, window: Window, method: str, tolerance: float 
     count = float(mean) * window.volume * (1 + base.info["intensity_error"])
     info = {**base.info, "model": model, "expected_count": count}
     return SpectralPlan(window, partial(_derived_points, model, base), base.bytes_each, info)
+
+
+def _projected_plan(model: Projected, window: Window, method: str, tolerance: float | None) -> Plan:
+    """Plan to draw the base on its box, and drop coordinates."""
+    base = plan_for(model.base, model.box, method, tolerance)
+    count = base.info["expected_count"] * window.volume / model.window.volume
+    info = {**base.info, "model": model, "expected_count": count}
+    return SpectralPlan(window, partial(_projected_points, model, base), base.bytes_each, info)
+
+
+def _projected_points(model: Projected, base: Plan, rng: np.random.Generator) -> Floats:
+    return base.draw(rng).points[:, model.axes]
 
 
 def _derived_points(model: Derived, base: Plan, rng: np.random.Generator) -> Floats:

@@ -32,13 +32,13 @@ class SpectralPlan:
         )
 
 
-def reserve(count: float, is_complex: bool = False) -> float:
+def reserve(count: float, is_complex: bool = False, remedy: str | None = None) -> float:
     """Return the memory that sampling so many points takes, and refuse too many."""
     size = (16.0 if is_complex else 8.0) * PEAK_MATRICES * count * count
     require_memory(
         size,
         f"Simulating {count:,.0f} points, in the region around the window,",
-        "Lower rho or use a smaller window, and check that both are in the same units.",
+        remedy or "Lower rho or use a smaller window, and check that both are in the same units.",
     )
     return size
 
