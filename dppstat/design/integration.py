@@ -64,8 +64,8 @@ def integrate(
     """Estimate the integral of a function of some of a design's axes, by Σ f(u) / ρ.
 
     ρ is the intensity of the projected design, and the estimate is unbiased (Mazoyer, Coeurjolly
-    and Amblard 2020, equation 4.1). For a simulated pattern ρ comes from its expected count, and for
-    other points from their number.
+    and Amblard 2020, equation 4.1). For a simulated pattern ρ comes from its expected count, and
+    for other points from their number.
 
     For a Dirichlet design of N points with the factors nᵢ, and f = Σ cₖ exp(2πi k·u) on a box of
     volume V that is scaled to the unit cube, the variance is

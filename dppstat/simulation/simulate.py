@@ -43,7 +43,8 @@ def simulate(
         Rubak (2023). For a Poisson model all are the same, and exact.
 
         "exact" takes the kernel's eigenfunctions on a region around the window, and so has no
-        periodic error. It is what "auto" does for all other models. `Ginibre` also takes
+        periodic error. It is what "auto" does for all other models, and for a Gaussian one in
+        over three dimensions. Separable models also take "periodic", `Ginibre` takes
         "spectral", "matrix" and "inverse", and `Bergman` the first and the last.
     tolerance : float, optional
         For a truncated expansion: the most points, on average, in which a sample may differ from an
