@@ -5,6 +5,7 @@ import sys
 import designs
 import exact
 import fitting
+import large
 import reading
 import simulation
 import summaries
@@ -21,6 +22,8 @@ BENCHMARKS = [
     exact.exact_samplers,
     designs.design_speed,
     designs.design_memory,
+    large.local_growth,
+    large.local_speed,
     fitting.fits,
     fitting.exact_fits,
     fitting.other_methods,

@@ -3,7 +3,7 @@
 import sys
 import time
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import cache
 from typing import TypeVar
 
@@ -47,16 +47,24 @@ def replicate(
     entropy = as_generator(rng).integers(2**63, size=2).tolist()
 
     results = _results(task, entropy, count, processes, try_alone=workers == -1)
-    if _is_watched() if progress is None else progress:
-        results = _with_progress(results, count, 0.0 if progress else _SECONDS_BEFORE_PROGRESS)
-    return list(results)
+    return list(with_progress(results, count, progress))
 
 
-def _with_progress(results: Iterator[Result], count: int, delay: float) -> Iterator[Result]:
+def with_progress(
+    steps: Iterable[Result],
+    count: int | None,
+    progress: bool | None = None,
+    task: str = "Simulating",
+    unit: str = "sim",
+) -> Iterable[Result]:
+    """Show a progress bar over these steps: by default only if they take long, and it is seen."""
+    if not (_is_watched() if progress is None else progress):
+        return steps
     with warnings.catch_warnings():  # A notebook without widgets gets the text bar, and no fuss.
         warnings.filterwarnings("ignore", "IProgress not found")
         from tqdm.auto import tqdm
-    return tqdm(results, total=count, desc="Simulating", unit="sim", delay=delay, leave=False)
+    delay = 0.0 if progress else _SECONDS_BEFORE_PROGRESS
+    return tqdm(steps, total=count, desc=task, unit=unit, delay=delay, leave=False)
 
 
 def _results(

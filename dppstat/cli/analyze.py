@@ -25,7 +25,10 @@ def analyze(
     window: options.Window = None,
     trend: options.Trend = None,
     covariates: options.Covariates = None,
-    nsim: Annotated[int, option("N", "Simulations for the envelope.")] = 2499,
+    nsim: Annotated[
+        int | None,
+        option("N", "Simulations for the envelope: 2499, or 99 for a very large pattern."),
+    ] = None,
     ratio_nsim: Annotated[
         int | None,
         typer.Option(

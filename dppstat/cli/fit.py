@@ -28,7 +28,7 @@ def fit(
     family: Annotated[str, option("NAME", f"{', '.join(BUILT_IN)}, in any case.")] = "Gaussian",
     method: Annotated[str, option("NAME", "auto, mle, contrast, composite or palm.")] = "auto",
     likelihood: Annotated[
-        str, option("NAME", "auto, periodic, exact, convolution or edge-corrected.")
+        str, option("NAME", "auto, periodic, exact, convolution, edge-corrected or local.")
     ] = "auto",
     fix: Annotated[list[str] | None, option("NAME=VALUE", "Hold a parameter. Repeatable.")] = None,
     rho: Annotated[str, option("NAME", "count, or joint for the intensity's MLE.")] = "count",

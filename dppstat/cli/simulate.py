@@ -41,7 +41,7 @@ def simulate(
             "REGION", "XMIN,XMAX,YMIN,YMAX, WKT or a file. By default a fit's, or the unit square."
         ),
     ] = None,
-    method: Annotated[str, option("NAME", "auto, exact, periodic, or another.")] = "auto",
+    method: Annotated[str, option("NAME", "auto, exact, periodic, local, or another.")] = "auto",
     seed: options.Seed = None,
     out: Annotated[
         Path | None, option("FILE", "A .csv, .geojson or .json file. By default CSV is printed.")

@@ -144,7 +144,12 @@ class Estimator:
     def criterion(self, step: FirstStep) -> Criterion:
         """Return what the second step maximises."""
         if self.method == "mle":
-            return likelihood_of(step.patterns, self.family, self.options["likelihood"])
+            return likelihood_of(
+                step.patterns,
+                self.family,
+                self.options["likelihood"],
+                self.options.get("neighbours"),
+            )
         if self.method == "contrast":
             return Contrast(step.patterns, step.reweighting, **self.options)
         return _PAIRWISE[self.method](step.patterns, **self.options)

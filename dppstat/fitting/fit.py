@@ -25,7 +25,7 @@ from dppstat.models.poisson import Poisson
 from dppstat.models.spherical import SphericalModel
 
 _OPTIONS = {
-    "mle": ["likelihood"],
+    "mle": ["likelihood", "neighbours"],
     "contrast": ["statistic", "rmin", "rmax", "q", "p", "correction", "bandwidth"],
     "composite": ["rmax"],
     "palm": ["rmax"],
@@ -38,6 +38,7 @@ def fit(
     method: str = "auto",
     *,
     likelihood: str = "auto",
+    neighbours: int | None = None,
     fixed: Mapping[str, float] | None = None,
     rho: str = "count",
     statistic: str | None = None,
@@ -72,9 +73,11 @@ def fit(
         `Poisson`, `Ginibre`, a family such as `Gaussian`, or your subclass of `IsotropicDPP`.
     method : {"auto", "mle", "contrast", "composite", "palm"}
         "auto" is "mle", or "contrast" for a DPP with a trend.
-    likelihood : {"auto", "periodic", "exact", "convolution", "edge-corrected"}
+    likelihood : {"auto", "periodic", "exact", "convolution", "edge-corrected", "local"}
         See `loglik`. "auto" is "periodic" on a box. On other windows it is "exact" up to 1,000
         points, and then "edge-corrected". The result names the one used.
+    neighbours : int, default 32
+        For the local likelihood: on how many others each point is conditioned.
     fixed : mapping, optional
         Parameters to hold at given values, such as ``{"nu": 1}``. All others are estimated.
     rho : {"count", "joint"}
@@ -136,6 +139,7 @@ def fit(
     options = _options_for(
         method,
         likelihood=None if likelihood == "auto" else likelihood,
+        neighbours=neighbours,
         statistic=statistic,
         rmin=rmin,
         rmax=rmax,

@@ -20,7 +20,11 @@ from dppstat.models.transformations import LinearMap
 
 
 def loglik(
-    model: Model, pattern: PointPattern | Sequence[PointPattern], method: str = "auto"
+    model: Model,
+    pattern: PointPattern | Sequence[PointPattern],
+    method: str = "auto",
+    *,
+    neighbours: int | None = None,
 ) -> float:
     """Return the log density of a pattern against the Poisson process of intensity 1.
 
@@ -36,13 +40,15 @@ def loglik(
         Poisson, Ginibre or a stationary family, mapped or thinned by a number.
     pattern : PointPattern or list of PointPattern
         Without duplicated points. The values of a list are added.
-    method : {"auto", "periodic", "exact", "convolution", "edge-corrected"}
+    method : {"auto", "periodic", "exact", "convolution", "edge-corrected", "local"}
         "periodic" joins the opposite faces of a box (section 4.3 there), and is the fastest.
         "exact" works on the window itself: a box, a ball or a polygon, in up to three dimensions.
         "convolution" takes C̃ and D from the whole space (Appendix L there). It is too high near
         alpha_max, and undefined at it. "edge-corrected" is the method of "exact" at a resolution
         that suits thousands of points. "auto" chooses as `fit` does: "periodic" on a box, and
-        "exact" for `Ginibre`.
+        "exact" for `Ginibre`. "local" takes linear time, and is never chosen for you.
+    neighbours : int, default 32
+        For "local": on how many earlier points each is conditioned (Vecchia 1988).
 
     Returns
     -------
@@ -70,7 +76,10 @@ def loglik(
         stationary, mapped, change = _pulled_back(model, each)
         family = type(model._root)
         likelihood = likelihood_of(
-            [mapped], family, default_form([mapped], family) if method == "auto" else method
+            [mapped],
+            family,
+            default_form([mapped], family) if method == "auto" else method,
+            neighbours,
         )
         evaluation = likelihood.refined(stationary, likelihood(stationary))
         warn_if_inexact(model, likelihood, evaluation, stacklevel=3)

@@ -17,9 +17,11 @@ from dppstat.fitting.estimator import Estimate, Estimator
 from dppstat.geometry.pattern import PointPattern
 from dppstat.models.base import Model
 from dppstat.parallel import replicate
+from dppstat.simulation.local import notes_on
 from dppstat.simulation.plan import Plan, plan_for
 
 MAX_SIMULATIONS = 1_000_000
+MOST_POINTS_SPECTRAL = 2500
 
 Value = TypeVar("Value")
 Analysis = Callable[[Sequence[PointPattern], np.random.Generator], Value]
@@ -104,7 +106,9 @@ def bootstrap(
         raise InputError("Every parameter is fixed, so there is nothing to bootstrap.")
     nsim = as_count("nsim", nsim, minimum=2)
     refit = partial(_parameters, estimator)
-    rows, failures = on_simulations(estimate.model, patterns, refit, nsim, **running)
+    rows, failures = on_simulations(
+        estimate.model, patterns, refit, nsim, simulation_method(estimator, patterns), **running
+    )
     estimates = pd.DataFrame(rows)[params.index]
     if estimator.anisotropic and "angle" in params:  # Directions that are π apart are the same.
         start = params["angle"] - math.pi / 2
@@ -117,14 +121,22 @@ def on_simulations(
     patterns: Sequence[PointPattern],
     analysis: Analysis[Value],
     nsim: int,
+    method: str,
     **running: Any,
 ) -> tuple[list[Value], list[str]]:
     """Analyse simulations in the windows of these patterns, as `on_replicates` does."""
-    plans = [plan_for(model, pattern.window, "auto") for pattern in patterns]
+    plans = [plan_for(model, pattern.window, method) for pattern in patterns]
     bytes_each = max(plan.bytes_each for plan in plans)
-    return on_replicates(
+    values, notes = on_replicates(
         partial(_simulated, plans, analysis), nsim, bytes_each=bytes_each, **running
     )
+    return values, notes + notes_on(plans[0].info)
+
+
+def simulation_method(estimator: Estimator, patterns: Sequence[PointPattern]) -> str:
+    """Name the sampler for a fit's replicates: whoever fits many points locally cannot wait."""
+    is_local = estimator.options.get("likelihood") == "local"
+    return "local" if is_local and max(map(len, patterns)) > MOST_POINTS_SPECTRAL else "auto"
 
 
 def on_replicates(

@@ -23,6 +23,8 @@ _INTENSITIES = {"count": "n/|W|", "joint": "joint MLE", "trend": "log-linear tre
 _ON_LIKELIHOODS = {
     "convolution": "The convolution approximation ignores the window's edge, so it tends to "
     "overestimate alpha. It is searched up to 0.999 alpha_max.",
+    "local": "The likelihood is the local approximation, in which each point is conditioned "
+    "on its neighbours alone.",
     "edge-corrected": "The likelihood is the edge-corrected approximation, the default past "
     f"{MAX_POINTS_FOR_EXACT:,} points outside a box. likelihood='exact' is closer, and slower.",
 }

@@ -9,6 +9,7 @@ from dppstat._arguments import as_count, as_generator
 from dppstat._memory import require_memory
 from dppstat._types import Floats, Seed
 from dppstat.errors import InputError
+from dppstat.fitting.resampling import simulation_method
 from dppstat.fitting.result import FitResult
 from dppstat.geometry.pattern import PointPattern, require_pattern
 from dppstat.inference.envelope import Ordering, Settings, build_envelope
@@ -34,6 +35,7 @@ def envelope_test(
     *,
     alternative: str = "two-sided",
     r: Distances = None,
+    method: str = "auto",
     adjusted: bool = False,
     refits: int | None = None,
     rng: Seed = None,
@@ -61,6 +63,9 @@ def envelope_test(
         As for `global_envelope`.
     r : array_like or mapping, optional
         The distances of the named statistics, for all of them or by name.
+    method : str, default "auto"
+        How a model or a fit is simulated, as in `simulate`. For a fit of over 2,500 points by the
+        local likelihood, "auto" is "local", and the notes say so.
     adjusted : bool, default False
         The plain test of a model fitted to the same data rejects less often than its level says.
         The two-stage test of Baddeley et al. (2017) corrects that: it repeats the fit and the
@@ -83,6 +88,10 @@ def envelope_test(
     """
     require_pattern(pattern, "envelope_test")
     settings = Settings(kind, alternative, level)
+    if method != "auto" and not isinstance(null, Model | FitResult):
+        raise InputError(f"method = {method!r} applies only to a model or a fit. Leave it out.")
+    if method == "auto" and isinstance(null, FitResult):
+        method = simulation_method(null._estimator, [pattern])
     refits = _check_two_stage(pattern, null, settings, adjusted, refits)
     statistics = Statistics(pattern, statistic, r, Homogeniser.of(null, pattern.window))
     if isinstance(null, Iterable) and not isinstance(null, str):
@@ -99,7 +108,7 @@ def envelope_test(
         f"Ranking {nsim:,} curves of {length:,} distances",
         "Lower nsim.",
     )
-    source = Null.of(null, pattern.window)
+    source = Null.of(null, pattern.window, method)
     run = partial(
         replicate,
         rng=as_generator(rng),
@@ -111,10 +120,10 @@ def envelope_test(
     second_stage = []
     if isinstance(null, FitResult) and adjusted:
         second_stage = run(
-            partial(_refitted_rank, null, source, statistics, settings, nsim), refits
+            partial(_refitted_rank, null, source, statistics, settings, nsim, method), refits
         )
 
-    notes = [*statistics.notes, *pattern.notes]
+    notes = [*statistics.notes, *source.notes, *pattern.notes]
     if isinstance(null, FitResult) and _is_fitted_to(null, pattern) and not adjusted:
         notes.append(
             "The model was fitted to these data, which makes the plain test conservative. "
@@ -172,12 +181,13 @@ def _refitted_rank(
     statistics: Statistics,
     settings: Settings,
     nsim: int,
+    method: str,
     rng: np.random.Generator,
 ) -> tuple[int, int]:
     """Run the whole plain test on a new pattern; return its rank and the redraws."""
     (observed, model), redraws = source.evaluate(
         lambda pattern: (statistics(pattern), fit._estimator([pattern]).model), rng
     )
-    inner = Null.of(model, fit.pattern.window)
+    inner = Null.of(model, fit.pattern.window, method)
     curves, more = zip(*(inner.evaluate(statistics, rng) for _ in range(nsim)), strict=True)
     return Ordering(np.array([observed, *curves]), settings).as_extreme(), redraws + sum(more)

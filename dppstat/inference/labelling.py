@@ -82,7 +82,7 @@ def random_labelling_test(
     running = {"rng": rng, "workers": workers, "progress": progress}
     if null == "model":
         relabel = partial(_of_a_simulation, estimator, np.bincount(labels) / len(labels))
-        values, failures = on_simulations(whole.model, [pattern], relabel, nsim, **running)
+        values, failures = on_simulations(whole.model, [pattern], relabel, nsim, "auto", **running)
     else:
         shuffle = partial(_of_a_permutation, estimator, pattern, labels, alpha)
         values, failures = on_replicates(shuffle, nsim, **running)

@@ -1,7 +1,7 @@
 """The forms of a null hypothesis, and drawing from it."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, TypeVar
@@ -12,6 +12,7 @@ from dppstat.errors import InputError
 from dppstat.fitting.result import FitResult
 from dppstat.geometry.pattern import PointPattern, TooFewPointsError, require_pattern
 from dppstat.geometry.window import Window
+from dppstat.simulation.local import notes_on
 from dppstat.simulation.plan import plan_for
 
 Value = TypeVar("Value")
@@ -25,14 +26,15 @@ class Null:
 
     draw: Callable[[np.random.Generator], PointPattern]
     bytes_each: float = 0.0
+    notes: Sequence[str] = ()
 
     @classmethod
-    def of(cls, null: Any, window: Window) -> "Null":
+    def of(cls, null: Any, window: Window, method: str = "auto") -> "Null":
         """Wrap a model, a fit, or a function of a random generator."""
         if callable(null) and not isinstance(null, type):
             return cls(partial(_from_function, null, _takes_rng_by_name(null), window))
-        plan = plan_for(null.model if isinstance(null, FitResult) else null, window, "auto")
-        return cls(plan.draw, plan.bytes_each)
+        plan = plan_for(null.model if isinstance(null, FitResult) else null, window, method)
+        return cls(plan.draw, plan.bytes_each, notes_on(plan.info))
 
     def evaluate(
         self, function: Callable[[PointPattern], Value], rng: np.random.Generator

@@ -10,7 +10,7 @@ from dppstat._arguments import as_count
 from dppstat._types import Seed
 from dppstat.errors import InputError
 from dppstat.fitting.estimator import Estimate, Estimator
-from dppstat.fitting.resampling import converged, on_simulations
+from dppstat.fitting.resampling import converged, on_simulations, simulation_method
 from dppstat.fitting.result import FitResult
 from dppstat.geometry.pattern import PointPattern
 from dppstat.inference.compare import label, require_comparable
@@ -131,7 +131,8 @@ def _gain_test(
             "smaller model first, and a larger one second."
         )
     refit = partial(_refitted_gain, *estimators, nested)
-    gains, notes = on_simulations(null.model, null.patterns, refit, nsim, **running)
+    method = simulation_method(null._estimator, null.patterns)
+    gains, notes = on_simulations(null.model, null.patterns, refit, nsim, method, **running)
     if not nested:
         notes.append("The models are not known to be nested, so the statistic may be negative.")
     by_likelihood = null.method == "mle"

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from dppstat.fitting.resampling import require_few_simulations
@@ -13,8 +14,21 @@ from dppstat.geometry.pattern import PointPattern
 from dppstat.inference.check import envelope_test
 from dppstat.inference.envelope import Settings
 from dppstat.inference.result import EnvelopeResult
+from dppstat.models.base import Model
+from dppstat.models.isotropic import IsotropicDPP
 from dppstat.report.plain import describe_fit, describe_test
-from dppstat.report.selection import LEVEL, RatioTest, Selection, family_of, select
+from dppstat.report.selection import (
+    LEVEL,
+    MOST_POINTS_IN_FULL,
+    RatioTest,
+    Selection,
+    family_of,
+    is_large,
+    select,
+    short_range,
+)
+from dppstat.simulation.local import nearest_simulable
+from dppstat.simulation.simulate import simulate
 
 # The statistics of the test, and what it means to be under and over the envelope of each.
 _DEPARTURES = {
@@ -25,6 +39,8 @@ _DEPARTURES = {
     "G": ("nearest neighbours are too far apart for it", "nearest neighbours are too close for it"),
     "F": ("the gaps are too large for it", "the gaps are too small for it"),
 }
+
+_NSIM, _NSIM_IF_LARGE, LARGE_DISTANCES = 2499, 99, 129
 
 # Models this close in AIC are about equally well supported.
 _CLOSE_AIC = 2.0
@@ -49,6 +65,8 @@ class Analysis:
     selection: Selection
     test: EnvelopeResult
     simulation: PointPattern
+    # What is checked in place of the chosen model, if the local method cannot simulate that.
+    stand_in: Model | None = None
 
     @property
     def chosen(self) -> FitResult:
@@ -86,7 +104,24 @@ class Analysis:
             choice = [self._on_repulsion(), self._on_choice()]
         else:
             choice = [self._on_choice_with_trend()]
-        return [*choice, self._on_tests(), *misfits, self._on_fit()]
+        return [*choice, self._on_tests(), *misfits, *self._on_size(), self._on_fit()]
+
+    def _on_size(self) -> list[str]:
+        if not is_large(pattern := self.chosen.pattern):
+            return []
+        methods = (
+            "likelihood and simulations are" if self.selection.by_likelihood else "simulations are"
+        )
+        text = (
+            f"With over {MOST_POINTS_IN_FULL:,} points, the {methods} the approximate local ones, "
+            f"and the curves stop at r = {short_range(pattern):g}."
+        )
+        if self.stand_in is not None:
+            text += (
+                " The local method cannot simulate the chosen model, so the check is of the "
+                f"nearest that it can: {self.stand_in._root}."
+            )
+        return [text]
 
     def _on_tests(self) -> str:
         skipped = "No ratio tests were run; --ratio-nsim 99 asks for them."
@@ -184,21 +219,33 @@ def analyze(
     pattern: PointPattern,
     name: str,
     *,
-    nsim: int,
+    nsim: int | None,
     ratio_nsim: int | None,
     seed: int,
     trend: str | None,
     covariates: Covariates | None,
 ) -> Analysis:
     """Run the main job on a pattern."""
+    if nsim is None:
+        nsim = _NSIM_IF_LARGE if is_large(pattern) else _NSIM
     # Refuse a number of simulations that is too small or too large, before the fits are run.
     for count in (nsim, ratio_nsim or nsim):
         Settings("erl", "two-sided", 1 - LEVEL).allowed(count)
         require_few_simulations(count)
     selection = select(pattern, trend, covariates, ratio_nsim, nsim, seed)
     chosen = selection.fits[0]
-    test = envelope_test(pattern, chosen, list(_DEPARTURES), nsim, rng=seed)
-    return Analysis(name, seed, selection, test, chosen.simulate(rng=seed))
+    if not is_large(pattern):
+        test = envelope_test(pattern, chosen, list(_DEPARTURES), nsim, rng=seed)
+        return Analysis(name, seed, selection, test, chosen.simulate(rng=seed))
+    root, stand_in = chosen.model._root, None
+    if isinstance(root, IsotropicDPP) and (nearest := nearest_simulable(root)) != root:
+        stand_in = chosen.model._with(alpha=nearest.alpha)
+    r = np.linspace(0, short_range(pattern), LARGE_DISTANCES)
+    test = envelope_test(
+        pattern, stand_in or chosen, list(_DEPARTURES), nsim, r=r, method="local", rng=seed
+    )
+    simulation = simulate(stand_in or chosen.model, pattern.window, "local", rng=seed)
+    return Analysis(name, seed, selection, test, simulation, stand_in)
 
 
 def _on_test(test: RatioTest) -> str:

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -13,11 +13,15 @@ from dppstat.geometry.pattern import PointPattern
 from dppstat.inference.compare import best_first, compare
 from dppstat.inference.monte_carlo import MonteCarloTest
 from dppstat.inference.ratio import contrast_test, likelihood_ratio_test
+from dppstat.models.base import Model
 from dppstat.models.families import Cauchy, Gaussian, Matern, PowerExponential
+from dppstat.models.pivots import MAX_LOCAL_DIMENSION
 from dppstat.models.poisson import Poisson
+from dppstat.parallel import with_progress
 
-FAMILIES = (Poisson, Gaussian, Matern, Cauchy, PowerExponential)
+FAMILIES: tuple[type[Model], ...] = (Poisson, Gaussian, Matern, Cauchy, PowerExponential)
 LEVEL = 0.05
+MOST_POINTS_IN_FULL, _SPACINGS = 5000, 3
 
 _RATIO_NSIM = 99
 # Past these sizes the refits would take many minutes, so they are run only on request.
@@ -70,7 +74,9 @@ def select(
 ) -> Selection:
     """Choose by AIC; or with a trend, take the simplest model that its test does not reject."""
     method = "mle" if trend is None else "contrast"
-    fits = [fit(pattern, each, method, trend=trend, covariates=covariates) for each in FAMILIES]
+    options = {"trend": trend, "covariates": covariates, **large_options(pattern, trend)}
+    families = with_progress(FAMILIES, len(FAMILIES), task="Fitting", unit="model")
+    fits = [fit(pattern, each, method, **options) for each in families]
     poisson, gaussian, *shaped = fits
     richer = max(shaped, key=lambda each: each._estimate.gain)
     simplest = best_first(fits[1:])[0] if trend is None else gaussian
@@ -86,6 +92,25 @@ def select(
     kept = (test.null for test in tests if test.outcome.pvalue > LEVEL)
     chosen = next(kept, richer) if tests else untested
     return Selection(sorted(fits, key=lambda each: (each is not chosen, each.objective)), tests)
+
+
+def is_large(pattern: PointPattern) -> bool:
+    """Tell whether a pattern needs the methods that take linear time, and can have them."""
+    return len(pattern) > MOST_POINTS_IN_FULL and pattern.window.d <= MAX_LOCAL_DIMENSION
+
+
+def short_range(pattern: PointPattern) -> float:
+    """Return a distance that holds the repulsion of a large pattern, and few pairs."""
+    return float(f"{_SPACINGS * pattern.intensity ** (-1 / pattern.window.d):.3g}")
+
+
+def large_options(pattern: PointPattern, trend: str | None) -> dict[str, Any]:
+    """Return the further arguments of `fit` that a large pattern needs."""
+    if not is_large(pattern):
+        return {}
+    if trend is None:
+        return {"likelihood": "local"}
+    return {"rmin": short_range(pattern) / 32, "rmax": short_range(pattern)}
 
 
 def family_of(result: FitResult) -> str:

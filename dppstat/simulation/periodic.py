@@ -64,7 +64,9 @@ class PeriodicPlan:
         require_memory(
             self.bytes_each,
             f"Simulating {count:,.0f} points, in the box around the window,",
-            "Lower rho or use a smaller window, and check that both are in the same units.",
+            "Lower rho or use a smaller window, and check that both are in the same units."
+            + " For very many points there is the approximate method='local'."
+            * (isinstance(self._model, IsotropicDPP) and self._model.d <= 3),
         )
 
     def draw(self, rng: np.random.Generator) -> PointPattern:

@@ -28,6 +28,7 @@ from dppstat.models.separable import SeparableDPP, axes_of
 from dppstat.models.spherical import SphericalModel
 from dppstat.simulation import hermite, numerical, rotational
 from dppstat.simulation.harmonics import sphere_plan
+from dppstat.simulation.local import local_plan
 from dppstat.simulation.periodic import FOURIER_METHODS, PeriodicPlan
 from dppstat.simulation.products import product_plan
 from dppstat.simulation.projected import Projected
@@ -93,7 +94,7 @@ def _methods_of(model: Model) -> tuple[str, ...]:
     if _is_product(model, "border"):
         return _PRODUCT_METHODS
     if isinstance(model, IsotropicDPP | Poisson):
-        return (*FOURIER_METHODS, "exact")
+        return (*FOURIER_METHODS, "exact", "local")
     if isinstance(model, Ginibre | Bergman):
         return ("auto", "exact", "spectral", "inverse", *["matrix"] * isinstance(model, Ginibre))
     return ("auto", "exact")
@@ -117,14 +118,16 @@ def _cached_plan(
     tolerance: float | None,
 ) -> Plan:
     # Windows that differ only in their labels are equal, so the labels are in the key.
+    if method == "local" and isinstance(model, IsotropicDPP):
+        return local_plan(model, window, tolerance)
     is_fourier = isinstance(model, IsotropicDPP) and method != "exact"
     if isinstance(model, Poisson) or (is_fourier and not _is_product(model, method)):
-        if tolerance is not None:
+        if tolerance is not None and method != "local":
             raise InputError(
                 "tolerance cannot apply to this sampler, which truncates nothing. Leave it out."
             )
         if not window._is_sphere:
-            return PeriodicPlan(model, window, "auto" if method == "exact" else method)
+            return PeriodicPlan(model, window, "auto" if method in ("exact", "local") else method)
     plan = _spectral_plan(model, window, method, tolerance)
     plan.info = {"model": model, "intensity_error": 0.0, **plan.info}
     if tolerance is not None and plan.info["distance_bound"] > tolerance:

@@ -35,7 +35,7 @@ def simulate(
     ----------
     model : Model
     window : Box, Ball, Polygon, shapely polygon or Sphere
-    method : {"auto", "periodic", "border", "rejection", "exact", "spectral", "matrix", "inverse"}
+    method : str, default "auto"
         For a stationary family, which box is used; its points outside the window are discarded.
         "auto" pads the window until opposite faces hardly repel and the expected count is within
         0.1% of ρ|W|. "periodic" takes the window's bounding box, and "border" one of twice its
@@ -46,9 +46,14 @@ def simulate(
         periodic error. It is what "auto" does for all other models, and for a Gaussian one in
         over three dimensions. Separable models also take "periodic", `Ginibre` takes
         "spectral", "matrix" and "inverse", and `Bergman` the first and the last.
+
+        "local" is approximate, and takes linear time: it runs a birth-and-death process in which
+        each point sees only its neighbours. It takes up to three dimensions, and alpha under
+        alpha_max.
     tolerance : float, optional
         For a truncated expansion: the most points, on average, in which a sample may differ from an
-        exact one. By default 10⁻⁹ where that is cheap.
+        exact one. By default 10⁻⁹ where that is cheap. For "local": the relative error of
+        the intensity, by default 0.003.
     rng : int, numpy.random.Generator or None
         Anything that ``numpy.random.default_rng`` takes.
 
@@ -57,7 +62,8 @@ def simulate(
     PointPattern
         Its `info` has the ``model``, the ``method`` used, the ``expected_count`` in the window and
         that count's relative ``intensity_error``; and the ``simulation_sides`` of the box, or the
-        ``distance_bound`` that an expansion has reached.
+        ``distance_bound`` that an expansion has reached. "local" adds its ``neighbours``, its
+        ``run_time`` and its estimated ``error``.
 
     Examples
     --------

@@ -66,8 +66,10 @@ class PatternLikelihood(Likelihood):
 class DeterminantLikelihood(PatternLikelihood):
     """The likelihood of a DPP that is isotropic, or is so after a linear map."""
 
+    _matrices = _PEAK_MATRICES
+
     def __init__(self, pattern: PointPattern) -> None:
-        require_matrices(len(pattern), _PEAK_MATRICES)
+        require_matrices(len(pattern), self._matrices)
         super().__init__(pattern)
         self._offsets, self._sides = pattern.points - pattern.window.lower, pattern.window.sides
 
@@ -125,7 +127,7 @@ def log_determinant(matrix: Floats) -> Evaluation:
 
 def require_matrices(n: int, count: float) -> None:
     """Refuse a likelihood that holds too many float64 matrices of order n."""
-    remedy = "Fit a smaller part of the window, or use method='contrast'."
+    remedy = "Use likelihood='local', a smaller part of the window, or method='contrast'."
     require_memory(8.0 * count * n**2, f"The likelihood of {n:,} points", remedy)
 
 

@@ -1,17 +1,13 @@
 """The convolution approximation of the likelihood."""
 
-import numpy as np
+import math
 
 from dppstat.errors import InputError
 from dppstat.fitting.criterion import Evaluation
 from dppstat.fitting.likelihoods.base import DeterminantLikelihood, log_determinant
-from dppstat.fitting.likelihoods.tables import (
-    Frequencies,
-    interpolation_error,
-    kernel_table,
-    radial_matrix,
-)
+from dppstat.fitting.likelihoods.tables import interpolation_error, radial_matrix
 from dppstat.models.isotropic import IsotropicDPP
+from dppstat.models.spectra import Frequencies, log_normaliser, resolvent_table
 from dppstat.models.transformations import LinearMap
 
 _HIGHEST_PEAK = 1 - 1e-9
@@ -29,21 +25,22 @@ class ConvolutionLikelihood(DeterminantLikelihood):
 
         These are the sums of the series of convolutions, so nothing is truncated.
         """
-        if model._spectral_peak > _HIGHEST_PEAK:
-            raise InputError(
-                f"The convolution approximation needs alpha under alpha_max, and {model} is at "
-                "that bound. Lower alpha, or use the periodic or the exact likelihood."
-            )
+        self._require_under_bound(model)
         points, shortest, longest = self._seen_through(stretch)
         grid = Frequencies.of(model, 1 / longest, shortest, longest)
-        spectrum = model._spectrum(grid.values)
-        remainder, unresolved = grid.transform(spectrum**2 / (1 - spectrum))
-        own = kernel_table(model, remainder)
-        table = own._replace(
-            values=(own.values + remainder.values) / self.intensity,
-            at_zero=(own.at_zero + remainder.at_zero) / self.intensity,
-        )
-        normaliser = self.volume * (model.rho + grid.integral(-np.log1p(-spectrum) - spectrum))
+        table, unresolved = resolvent_table(model, grid)
         value, error = log_determinant(radial_matrix(table, points))
-        error += self.n * (interpolation_error(table, table.at_zero) + unresolved / model.rho)
-        return Evaluation(self.n - normaliser + value, error)
+        error += self.n * (interpolation_error(table, table.at_zero) + unresolved)
+        return Evaluation(value + self._whole_space_terms(model, grid), error)
+
+    def _whole_space_terms(self, model: IsotropicDPP, grid: Frequencies) -> float:
+        """Return all but the determinant of the kernel over ρ."""
+        scale = self.n * math.log(model.rho / self.intensity)
+        return self.n + scale - self.volume * log_normaliser(model, grid)
+
+    def _require_under_bound(self, model: IsotropicDPP) -> None:
+        if model._spectral_peak > _HIGHEST_PEAK:
+            raise InputError(
+                f"The {self.name} approximation needs alpha under alpha_max, and {model} is at "
+                "that bound. Lower alpha, or use the periodic or the exact likelihood."
+            )

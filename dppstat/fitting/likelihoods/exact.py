@@ -17,12 +17,7 @@ from dppstat.errors import InputError
 from dppstat.fitting.criterion import Evaluation
 from dppstat.fitting.likelihoods.base import DeterminantLikelihood, log_determinant
 from dppstat.fitting.likelihoods.nodes import PASSBAND, cutoff_for, low_share, nodes_for
-from dppstat.fitting.likelihoods.tables import (
-    Frequencies,
-    interpolation_error,
-    kernel_table,
-    radial_matrix,
-)
+from dppstat.fitting.likelihoods.tables import interpolation_error, radial_matrix
 from dppstat.geometry.pattern import PointPattern
 from dppstat.geometry.quadrature import (
     MAX_RULE_DIMENSION,
@@ -35,6 +30,7 @@ from dppstat.models.base import Model
 from dppstat.models.hankel import RadialTable
 from dppstat.models.isotropic import IsotropicDPP
 from dppstat.models.radial import sphere_area
+from dppstat.models.spectra import Frequencies, kernel_table
 from dppstat.models.transformations import LinearMap
 
 _MAX_NODES = {1: 3000, 2: 3000, 3: 2000}

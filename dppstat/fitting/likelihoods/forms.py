@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 from dppstat.errors import InputError
 from dppstat.fitting.criterion import Evaluation
@@ -9,6 +10,7 @@ from dppstat.fitting.likelihoods.base import Likelihood, PatternLikelihood
 from dppstat.fitting.likelihoods.convolution import ConvolutionLikelihood
 from dppstat.fitting.likelihoods.exact import EdgeCorrectedLikelihood, ExactLikelihood
 from dppstat.fitting.likelihoods.ginibre import GinibreLikelihood
+from dppstat.fitting.likelihoods.local import LocalLikelihood
 from dppstat.fitting.likelihoods.periodic import PeriodicLikelihood
 from dppstat.geometry.pattern import PointPattern
 from dppstat.geometry.quadrature import MAX_RULE_DIMENSION
@@ -26,6 +28,7 @@ FORMS: dict[str, type[PatternLikelihood]] = {
         ExactLikelihood,
         ConvolutionLikelihood,
         EdgeCorrectedLikelihood,
+        LocalLikelihood,
     )
 }
 
@@ -42,8 +45,12 @@ def default_form(patterns: Sequence[PointPattern], family: type[Model]) -> str:
     return ExactLikelihood.name if is_small else EdgeCorrectedLikelihood.name
 
 
-def likelihood_of(patterns: Sequence[PointPattern], family: type[Model], form: str) -> Likelihood:
+def likelihood_of(
+    patterns: Sequence[PointPattern], family: type[Model], form: str, neighbours: int | None = None
+) -> Likelihood:
     """Return a family's likelihood of independent patterns."""
+    if neighbours is not None and form != LocalLikelihood.name:
+        raise InputError(f"neighbours applies only to the local likelihood, not to {form!r}.")
     if not issubclass(family, Poisson | IsotropicDPP | Ginibre) or patterns[0].window._is_sphere:
         raise InputError(
             f"There is no likelihood for a {family.__name__} model on {patterns[0].window!r}. "
@@ -54,7 +61,10 @@ def likelihood_of(patterns: Sequence[PointPattern], family: type[Model], form: s
         if form != GinibreLikelihood.name:
             raise InputError(f"The Ginibre process has only the exact likelihood, not {form!r}.")
         kind = GinibreLikelihood
-    parts = [kind(each) for each in patterns]
+    parts = [
+        LocalLikelihood(each, neighbours) if kind is LocalLikelihood else kind(each)
+        for each in patterns
+    ]
     return parts[0] if len(parts) == 1 else _JointLikelihood(parts)
 
 
@@ -71,6 +81,10 @@ class _JointLikelihood(Likelihood):
             first.causes_of_error,
         )
         self._pooled = math.fsum(part(Poisson(rho=self.intensity)).value for part in parts)
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return self._parts[0].settings
 
     def __call__(self, model: Model) -> Evaluation:
         return self._total([part(model) for part in self._parts])

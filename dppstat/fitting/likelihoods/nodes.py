@@ -12,9 +12,10 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from dppstat._types import Floats
-from dppstat.fitting.likelihoods.tables import Frequencies, radial_matrix
+from dppstat.fitting.likelihoods.tables import radial_matrix
 from dppstat.geometry.quadrature import mean_overlap, window_rule
 from dppstat.geometry.window import Window, unit_ball_volume
+from dppstat.models.spectra import Frequencies
 
 PASSBAND = 0.8
 

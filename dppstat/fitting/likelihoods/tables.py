@@ -1,4 +1,4 @@
-"""Kernels that are functions of the spectral density, as tables and as matrices."""
+"""Matrices of tabulated kernels."""
 
 import math
 
@@ -6,48 +6,7 @@ import numpy as np
 
 from dppstat._compiled import compiled
 from dppstat._types import Floats
-from dppstat.models import hankel, radial
 from dppstat.models.hankel import RadialTable, interpolate
-from dppstat.models.isotropic import IsotropicDPP
-
-_LOGS_BELOW, _LOGS_ABOVE = 36, 28
-
-
-class Frequencies:
-    """A logarithmic grid about `centre`, for tables from `shortest` to `longest`."""
-
-    def __init__(
-        self, centre: float, d: int, shortest: float, longest: float, per_log: int = 128
-    ) -> None:
-        # The centre is midway between two nodes, where an edge makes an error of second order.
-        offsets = (np.arange(-_LOGS_BELOW * per_log, _LOGS_ABOVE * per_log) + 0.5) / per_log
-        self._logs, self._d, self._step = math.log(centre) + offsets, d, 1 / per_log
-        self._span = max(shortest, 1e-12 * longest), longest
-        self.values = np.exp(self._logs)
-
-    @classmethod
-    def of(
-        cls, model: IsotropicDPP, typical: float, shortest: float, longest: float
-    ) -> "Frequencies":
-        """Return a grid about a `typical` frequency, or a finer one about the spectrum's edge."""
-        edge = model._spectral_edge()
-        if edge is None:
-            return cls(typical, model.d, shortest, longest)
-        return cls(edge / model.alpha, model.d, shortest, longest, per_log=1024)
-
-    def transform(self, spectrum: Floats) -> hankel.Transform:
-        """Return the kernel of a spectrum on this grid."""
-        return hankel.transform(spectrum, self._logs, self._d, *self._span)
-
-    def integral(self, spectrum: Floats) -> float:
-        """Integrate a spectrum on this grid over all frequencies."""
-        masses = radial.mass_per_log(spectrum, self._logs, self._d)
-        return radial.sphere_area(self._d) * self._step * float(masses.sum())
-
-
-def kernel_table(model: IsotropicDPP, like: RadialTable) -> RadialTable:
-    """Return the model's own kernel, at the distances of another table."""
-    return like._replace(values=model.rho * model._correlation(like.distances()), at_zero=model.rho)
 
 
 def interpolation_error(table: RadialTable, scale: float) -> float:

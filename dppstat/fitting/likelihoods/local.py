@@ -1,0 +1,181 @@
+"""The likelihood in linear time, with each point conditioned on its nearest earlier ones."""
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from dppstat._arguments import as_count
+from dppstat._compiled import compiled
+from dppstat._memory import require_memory
+from dppstat._types import Floats, Integers
+from dppstat.errors import InputError
+from dppstat.fitting.criterion import Evaluation
+from dppstat.fitting.likelihoods.convolution import ConvolutionLikelihood
+from dppstat.geometry.pattern import PointPattern
+from dppstat.geometry.quadrature import line_rule, mean_overlap, sphere_fractions
+from dppstat.models import radial
+from dppstat.models.isotropic import IsotropicDPP
+from dppstat.models.pivots import (
+    MAX_LOCAL_DIMENSION,
+    RootTable,
+    grid_for,
+    in_three_columns,
+    pivot_at_origin,
+)
+from dppstat.models.spectra import Frequencies
+from dppstat.models.transformations import LinearMap
+from dppstat.parallel import with_progress
+
+DEFAULT_NEIGHBOURS, MAX_NEIGHBOURS = 32, 400
+
+_POINTS_PER_CALL = 2**14
+_GROWTH = 1.25
+_REACH_IN_SPACINGS, _EDGE_IN_SPACINGS = 40, 8
+
+
+class LocalLikelihood(ConvolutionLikelihood):
+    """Vecchia's approximation to the determinant, with the normaliser of the whole space.
+
+    On a box, opposite faces are joined, as in the periodic likelihood. On other windows the edge
+    gets terms of its own.
+    """
+
+    name = "local"
+    causes_of_error = "points beyond the neighbours matter; raise neighbours="
+    _matrices = 0
+
+    def __init__(self, pattern: PointPattern, neighbours: int | None = None) -> None:
+        window = pattern.window
+        count = as_count("neighbours", DEFAULT_NEIGHBOURS if neighbours is None else neighbours, 2)
+        if count > MAX_NEIGHBOURS or window.d > MAX_LOCAL_DIMENSION:
+            raise InputError(
+                f"The local likelihood takes up to {MAX_NEIGHBOURS} neighbours and "
+                f"{MAX_LOCAL_DIMENSION} dimensions, not {count} and {window.d}. Use another "
+                "likelihood."
+            )
+        require_memory(
+            len(pattern) * (4.0 * count + 400),
+            f"The neighbours of {len(pattern):,} points",
+            "Lower neighbours.",
+        )
+        super().__init__(pattern)
+        self.tolerable_error = max(0.5, 0.001 * self.n)
+        self._spacing = self.intensity ** (-1 / window.d)
+        periods = self._sides if window._is_box else None
+        points = self._offsets if periods is None else self._offsets % periods
+        # The order is the same however the rows were given, and near points are near in memory.
+        points = points[np.lexsort(points.T)]
+        points = points[KDTree(points).indices]
+        self._neighbours = _earlier_neighbours(points, count, periods)
+        self._points = in_three_columns(points)
+        self._periods = in_three_columns(0 * self._sides if periods is None else periods)
+        self._edge = None if window._is_box else _Edge(pattern, _EDGE_IN_SPACINGS * self._spacing)
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The form of the likelihood, and the number of neighbours."""
+        return {**super().settings, "neighbours": self._neighbours.shape[1]}
+
+    def _evaluate(self, model: IsotropicDPP, stretch: LinearMap | None) -> Evaluation:
+        """Evaluate; the error is what the furthest quarter of the neighbours has changed."""
+        self._require_under_bound(model)
+        metric, longest = (
+            np.eye(3),
+            _REACH_IN_SPACINGS * max(self._spacing, model.rho ** (-1 / model.d)),
+        )
+        if stretch is not None:
+            metric[: model.d, : model.d] = stretch._inverse(np.eye(model.d))
+        grid = grid_for(model, longest)
+        table, starts = RootTable.of(model, grid, longest), range(0, self.n, _POINTS_PER_CALL)
+        sums = np.zeros(2)
+        for start in with_progress(starts, len(starts), task="Evaluating", unit="step"):
+            rows = self._neighbours[start : start + _POINTS_PER_CALL]
+            sums += _log_pivots(*table, self._points, self._periods, metric, start, rows)
+        if not np.isfinite(sums).all():
+            return Evaluation(-math.inf, math.inf)
+        edge = 0.0 if self._edge is None else self._edge.terms(model, grid)
+        value = float(sums[0]) + self._whole_space_terms(model, grid) + edge
+        return Evaluation(value, float(sums[1] - sums[0]))
+
+
+class _Edge:
+    """How much of a sphere of each radius is outside a window: about its points, and on average."""
+
+    def __init__(self, pattern: PointPattern, reach: float) -> None:
+        window = pattern.window
+        nodes, widths = line_rule(reach * np.append(0, 2.0 ** np.arange(-9, 1)), 4)
+        self._radii = nodes[:, 0]
+        shells = radial.sphere_area(window.d) * self._radii ** (window.d - 1) * widths
+        near = pattern.points[window._boundary_distance(pattern.points) < reach]
+        parts = np.array_split(near, len(near) // _POINTS_PER_CALL + 1)
+        self._at_points = shells * sum(
+            np.sum(1 - sphere_fractions(window, part, self._radii), axis=0) for part in parts
+        )
+        self._on_average = shells * window.volume * (1 - mean_overlap(window, self._radii))
+
+    def terms(self, model: IsotropicDPP, grid: Frequencies) -> float:
+        """Return what the edge adds to the log-likelihood of the whole space.
+
+        With ℓ the kernel of −log(1 − φ), the normaliser falls by ½ ∬ ℓ² over the pairs across the
+        edge (Kac 1954). The points' term is exact to the second order in φ.
+        """
+        spectrum, own = model._spectrum(grid.values), model.rho * model._correlation(self._radii)
+        logarithm = own + grid.transform(-np.log1p(-spectrum) - spectrum).table(self._radii)
+        return float((self._on_average / 2 - self._at_points / model.rho) @ logarithm**2)
+
+
+def _earlier_neighbours(points: Floats, count: int, periods: Floats | None) -> Integers:
+    """Return for each point the rows of its nearest earlier ones in a fixed shuffle, or −1."""
+    ranks = np.random.default_rng(0).permutation(len(points))
+    neighbours, done = np.full((len(points), count), -1, dtype=np.int32), 0
+    while done < len(points):
+        # Each stage searches a tree of hardly more than the earlier points.
+        end = min(max(int(_GROWTH * done), 2 * count), len(points))
+        members = np.flatnonzero(ranks < end)
+        tree, new = KDTree(points[members], boxsize=periods), members[ranks[members] >= done]
+        wanted = min(int(_GROWTH * count) + 8 if done else end, end)
+        for rows in np.array_split(new, len(new) // _POINTS_PER_CALL + 1):
+            found = members[tree.query(points[rows], np.arange(1, wanted + 1))[1]]
+            is_later = ranks[found] >= ranks[rows, np.newaxis]
+            order = np.argsort(is_later, axis=1, kind="stable")[:, :count]
+            neighbours[rows, : order.shape[1]] = np.take_along_axis(
+                np.where(is_later, -1, found), order, 1
+            )
+        done = end
+    return neighbours
+
+
+@compiled
+def _log_pivots(
+    values: Floats,
+    per_root: float,
+    points: Floats,
+    periods: Floats,
+    metric: Floats,
+    start: int,
+    neighbours: Integers,
+) -> Floats:
+    """Sum the log pivots with all the neighbours, and without the furthest quarter."""
+    most, sums, gap = neighbours.shape[1], np.zeros(2), np.empty(3)
+    offsets, factor, history = np.empty((4, most)), np.empty((most + 1, most)), np.empty(most)
+    for p in range(len(neighbours)):
+        count = 0
+        while count < most and neighbours[p, count] >= 0:
+            for axis in range(3):
+                gap[axis] = points[neighbours[p, count], axis] - points[start + p, axis]
+                if 2 * abs(gap[axis]) > periods[axis]:
+                    gap[axis] -= math.copysign(periods[axis], gap[axis])
+            offsets[3, count] = 0.0
+            for axis in range(3):
+                offsets[axis, count] = (
+                    gap[0] * metric[0, axis] + gap[1] * metric[1, axis] + gap[2] * metric[2, axis]
+                )
+                offsets[3, count] += offsets[axis, count] ** 2
+            count += 1
+        sums[0] += np.log(
+            pivot_at_origin(values, per_root, offsets, count, -math.inf, factor, history)
+        )
+        sums[1] += np.log(history[3 * most // 4 - 1])
+    return sums
