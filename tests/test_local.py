@@ -106,10 +106,12 @@ def pattern():
 def test_the_likelihood_converges_to_the_full_one(model, pattern):
     full = dpp.loglik(model, pattern, "periodic")
     with pytest.warns(dpp.DPPWarning, match="raise neighbours"):
-        coarse = dpp.loglik(model, pattern, "local", neighbours=4) - full
-    middle, fine = (dpp.loglik(model, pattern, "local", neighbours=k) - full for k in (16, 100))
-    assert coarse > middle > abs(fine)
-    assert abs(fine) < 2e-3
+        coarse = abs(dpp.loglik(model, pattern, "local", neighbours=4) - full)
+    middle, fine = (
+        abs(dpp.loglik(model, pattern, "local", neighbours=k) - full) for k in (20, 100)
+    )
+    assert coarse > middle > fine
+    assert fine < 2e-3
 
 
 @pytest.mark.parametrize("d", [1, 3])
@@ -145,11 +147,7 @@ def test_a_fit_has_the_full_estimate_and_error_and_can_be_saved(pattern, tmp_pat
     )
     assert fit.model.alpha == pytest.approx(full.model.alpha, abs=0.05 * full.bse["alpha"])
     assert fit.bse["alpha"] == pytest.approx(full.bse["alpha"], rel=0.02)
-    assert (
-        0
-        < dpp.loglik(fit.model, pattern, "local", neighbours=20) - dpp.loglik(fit.model, pattern)
-        < fit.llf_error
-    )
+    assert abs(fit.llf - dpp.loglik(fit.model, pattern)) < fit.llf_error
     dpp.save(fit, tmp_path / "fit.json")
     assert dpp.load(tmp_path / "fit.json").settings["neighbours"] == 20
     assert (
@@ -158,10 +156,21 @@ def test_a_fit_has_the_full_estimate_and_error_and_can_be_saved(pattern, tmp_pat
     )
 
 
+@pytest.mark.filterwarnings("ignore:.*raise neighbours")
+def test_a_search_is_not_drawn_to_a_kernel_that_the_neighbours_cannot_hold():
+    data = dpp.simulate(dpp.Matern(rho=1, alpha=0.17, nu=2), SQUARE, rng=1)
+    full, fit = (dpp.fit(data, dpp.PowerExponential, likelihood=each) for each in ("auto", "local"))
+    assert fit.llf == pytest.approx(full.llf, abs=0.2)
+    slow = dpp.PowerExponential.most_repulsive(rho=1, nu=80)
+    slow = dpp.PowerExponential(rho=1, alpha=0.999 * slow.alpha, nu=80)
+    with pytest.warns(dpp.DPPWarning, match="raise neighbours"):
+        assert dpp.loglik(slow, data, "local") < fit.llf
+
+
 def test_replicates_of_a_large_local_fit_are_local_and_say_so():
     large = dpp.simulate(GAUSSIAN, dpp.Box([0, 0], [52, 52]), "local", rng=1)
     null, fit = (
-        dpp.fit(large, each, likelihood="local", neighbours=24)
+        dpp.fit(large, each, likelihood="local", neighbours=32)
         for each in (dpp.Poisson, dpp.Gaussian)
     )
     assert dpp.likelihood_ratio_test(null, fit, 4, rng=1, workers=1).pvalue == 0.2

@@ -32,6 +32,8 @@ DEFAULT_NEIGHBOURS, MAX_NEIGHBOURS = 32, 400
 
 _POINTS_PER_CALL = 2**14
 _GROWTH = 1.25
+# Bessel's kernel in three dimensions has the slowest decay: 2^(−1/6) for each step.
+_SLOWEST_DECAY = 0.9
 _REACH_IN_SPACINGS, _EDGE_IN_SPACINGS = 40, 8
 
 
@@ -48,7 +50,7 @@ class LocalLikelihood(ConvolutionLikelihood):
 
     def __init__(self, pattern: PointPattern, neighbours: int | None = None) -> None:
         window = pattern.window
-        count = as_count("neighbours", DEFAULT_NEIGHBOURS if neighbours is None else neighbours, 2)
+        count = as_count("neighbours", DEFAULT_NEIGHBOURS if neighbours is None else neighbours, 4)
         if count > MAX_NEIGHBOURS or window.d > MAX_LOCAL_DIMENSION:
             raise InputError(
                 f"The local likelihood takes up to {MAX_NEIGHBOURS} neighbours and "
@@ -61,7 +63,9 @@ class LocalLikelihood(ConvolutionLikelihood):
             "Lower neighbours.",
         )
         super().__init__(pattern)
-        self.tolerable_error = max(0.5, 0.001 * self.n)
+        self.trusted_error = max(0.5, 2e-4 * self.n)
+        # A search that the error holds back must end with a warning.
+        self.tolerable_error = self.trusted_error / 2
         self._spacing = self.intensity ** (-1 / window.d)
         periods = self._sides if window._is_box else None
         points = self._offsets if periods is None else self._offsets % periods
@@ -79,7 +83,7 @@ class LocalLikelihood(ConvolutionLikelihood):
         return {**super().settings, "neighbours": self._neighbours.shape[1]}
 
     def _evaluate(self, model: IsotropicDPP, stretch: LinearMap | None) -> Evaluation:
-        """Evaluate; the error is what the furthest quarter of the neighbours has changed."""
+        """Evaluate, less what the further points would take away, which is given as the error."""
         self._require_under_bound(model)
         metric, longest = (
             np.eye(3),
@@ -89,15 +93,19 @@ class LocalLikelihood(ConvolutionLikelihood):
             metric[: model.d, : model.d] = stretch._inverse(np.eye(model.d))
         grid = grid_for(model, longest)
         table, starts = RootTable.of(model, grid, longest), range(0, self.n, _POINTS_PER_CALL)
-        sums = np.zeros(2)
+        sums = np.zeros(3)
         for start in with_progress(starts, len(starts), task="Evaluating", unit="step"):
             rows = self._neighbours[start : start + _POINTS_PER_CALL]
             sums += _log_pivots(*table, self._points, self._periods, metric, start, rows)
         if not np.isfinite(sums).all():
             return Evaluation(-math.inf, math.inf)
         edge = 0.0 if self._edge is None else self._edge.terms(model, grid)
-        value = float(sums[0]) + self._whole_space_terms(model, grid) + edge
-        return Evaluation(value, float(sums[1] - sums[0]))
+        # Too few neighbours always flatter a model, most of all one with a long range. What each
+        # step in their number takes away is continued as a geometric series.
+        before, last = (-np.diff(sums)).tolist()
+        decay = min(last / before, _SLOWEST_DECAY) if before > 0 else 0.0
+        rest = max(last * decay / (1 - decay), 0.0)
+        return Evaluation(float(sums[2]) - rest + self._whole_space_terms(model, grid) + edge, rest)
 
 
 class _Edge:
@@ -157,8 +165,8 @@ def _log_pivots(
     start: int,
     neighbours: Integers,
 ) -> Floats:
-    """Sum the log pivots with all the neighbours, and without the furthest quarter."""
-    most, sums, gap = neighbours.shape[1], np.zeros(2), np.empty(3)
+    """Sum the log pivots with a half, 1/√2 and all of the neighbours."""
+    most, sums, gap = neighbours.shape[1], np.zeros(3), np.empty(3)
     offsets, factor, history = np.empty((4, most)), np.empty((most + 1, most)), np.empty(most)
     for p in range(len(neighbours)):
         count = 0
@@ -174,8 +182,7 @@ def _log_pivots(
                 )
                 offsets[3, count] += offsets[axis, count] ** 2
             count += 1
-        sums[0] += np.log(
-            pivot_at_origin(values, per_root, offsets, count, -math.inf, factor, history)
-        )
-        sums[1] += np.log(history[3 * most // 4 - 1])
+        pivot_at_origin(values, per_root, offsets, count, -math.inf, factor, history)
+        for step in range(3):
+            sums[step] += np.log(history[round(most * 2 ** (step / 2 - 1)) - 1])
     return sums
