@@ -231,6 +231,10 @@ def test_a_long_run_stops_on_ctrl_c():
         (lambda X: dpp.loglik(GAUSSIAN, X, "local", neighbours=999), "up to 400"),
         (lambda X: dpp.loglik(dpp.Gaussian.most_repulsive(rho=1), X, "local"), "under alpha_max"),
         (lambda X: dpp.loglik(GAUSSIAN, X[[0, 0, 1]], "local"), "duplicated"),
+        (
+            lambda X: dpp.loglik(GAUSSIAN, dpp.PointPattern([[0, 1], [30, 1]], SQUARE), "local"),
+            "joins opposite",
+        ),
         (lambda X: dpp.envelope_test(X, [X] * 19, method="local"), "only to a model"),
     ],
 )

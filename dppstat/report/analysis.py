@@ -116,6 +116,9 @@ class Analysis:
             f"With over {MOST_POINTS_IN_FULL:,} points, the {methods} the approximate local ones, "
             f"and the curves stop at r = {short_range(pattern):g}."
         )
+        for each in self.selection.fits if self.selection.by_likelihood else []:
+            if each.llf_error > _CLOSE_AIC / 2:
+                text += f" The {family_of(each)} log-likelihood may be off by {each.llf_error:.2g}."
         if self.stand_in is not None:
             text += (
                 " The local method cannot simulate the chosen model, so the check is of the "

@@ -94,6 +94,16 @@ class DeterminantLikelihood(PatternLikelihood):
         stretch = LinearMap(model.transformation.matrix * scale)
         return root._with(rho=model.rho, alpha=root.alpha / scale), stretch
 
+    def _on_unit_torus(self, pattern: PointPattern) -> Floats:
+        """Return the points of a box with opposite sides joined, as shares of its sides."""
+        unit = np.clip(self._offsets / self._sides, 0, 1) % 1
+        if listed := list_repeats(unit, pattern.points):
+            raise InputError(
+                f"The {self.name} likelihood joins opposite sides of the box, and that makes "
+                f"duplicated points of {listed}. Enlarge the window slightly."
+            )
+        return unit
+
     def _seen_through(self, stretch: LinearMap | None) -> tuple[Floats, float, float]:
         """Return the points in the model's space, and bounds on the distances there."""
         shortest, longest = self._shortest, float(np.linalg.norm(self._sides))

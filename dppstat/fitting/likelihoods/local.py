@@ -68,7 +68,9 @@ class LocalLikelihood(ConvolutionLikelihood):
         self.tolerable_error = self.trusted_error / 2
         self._spacing = self.intensity ** (-1 / window.d)
         periods = self._sides if window._is_box else None
-        points = self._offsets if periods is None else self._offsets % periods
+        points = (
+            self._offsets if periods is None else self._on_unit_torus(pattern) * periods % periods
+        )
         # The order is the same however the rows were given, and near points are near in memory.
         points = points[np.lexsort(points.T)]
         points = points[KDTree(points).indices]

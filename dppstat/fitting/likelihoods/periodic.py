@@ -8,9 +8,8 @@ from scipy.spatial import KDTree
 
 from dppstat._compiled import compiled
 from dppstat._types import Floats, Integers
-from dppstat.errors import InputError
 from dppstat.fitting.criterion import Evaluation
-from dppstat.fitting.likelihoods.base import DeterminantLikelihood, list_repeats, log_determinant
+from dppstat.fitting.likelihoods.base import DeterminantLikelihood, log_determinant
 from dppstat.fitting.likelihoods.tables import interpolation_error
 from dppstat.geometry.pattern import PointPattern
 from dppstat.models.hankel import interpolate
@@ -44,12 +43,7 @@ class PeriodicLikelihood(DeterminantLikelihood):
             "The periodic likelihood", "Use the exact likelihood, which takes any window."
         )
         super().__init__(pattern)
-        self._unit = np.clip(self._offsets / self._sides, 0, 1) % 1
-        if listed := list_repeats(self._unit, pattern.points):
-            raise InputError(
-                "The periodic likelihood joins opposite sides of the box, and that makes "
-                f"duplicated points of {listed}. Enlarge the window slightly."
-            )
+        self._unit = self._on_unit_torus(pattern)
         self._shortest = float(self._sides.min())
         if self.n > 1:
             gaps = KDTree(self._unit, boxsize=1.0).query(self._unit, k=2)[0][:, 1]
