@@ -166,7 +166,7 @@ def draw_matrix(points: Floats, lower: Floats, upper: Floats, labels: Sequence[s
         if row == column:
             counts, edges = np.histogram(points[:, row], 10, ends)
             # The bars are scaled into the panel, whose ticks serve the rest of its row.
-            tops = lower[row] + 0.7 * (upper[row] - lower[row]) * counts / max(counts.max(), 1)
+            tops = lower[row] + 0.7 * (upper[row] - lower[row]) * counts / max(int(counts.max()), 1)
             ax.stairs(tops, edges, baseline=lower[row], fill=True, color=_LIGHT_GREY)
         else:
             ax.scatter(points[:, column], points[:, row], s=area, c=BLUE, linewidths=0)

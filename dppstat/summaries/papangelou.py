@@ -57,7 +57,7 @@ def papangelou(model: Model, pattern: PointPattern, points: ArrayLike) -> Floats
             "The model cannot give this pattern alone: it is all but sure to have more points. The "
             "conditional intensity is then infinite."
         )
-    if is_much(expansion.remainder, expansion.remainder + values.sum()):
+    if is_much(expansion.remainder, expansion.remainder + float(values.sum())):
         message = (
             "The kernel has more detail on this window than its eigenfunctions can hold, so the "
             "values are too low by up to the spectral density's maximum. A smaller window is "
