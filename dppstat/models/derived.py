@@ -153,7 +153,7 @@ class Thinned(Derived):
         """Return the base at a lower intensity, which is what a constant retention makes of it."""
         if callable(self.retention):
             self._not_radial(what)
-        return self.base._with(rho=self.base.params["rho"] * self.retention)
+        return self.base._with(rho=self.base._root.rho * self.retention)
 
     def _thinned_to(self, rho: float) -> Model:
         return self.base._thinned_to(rho)
