@@ -83,7 +83,7 @@ def facts(value):
     if isinstance(value, dpp.PointPattern):
         window = value.window
         cells = {
-            str(name): column.astype(object).map(str).tolist()
+            str(name): ["missing" if pd.isna(cell) else str(cell) for cell in column]
             for name, column in value.marks.items()
         }
         return {
