@@ -124,8 +124,6 @@ def integrate(
 
 
 def _replicates(design: Design | Sequence[Design]) -> list[PointPattern]:
-    if isinstance(design, PointPattern):
-        return [as_design(design)]
     if isinstance(design, list | tuple | np.ndarray) and np.iterable(design) and len(design):
         first = design[0]
         if isinstance(first, PointPattern) or np.ndim(first) == 2:

@@ -22,7 +22,7 @@ from dppstat.models.pivots import (
 )
 from dppstat.simulation import birth_death
 from dppstat.simulation.birth_death import Chain
-from dppstat.simulation.spectral import SpectralPlan
+from dppstat.simulation.spectral import FEWER_POINTS, SpectralPlan
 
 DEFAULT_TOLERANCE = 0.003
 LEAST_TOLERANCE, MOST_TOLERANCE = 1e-5, 0.1
@@ -67,7 +67,7 @@ def local_plan(model: IsotropicDPP, window: Window, tolerance: float | None) -> 
     require_memory(
         size,
         f"Simulating {sides.prod():,.0f} points, in the box around the window,",
-        "Lower rho or use a smaller window, and check that both are in the same units.",
+        FEWER_POINTS,
     )
     info = {
         "model": model,

@@ -16,6 +16,7 @@ from dppstat.simulation.fourier import FourierBasis
 from dppstat.simulation.frequencies import FrequencySampler
 from dppstat.simulation.projection import PEAK_MATRICES, sample_projection
 from dppstat.simulation.rejection import sample_by_rejection
+from dppstat.simulation.spectral import FEWER_POINTS
 
 FOURIER_METHODS = ("auto", "periodic", "border", "rejection")
 
@@ -64,7 +65,7 @@ class PeriodicPlan:
         require_memory(
             self.bytes_each,
             f"Simulating {count:,.0f} points, in the box around the window,",
-            "Lower rho or use a smaller window, and check that both are in the same units."
+            FEWER_POINTS
             + " For very many points there is the approximate method='local'."
             * (isinstance(self._model, IsotropicDPP) and self._model.d <= 3),
         )

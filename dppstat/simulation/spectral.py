@@ -13,6 +13,7 @@ from dppstat.geometry.window import Window
 from dppstat.simulation.projection import PEAK_MATRICES
 
 DEFAULT_TOLERANCE = 1e-9
+FEWER_POINTS = "Lower rho or use a smaller window, and check that both are in the same units."
 
 
 @dataclass
@@ -32,13 +33,13 @@ class SpectralPlan:
         )
 
 
-def reserve(count: float, is_complex: bool = False, remedy: str | None = None) -> float:
+def reserve(count: float, is_complex: bool = False, remedy: str = FEWER_POINTS) -> float:
     """Return the memory that sampling so many points takes, and refuse too many."""
     size = (16.0 if is_complex else 8.0) * PEAK_MATRICES * count * count
     require_memory(
         size,
         f"Simulating {count:,.0f} points, in the region around the window,",
-        remedy or "Lower rho or use a smaller window, and check that both are in the same units.",
+        remedy,
     )
     return size
 

@@ -87,10 +87,8 @@ class LocalLikelihood(ConvolutionLikelihood):
     def _evaluate(self, model: IsotropicDPP, stretch: LinearMap | None) -> Evaluation:
         """Evaluate, less what the further points would take away, which is given as the error."""
         self._require_under_bound(model)
-        metric, longest = (
-            np.eye(3),
-            _REACH_IN_SPACINGS * max(self._spacing, model.rho ** (-1 / model.d)),
-        )
+        longest = _REACH_IN_SPACINGS * max(self._spacing, model.rho ** (-1 / model.d))
+        metric = np.eye(3)
         if stretch is not None:
             metric[: model.d, : model.d] = stretch._inverse(np.eye(model.d))
         grid = grid_for(model, longest)
