@@ -126,10 +126,13 @@ def test_a_tiny_scale_gives_the_poisson_likelihood(family, alpha):
     assert dpp.loglik(family(rho=0.05, alpha=alpha), TOWNS) == pytest.approx(poisson, abs=1e-6)
 
 
-def test_points_that_nearly_coincide_get_a_warning():
-    close = dpp.PointPattern(np.vstack([TOWNS.points, TOWNS.points[5] + 1e-9]), TOWNS.window)
-    with pytest.warns(dpp.DPPWarning, match="closer together|nearly coincide"):
-        dpp.loglik(dpp.Gaussian(rho=0.04, alpha=2), close)
+@pytest.mark.parametrize("method", ["periodic", "convolution"])
+@pytest.mark.parametrize("alpha", [0.5, 1.3, 2, 2.6])
+@pytest.mark.parametrize("gap", [1e-8, 1e-9, 1e-11])
+def test_points_that_nearly_coincide_get_a_warning(method, alpha, gap):
+    close = dpp.PointPattern(np.vstack([TOWNS.points, TOWNS.points[5] + gap]), TOWNS.window)
+    with pytest.warns(dpp.DPPWarning, match="closer together|nearly coincide|may be off"):
+        dpp.loglik(dpp.Gaussian(rho=0.04, alpha=alpha), close, method)
 
 
 @pytest.mark.parametrize("model", [dpp.Poisson(rho=3), dpp.Gaussian(rho=3, alpha=0.1)])

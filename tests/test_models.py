@@ -40,7 +40,7 @@ def test_cauchy_k_is_the_closed_form():
     np.testing.assert_allclose(model.k_function(r), math.pi * (r**2 - displaced), rtol=1e-12)
 
 
-@pytest.mark.parametrize("order", [0.05, 1, 7.3, 24.99, 25, 80.5, 200.3])
+@pytest.mark.parametrize("order", [1.5, 2, 7.5, 24, 0.05, 1, 7.3, 24.99, 25, 80.5, 200.3])
 def test_scaled_bessel_functions_match_arbitrary_precision(order):
     x = np.concatenate([[1e-200, 1e-9, 9e-5, 0.01], np.linspace(0.02, 2, 12) * (order + 3)])
     with mpmath.workdps(150 if order > 100 else 40):

@@ -5,7 +5,7 @@ from families import Logistic, at_share, every_model, unit_box
 
 import dppstat as dpp
 from dppstat.models.torus import expected_count
-from dppstat.simulation import projection
+from dppstat.simulation import projection, residuals
 from dppstat.simulation.fourier import FourierBasis
 
 MODEL = dpp.Gaussian(rho=60, alpha=0.06)
@@ -116,21 +116,62 @@ def test_fourier_values_match_plain_sines_and_cosines(d):
     np.testing.assert_allclose(FourierBasis(frequencies).values(points), expected, atol=1e-8)
 
 
-def test_blocked_acceptance_picks_the_rows_that_gram_schmidt_picks():
+@pytest.mark.parametrize("unit", [0, 1j])
+def test_both_ways_of_accepting_pick_the_rows_that_least_squares_picks(unit):
     rng = np.random.default_rng(1)
-    vectors = rng.normal(size=(700, 400))
-    thresholds = 400 * rng.random(700)
-    blocked = projection._accept_by_cholesky(vectors @ vectors.T, thresholds)
-    plain = projection._accept_by_gram_schmidt(vectors, thresholds, np.empty((400, 400)), 0)
-    assert len(blocked) > 2 * projection._CHOLESKY_BLOCK
-    np.testing.assert_array_equal(blocked, plain)
+    vectors = rng.normal(size=(500, 300)) + unit * rng.normal(size=(500, 300))
+    thresholds = (300 + 300 * abs(unit)) * rng.random(500)
+    rows, left, rest = [], [], vectors.copy()
+    for i, threshold in enumerate(thresholds):
+        if (residual := np.linalg.norm(rest[i]) ** 2) > threshold:
+            rows.append(i)
+            left.append(residual)
+            rest -= np.outer(rest @ rest[i].conj(), rest[i]) / residual
+    assert len(rows) > residuals._CHOLESKY_BLOCK
+    axes = np.empty((300, 300), vectors.dtype)
+    for found in (
+        residuals.accept_by_cholesky(vectors, thresholds),
+        residuals.accept_by_reflections(vectors, thresholds, axes),
+    ):
+        np.testing.assert_array_equal(found[0], rows)
+        np.testing.assert_allclose(found[1], left)
+    np.testing.assert_allclose(axes @ axes.conj().T, np.eye(300), atol=1e-12)
+    np.testing.assert_allclose(axes[len(rows) :] @ vectors[rows].T, 0, atol=1e-10)
+
+
+@pytest.mark.parametrize(("margin", "noise", "same"), [(3e-6, 0, 1), (0.02, 1e-3, 1), (0, 1e-3, 0)])
+def test_close_calls_are_settled_so_that_rounding_changes_no_sample(
+    margin, noise, same, monkeypatch
+):
+    monkeypatch.setattr(projection, "_MARGIN", margin)
+    basis, jitter = FourierBasis(np.arange(-70, 71)[:, None]), np.random.default_rng(0)
+
+    def rough(points):
+        values = basis.float32_values(points)
+        return values + noise * jitter.standard_normal(values.shape, np.float32)
+
+    samples = [
+        [projection.sample_projection(basis, np.random.default_rng(s), how) for s in range(15)]
+        for how in (None, rough)
+    ]
+    assert np.array_equal(*samples) == same
+
+
+@pytest.mark.parametrize(
+    ("rho", "count", "total"),
+    [(100, 113, 112.17775), (300, 310, 314.023653), (1000, 1002, 997.127887)],
+)
+def test_a_seed_keeps_its_pattern_from_release_to_release(rho, count, total):
+    model = dpp.Gaussian(rho=rho, alpha=0.9 / np.sqrt(np.pi * rho))
+    pattern = dpp.simulate(model, dpp.Box([0, 0], [1, 1]), rng=0)
+    assert (len(pattern), pattern.points.sum()) == (count, pytest.approx(total))
 
 
 @pytest.mark.parametrize("count", [1, 300, 600, 601])
 def test_the_complement_is_orthonormal_even_for_ill_conditioned_vectors(count):
     points = np.random.default_rng(1).random((count, 1))
     vectors = FourierBasis(np.arange(-300, 301)[:, None]).values(points).T
-    rest = projection._orthogonal_complement(vectors.copy())
+    rest = residuals.orthogonal_complement(vectors.copy())
     np.testing.assert_allclose(rest @ rest.T, np.eye(601 - count), atol=1e-10)
     np.testing.assert_allclose(rest @ vectors.T, 0, atol=1e-10)
 

@@ -206,10 +206,13 @@ def test_the_comparison_with_theory_rejects_a_wrong_law(wrong):
 
 
 def test_the_rigidity_test_rejects_a_sampler_that_is_lax_in_its_last_steps(monkeypatch):
-    strict = projection._accept_by_gram_schmidt
-    monkeypatch.setattr(
-        projection,
-        "_accept_by_gram_schmidt",
-        lambda vectors, thresholds, *rest: strict(vectors, thresholds / 50, *rest),
-    )
+    propose = projection._Sample.propose
+
+    def lax(sample, space, count, rng):
+        pool = propose(sample, space, count, rng)
+        if space is None or len(space) > 32:
+            return pool
+        return pool._replace(fails_under=pool.fails_under / 50, passes_over=pool.passes_over / 50)
+
+    monkeypatch.setattr(projection._Sample, "propose", lax)
     assert blocked_score() > LIMIT

@@ -23,6 +23,8 @@ class Criterion(ABC):
     has_jumps = False
     # A search discounts any error past this, or it would be drawn to where the error is.
     trusted_error = math.inf
+    # About the memory that an evaluation takes.
+    peak_bytes = 0.0
 
     @abstractmethod
     def __call__(self, model: Model) -> Evaluation:

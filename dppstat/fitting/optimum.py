@@ -9,6 +9,7 @@ from dppstat.errors import ExistenceError, InputError
 from dppstat.fitting.criterion import Criterion, Evaluation
 from dppstat.fitting.search import Maximum, maximise
 from dppstat.fitting.space import ParameterSpace
+from dppstat.models.base import Model
 from dppstat.models.isotropic import IsotropicDPP
 
 
@@ -23,6 +24,7 @@ class Search:
         self._criterion, self._space = criterion, space
         self._trusted = criterion.trusted_error
         self._seen: dict[bytes, Evaluation] = {}
+        self._models: dict[bytes, Model | None] = {}
         faces = [None, *space.attained_minima()]
         self.maximum = max(map(self._search_face, faces), key=lambda found: found.value)
         if self.maximum.value == -math.inf:
@@ -31,10 +33,15 @@ class Search:
         self.evaluation = self._seen[self.maximum.position.tobytes()]
         self.evaluations = len(self._seen)
 
+    def _model(self, position: Floats) -> Model | None:
+        if (key := position.tobytes()) not in self._models:
+            self._models[key] = self._space.model(position)
+        return self._models[key]
+
     def _value(self, position: Floats) -> float:
         key = position.tobytes()
         if key not in self._seen:
-            if (model := self._space.model(position)) is None:
+            if (model := self._model(position)) is None:
                 return -math.inf
             self._seen[key] = self._criterion(model)
         value, error = self._seen[key]
@@ -53,7 +60,7 @@ class Search:
         found = maximise(
             lambda position: self._value(embed(position)),
             starts,
-            lambda position: self._space.model(embed(position)) is not None,
+            lambda position: self._model(embed(position)) is not None,
             rough=self._criterion.has_jumps and has_edge,
         )
         return found._replace(position=embed(found.position))

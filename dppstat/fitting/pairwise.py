@@ -39,7 +39,8 @@ class _Pairwise(Criterion):
             rmax = min(shortest_side(patterns) / 8, (_MOST_NEIGHBOURS / per_unit_ball) ** (1 / d))
         self._rmax = as_reach(patterns, rmax)
         neighbours = min(per_unit_ball * self._rmax**d, self._n)
-        require_memory(24.0 * self._n * neighbours, "Keeping the close pairs", "Lower rmax.")
+        self.peak_bytes = 24.0 * self._n * neighbours
+        require_memory(self.peak_bytes, "Keeping the close pairs", "Lower rmax.")
         for pattern in patterns:
             require_distinct(pattern)
         found = (pairs for each in patterns for pairs in close_pairs(each.points, self._rmax))

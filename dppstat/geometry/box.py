@@ -54,7 +54,9 @@ class Box(Window):
         super().__init__(low, high, math.prod((high - low).tolist()), units)
 
     def _contains(self, points: Floats) -> Booleans:
-        return np.all((points >= self.lower) & (points <= self.upper), axis=1)
+        axes = points.T.copy()  # numpy is several times quicker along long rows.
+        within = (axes >= self.lower[:, np.newaxis]) & (axes <= self.upper[:, np.newaxis])
+        return np.logical_and.reduce(within)
 
     def _sphere_fraction(self, points: Floats, which: Integers, radii: Floats) -> Floats:
         if self.d == 1:

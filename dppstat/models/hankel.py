@@ -21,6 +21,8 @@ from dppstat.models import radial
 # The function is transformed times f^(d − bias), which must vanish at both ends of the grid.
 _BIAS = 0.5
 _TABLE_STEP = 1 / 512
+_BITS_OF_ROOT_HALF = int(np.float64(math.sqrt(0.5)).view(np.int64))
+_ARTANH_SERIES = tuple(1 / k for k in range(17, 0, -2))
 
 
 class RadialTable(NamedTuple):
@@ -55,11 +57,35 @@ def interpolate(values: Floats, position: float) -> float:
     if position >= len(values) - 2:
         return 0.0
     position = max(position, 1.0)
-    i = int(position)
+    i = np.uint64(position)
+    before, after, next_after = i - np.uint64(1), i + np.uint64(1), i + np.uint64(2)
     t = position - i
-    outer = (values[i + 2] * (t + 1) - values[i - 1] * (t - 2)) * t * (t - 1) / 6
-    inner = (values[i] * (t - 1) - values[i + 1] * t) * (t + 1) * (t - 2) / 2
+    outer = (values[next_after] * (t + 1) - values[before] * (t - 2)) * t * (t - 1) * (1 / 6)
+    inner = (values[i] * (t - 1) - values[after] * t) * (t + 1) * (t - 2) / 2
     return outer + inner
+
+
+@compiled
+def look_up_squares(
+    log_start: float, step: float, values: Floats, at_zero: float, squares: Floats
+) -> None:
+    """Replace squared distances by a table's values there."""
+    for k in range(len(squares)):
+        squares[k] = _half_log(squares[k]) * (1 / step) - log_start / step if squares[k] else np.nan
+    for k in range(len(squares)):
+        squares[k] = at_zero if np.isnan(squares[k]) else interpolate(values, squares[k])
+
+
+@compiled
+def _half_log(x: float) -> float:
+    """Return ½ log x to 10⁻¹⁵ from the bits of x, which vectorises as math.log does not."""
+    bits = np.float64(x).view(np.int64)
+    exponent = (bits - _BITS_OF_ROOT_HALF) >> 52
+    mantissa = np.int64(bits - (exponent << 52)).view(np.float64)
+    ratio, series = (mantissa - 1) / (mantissa + 1), 0.0
+    for coefficient in _ARTANH_SERIES:
+        series = series * (ratio * ratio) + coefficient
+    return series * ratio + exponent * (math.log(2) / 2)
 
 
 @compiled
@@ -71,15 +97,24 @@ def _interpolate_all(values: Floats, positions: Floats) -> Floats:
 
 
 def transform(
-    values: Floats, log_frequencies: Floats, d: int, shortest: float, longest: float
+    values: Floats,
+    log_frequencies: Floats,
+    d: int,
+    shortest: float,
+    longest: float,
+    *,
+    is_smooth: bool = False,
 ) -> Transform:
-    """Transform a radial function, given on an even grid of log frequencies, to distances."""
+    """Transform a radial function, given on an even grid of log frequencies, to distances.
+
+    The transform of one that `is_smooth` hardly oscillates, and gets a table half as fine.
+    """
     size, origin = len(values), float(log_frequencies[0])
     step = 1 / round((size - 1) / (log_frequencies[-1] - origin))
     area = radial.sphere_area(d)
     biased = area * radial.mass_per_log(values, log_frequencies, d - _BIAS)
     coefficients = scipy.fft.rfft(biased)
-    refinement = max(4, round(step / _TABLE_STEP))
+    refinement = max(4, round(step / _TABLE_STEP)) // (1 + is_smooth)
     periodic = scipy.fft.irfft(coefficients * _mellin(d, size, step), size * refinement)
 
     fine = step / refinement

@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 from numpy.polynomial import Polynomial
-from scipy.special import gamma, gammaln, jv, kv
+from scipy.special import gamma, gammaln, j1, jv, k0, k1, kv, spherical_jn
 
 from dppstat._types import Floats
 
@@ -19,9 +19,28 @@ def scaled_bessel_k(order: float, x: Floats) -> Floats:
         return _debye(order, np.minimum(x / order, 1e3) ** 2)
     x = np.minimum(x, 1e3)
     with np.errstate(over="ignore", invalid="ignore"):
-        values = 2 * (x / 2) ** order * kv(order, x) / gamma(order)
+        if 2 * order == round(2 * order):
+            values = _by_recurrence(order, x)
+        else:
+            values = 2 * (x / 2) ** order * kv(order, x) / gamma(order)
     # K overflows only where x is too small to move the product from 1.
     return np.where(np.isfinite(values), np.minimum(values, 1.0), 1.0)
+
+
+def _by_recurrence(order: float, x: Floats) -> Floats:
+    """Return scaled K of a whole or half order, many times faster, by DLMF 10.29.1."""
+    if order % 1:
+        reached, values = 0.5, np.exp(-x)
+        step = x * values
+    else:
+        reached, values = 1.0, x * k1(x)
+        if order == 1:
+            return values
+        step = x * x * k0(x) / 2
+    while reached < order:
+        values, step = values + step, x * x * values / (4 * reached * (reached + 1))
+        reached += 1
+    return values
 
 
 def scaled_bessel_j(order: float, x: Floats) -> Floats:
@@ -34,11 +53,19 @@ def scaled_bessel_j(order: float, x: Floats) -> Floats:
         near = x < 1e-4
         values[near] = 1 - x[near] ** 2 / (4 * (order + 1))
     far = x[~near]
-    bessel = np.nan_to_num(jv(order, far))
+    bessel = np.nan_to_num(_bessel_j(order, far))
     with np.errstate(divide="ignore"):
         size = np.exp(gammaln(order + 1) + order * np.log(2 / far) + np.log(np.abs(bessel)))
     values[~near] = np.copysign(size, bessel)
     return values
+
+
+def _bessel_j(order: float, x: Floats) -> Floats:
+    """Return J, several times faster at the orders of the Bessel model in up to 3 dimensions."""
+    if order in (0.5, 1.5):
+        with np.errstate(invalid="ignore"):
+            return spherical_jn(int(order), x) * np.sqrt(2 / np.pi * x)
+    return j1(x) if order == 1 else jv(order, x)
 
 
 def _debye(order: float, square: Floats) -> Floats:

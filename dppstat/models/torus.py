@@ -32,6 +32,7 @@ _KAISER_BETA = 20.0
 _FILTER_WIDTH = _KAISER_BETA / math.pi
 _FIRST_CUTOFF = _FILTER_WIDTH + 0.25
 _CUTOFF_GROWTH = 1.4
+_MOST_STRETCH = 1.9
 _IMAGES_WORTH_SUMMING = 100_000
 _MAX_FREQUENCIES = 4_000_000
 _LOG_GRID = np.arange(-36 * 128, 28 * 128) / 128
@@ -65,6 +66,11 @@ def _images(sides: Floats, reach: float) -> Floats:
 
 
 @cache
+def _grid_power(d: int) -> Floats:
+    return np.exp(d * _LOG_GRID)
+
+
+@cache
 def _kaiser_step() -> Chebyshev:
     """Return a function that rises smoothly from 0 at −1 to 1 at 1."""
     window = Chebyshev.interpolate(lambda t: i0(_KAISER_BETA * np.sqrt(1 - t * t)), 36)
@@ -93,37 +99,32 @@ class _Filter:
 class Split:
     """One division of the frequencies between the lattice and a radial table.
 
+    `table` is the kernel of the high frequencies, if there are any, and counts up to `reach`.
     `error` estimates what the split gets wrong in the periodic kernel, relative to rho.
     """
 
     torus: "Torus"
     filter: _Filter
-    remainder: hankel.RadialTable | None
+    table: hankel.RadialTable | None
+    reach: float
     error: float
 
     def lattice(self) -> tuple[Integers, Floats, Floats]:
         """Return the low frequencies, their eigenvalues, and the lattice's share of each."""
+        if not self.filter.cutoff:
+            return np.empty((0, self.torus.model.d), dtype=np.int64), np.empty(0), np.empty(0)
         frequencies, lengths = self.torus.frequencies(self.filter.cutoff)
         return frequencies, self.torus.model._spectrum(lengths), 1 - self.filter.high_share(lengths)
 
-    def table(self) -> hankel.RadialTable | None:
-        """Return the kernel of the high frequencies, or None if there are none."""
-        if self.remainder is None:
-            return None
-        model = self.torus.model
-        kernel = model.rho * model._correlation(self.remainder.distances())
-        return self.remainder._replace(
-            values=self.remainder.values + kernel, at_zero=self.remainder.at_zero + model.rho
-        )
-
     def high_sum(self, weight: Weight) -> float:
         """Return the table's share of the sum of weight(φ) over the whole lattice."""
-        if self.remainder is None:
+        if self.table is None:
             return 0.0
         torus = self.torus
-        images = np.linalg.norm(torus.images(), axis=1)
-        shortest = float(images[images > 0].min(initial=torus.reach))
-        remainder = torus.remainder(weight, self.filter, shortest).table
+        images = np.linalg.norm(torus.images(self.reach), axis=1)
+        if len(images) == 1:
+            return torus.volume * (torus.remainder_at_zero(weight, self.filter) + torus.model.rho)
+        remainder = torus.remainder(weight, self.filter, float(images[images > 0].min())).table
         kernel = torus.model.rho * torus.model._correlation(images)
         return torus.volume * float(np.sum(remainder(images) + kernel))
 
@@ -143,8 +144,10 @@ class Torus:
         # A longer reach means more images and fewer frequencies; both multiply with the dimension.
         typical = max(float(sides.min()), 0.7 * self.volume ** (1 / model.d))
         self.reach = typical * (0.5 if model.d <= 2 else min(0.3 * model.d, 2.5))
+        # In the plane, reaching a little farther is cheaper than the next filter's frequencies.
+        self._farthest = self.reach * (_MOST_STRETCH if model.d <= 2 else 1)
         self._log_grid = _LOG_GRID - math.log(self.reach)
-        self._grid = np.exp(self._log_grid)
+        self._grid = _grid_power(1) / self.reach
 
     def frequencies(self, cutoff: float) -> tuple[Integers, Floats]:
         """Return the lattice's frequencies under a cutoff, and their lengths for the model."""
@@ -152,10 +155,15 @@ class Torus:
         lengths = np.linalg.norm(vectors @ np.linalg.inv(self.edges), axis=1)
         return vectors[lengths < cutoff], lengths[lengths < cutoff]
 
-    def images(self, slack: float = 0.0) -> Floats:
+    def images(self, reach: float, slack: float = 0.0) -> Floats:
         """Return the shifts that can bring into reach an offset of `slack` times the sides."""
-        shifts = lattice_ball(self.sides, self.reach / self._least_scale, slack) @ self.edges.T
-        return shifts if slack else shifts[np.linalg.norm(shifts, axis=1) < self.reach]
+        # The longest reach is the same for every model, so its lattice is in the cache.
+        steps = lattice_ball(self.sides, self._farthest / self._least_scale, slack)
+        if slack:
+            gaps = np.maximum(np.abs(steps) - slack, 0) * self.sides * self._least_scale
+        else:
+            gaps = steps @ self.edges.T
+        return steps[np.linalg.norm(gaps, axis=1) < reach] @ self.edges.T
 
     @cached_property
     def _grid_spectrum(self) -> Floats:
@@ -170,23 +178,26 @@ class Torus:
         """
         bandwidth = self._bandwidth(tolerance / 100)
         tried: list[Split] = []
+        kernel: Floats = np.empty(0)
         for band in self._filters(bandwidth):
             size = unit_ball_volume(self.model.d) * band.cutoff**self.model.d * self.volume
             if size > (max_frequencies if len(tried) > 1 else _MAX_FREQUENCIES):
                 break
             if band.cutoff >= bandwidth:
-                return Split(self, _Filter(band.cutoff, band.cutoff), None, tolerance / 100)
+                return Split(self, _Filter(band.cutoff, band.cutoff), None, 0.0, tolerance / 100)
             with np.errstate(divide="ignore"):
                 highest = weight(self._grid_spectrum[self._grid > band.start].max(keepdims=True))
             if highest[0] > 1 / (1 - SATURATED):
                 continue
             remainder, unresolved = self.remainder(weight, band, shortest)
-            distances = remainder.distances()
-            far = distances >= self.reach
-            leak = remainder.values[far] + self.model.rho * self.model._correlation(distances[far])
-            error = (float(np.abs(leak).max()) + unresolved) / self.model.rho
-            tried.append(Split(self, band, remainder, error))
-            if error <= tolerance:
+            if len(kernel) != len(remainder.values):
+                kernel = self.model.rho * self.model._correlation(remainder.distances())
+            table = remainder._replace(
+                values=remainder.values + kernel, at_zero=remainder.at_zero + self.model.rho
+            )
+            reach, leak = self._cut(table, tolerance * self.model.rho / 4)
+            tried.append(Split(self, band, table, reach, (leak + unresolved) / self.model.rho))
+            if tried[-1].error <= tolerance:
                 return tried[-1]
         if not tried:
             raise InputError(
@@ -202,13 +213,38 @@ class Torus:
 
         What is left falls off as φ², however heavy the tail of φ.
         """
-        spectrum, high = self._grid_spectrum, self._grid > band.start
-        values = -spectrum
-        values[high] += weight(spectrum[high]) * band.high_share(self._grid[high])
         shortest = min(max(shortest, 1e-12 * self.reach), self.reach)
         # On a box smaller than the spacing of the points, the kernel has features past the reach.
-        longest = max(2 * self.reach, 2 * self.model.rho ** (-1 / self.model.d))
-        return hankel.transform(values, self._log_grid, self.model.d, shortest, longest)
+        longest = max(2 * self._farthest, 2 * self.model.rho ** (-1 / self.model.d))
+        values = self._remainder_spectrum(weight, band)
+        return hankel.transform(
+            values, self._log_grid, self.model.d, shortest, longest, is_smooth=not band.cutoff
+        )
+
+    def remainder_at_zero(self, weight: Weight, band: _Filter) -> float:
+        """Return the `remainder` at the distance 0, which needs no FFT."""
+        return float(self._masses(self._remainder_spectrum(weight, band)).sum())
+
+    def _remainder_spectrum(self, weight: Weight, band: _Filter) -> Floats:
+        spectrum, high = (
+            self._grid_spectrum,
+            slice(self._grid.searchsorted(band.start, "right"), None),
+        )
+        values = -spectrum
+        values[high] += weight(spectrum[high]) * band.high_share(self._grid[high])
+        return values
+
+    def _masses(self, values: Floats) -> Floats:
+        """Return the terms of the integral of a function on the grid."""
+        size = radial.sphere_area(self.model.d) * (_LOG_GRID[1] - _LOG_GRID[0])
+        return values * _grid_power(self.model.d) * (size / self.reach**self.model.d)
+
+    def _cut(self, table: hankel.RadialTable, negligible: float) -> tuple[float, float]:
+        """Return how far a table must or can be summed, and its greatest size from there on."""
+        sizes, distances = np.abs(table.values), table.distances()
+        needed = np.flatnonzero(~(sizes <= negligible)).max(initial=0) + 1
+        last = min(needed, distances.searchsorted(self._farthest) - 1)
+        return float(distances[last]), float(sizes[last:].max())
 
     def _filters(self, bandwidth: float) -> Iterator[_Filter]:
         """Yield filters that give ever more to the lattice, the first of them nothing."""
@@ -221,10 +257,7 @@ class Torus:
 
     def _bandwidth(self, share: float) -> float:
         """Return the frequency past which lies at most this share of the spectrum."""
-        d = self.model.d
-        masses = radial.mass_per_log(self._grid_spectrum, self._log_grid, d)
-        masses *= radial.sphere_area(d) * (_LOG_GRID[1] - _LOG_GRID[0]) / self.model.rho
-        tails = np.cumsum(masses[::-1])[::-1]
+        tails = np.cumsum(self._masses(self._grid_spectrum)[::-1])[::-1] / self.model.rho
         if tails[0] < 0.5 or tails[-1] > share:
             return math.inf
         return float(self._grid[np.argmax(tails <= share)])

@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 
-from dppstat._compiled import compiled
+from dppstat._compiled import compiled, inlined
 from dppstat._types import Booleans, Floats, Integers
 
-_POINTS_PER_TABLE = 128
+_POINTS_PER_TABLE = 256
+_SINE_SERIES = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(9, -1, -1))
 
 
 class FourierBasis:
@@ -22,18 +23,17 @@ class FourierBasis:
     def __init__(self, frequencies: Integers) -> None:
         self._frequencies = np.ascontiguousarray(frequencies)
         self.size, self.d = frequencies.shape
-        self._leading = np.argmax(frequencies != 0, axis=1)
-        self._signs = np.sign(frequencies[np.arange(self.size), self._leading])
-        # A table row costs about what a function does, so tables pay up to a few times n.
-        highest = np.abs(frequencies).max(axis=1)
-        self._tabled = highest < 2 * self.size
-        self._table_rows = int(highest.max(initial=1, where=self._tabled)) + 1
+        self._leading, self._signs, self._tabled, self._table_rows = _describe(self._frequencies)
 
-    def values(self, points: Floats) -> Floats:
+    def values(self, points: Floats, dtype: type = float) -> Floats:
         """Return the functions in rows, with a column for each point."""
-        values = np.empty((self.size, len(points)))
+        values: Floats = np.empty((self.size, len(points)), dtype)
         _evaluate(self._frequencies, self._signs, self._tabled, self._table_rows, points, values)
         return values
+
+    def float32_values(self, points: Floats) -> np.ndarray:
+        """Return the `values` to seven digits."""
+        return self.values(points, np.float32)
 
     def draw(self, indices: Integers, rng: np.random.Generator) -> Floats:
         """Draw a point from the squared size of each of these functions."""
@@ -43,9 +43,36 @@ class FourierBasis:
 
 
 @compiled
-def _wave(cycles: float, sign: int) -> float:
-    """Return the cosine of so many cycles, or their sine if `sign` is negative."""
-    return math.cos(2 * math.pi * (cycles - math.floor(cycles) - 0.25 * (sign < 0)))
+def _describe(frequencies: Integers) -> tuple[Integers, Integers, Booleans, int]:
+    """Return each first axis that is not zero, its sign, who takes the tables, and their rows."""
+    n, d = frequencies.shape
+    leading, signs = np.zeros(n, dtype=np.int64), np.zeros(n, dtype=np.int64)
+    tabled, rows = np.empty(n, dtype=np.bool_), 2
+    for j in range(n):
+        highest = 0
+        for axis in range(d - 1, -1, -1):
+            if frequencies[j, axis]:
+                leading[j], signs[j] = axis, 1 if frequencies[j, axis] > 0 else -1
+                highest = max(highest, abs(frequencies[j, axis]))
+        # A table row costs about what a function does, so tables pay up to a few times n.
+        tabled[j] = highest < 2 * n
+        if tabled[j]:
+            rows = max(rows, highest + 1)
+    return leading, signs, tabled, rows
+
+
+@inlined
+def _wave(cycles: float, is_sine: bool) -> float:
+    """Return the cosine or the sine of so many cycles, to 10⁻¹⁵.
+
+    Unlike a call of math.cos, Taylor's polynomial lets the loop around it vectorise.
+    """
+    cycles -= 0.25 * is_sine
+    angle = 2 * math.pi * (0.25 - abs(cycles - np.rint(cycles)))
+    series = 0.0
+    for coefficient in _SINE_SERIES:
+        series = series * angle * angle + coefficient
+    return series * angle
 
 
 @compiled
@@ -62,13 +89,18 @@ def _move_to_crests(
     A point stays with probability cos² and otherwise moves a quarter period, which swaps sin²
     for cos². The two ways of arriving add up to the density 2 cos².
     """
+    # In three passes, so that the second vectorises and none has a branch to guess.
+    waves = np.empty(len(indices))
     for p, j in enumerate(indices):
-        cycles = 0.0
+        waves[p] = -0.25 * (signs[j] < 0)
         for axis in range(points.shape[1]):
-            cycles += frequencies[j, axis] * points[p, axis]
-        if uniforms[p] > _wave(cycles, signs[j]) ** 2:
-            moved = points[p, leading[j]] + 0.25 / frequencies[j, leading[j]]
-            points[p, leading[j]] = moved - math.floor(moved)
+            waves[p] += frequencies[j, axis] * points[p, axis]
+    for p in range(len(waves)):
+        waves[p] = _wave(waves[p], False)
+    for p, j in enumerate(indices):
+        quarter = 0.25 / (frequencies[j, leading[j]] + (signs[j] == 0))
+        moved = points[p, leading[j]] + quarter * (uniforms[p] > waves[p] ** 2)
+        points[p, leading[j]] = moved - np.floor(moved)
 
 
 @compiled
@@ -83,9 +115,9 @@ def _evaluate(
     """Multiply waves from tables for each axis, in loops over points that vectorise."""
     n, d = frequencies.shape
     # Row axis · rows + k holds exp(2πi k x[axis]), and the last row holds running products.
-    scratch = d * rows
-    cos = np.empty((scratch + 1, _POINTS_PER_TABLE))
-    sin = np.empty((scratch + 1, _POINTS_PER_TABLE))
+    scratch, real_type = d * rows, values.dtype.type
+    cos = np.empty((scratch + 1, min(_POINTS_PER_TABLE, len(points))), values.dtype)
+    sin = np.empty_like(cos)
 
     for start in range(0, len(points), _POINTS_PER_TABLE):
         width = min(_POINTS_PER_TABLE, len(points) - start)
@@ -97,7 +129,7 @@ def _evaluate(
                     cycles = 0.0
                     for axis in range(d):
                         cycles += frequencies[j, axis] * points[p, axis]
-                    values[j, p] = size * _wave(cycles, signs[j])
+                    values[j, p] = size * _wave(cycles, signs[j] < 0)
                 continue
             a, sign_a = (abs(frequencies[j, 0]), np.sign(frequencies[j, 0])) if d > 1 else (0, 1)
             for axis in range(1, d - 1):
@@ -110,14 +142,14 @@ def _evaluate(
             b, sign_b = (d - 1) * rows + abs(frequencies[j, d - 1]), np.sign(frequencies[j, d - 1])
             # An unsigned column spares the test for a negative index, which blocks vectorising.
             if signs[j] < 0:
-                first, second = size * sign_a, size * sign_b
+                first, second = real_type(size * sign_a), real_type(size * sign_b)
                 for p in range(width):
                     sine = first * sin[a, p] * cos[b, p] + second * cos[a, p] * sin[b, p]
                     values[j, np.uint64(start + p)] = sine
             else:
-                second = size * sign_a * sign_b
+                first, second = real_type(size), real_type(size * sign_a * sign_b)
                 for p in range(width):
-                    cosine = size * cos[a, p] * cos[b, p] - second * sin[a, p] * sin[b, p]
+                    cosine = first * cos[a, p] * cos[b, p] - second * sin[a, p] * sin[b, p]
                     values[j, np.uint64(start + p)] = cosine
 
 
@@ -125,14 +157,18 @@ def _evaluate(
 def _fill_tables(
     points: Floats, start: int, width: int, rows: int, cos: Floats, sin: Floats
 ) -> None:
+    """Raise exp(2πi x) to its powers, in float64 whatever the tables hold."""
+    step_cos, step_sin = np.empty(width), np.empty(width)
+    real, imaginary = np.empty(width), np.empty(width)
     for axis in range(points.shape[1]):
-        zero, one = axis * rows, axis * rows + 1
         for p in range(width):
-            angle = 2 * math.pi * points[start + p, axis]
-            cos[zero, p], sin[zero, p] = 1.0, 0.0
-            cos[one, p], sin[one, p] = math.cos(angle), math.sin(angle)
-        for k in range(one + 1, zero + rows):
+            real[p] = points[start + p, axis]
+        for p in range(width):
+            step_cos[p], step_sin[p] = _wave(real[p], False), _wave(real[p], True)
+            real[p], imaginary[p] = 1.0, 0.0
+        for k in range(axis * rows, (axis + 1) * rows):
             for p in range(width):
-                cos[k, p] = cos[k - 1, p] * cos[one, p] - sin[k - 1, p] * sin[one, p]
-            for p in range(width):
-                sin[k, p] = sin[k - 1, p] * cos[one, p] + cos[k - 1, p] * sin[one, p]
+                x, y = real[p], imaginary[p]
+                cos[k, p], sin[k, p] = x, y
+                real[p] = x * step_cos[p] - y * step_sin[p]
+                imaginary[p] = y * step_cos[p] + x * step_sin[p]

@@ -50,7 +50,7 @@ class FrequencySampler:
             f"Choosing the frequencies of {model}",
             "Use fewer dimensions or a smaller window.",
         )
-        self._core = np.indices(2 * boxes[core] + 1).reshape(d, -1).T - boxes[core]
+        self._core = np.indices(2 * boxes[core] + 1).reshape(d, -1).T.copy() - boxes[core]
         self._core_eigenvalues = model._spectrum(self._lengths(self._core))
         self._boxes, self._rates = boxes[core:], rates[core:]
         self._cumulative_candidates = np.cumsum(candidates[core:])
@@ -61,7 +61,7 @@ class FrequencySampler:
 
     def draw(self, rng: np.random.Generator) -> Integers:
         """Return the chosen frequencies, one a row."""
-        parts = [self._core[rng.random(len(self._core)) < self._core_eigenvalues]]
+        parts = [self._core.compress(rng.random(len(self._core)) < self._core_eigenvalues, axis=0)]
         if count := rng.poisson(self._cumulative_candidates[-1]):
             parts.append(self._thin_candidates(count, rng))
         if count := rng.poisson(self._mean_unresolved):

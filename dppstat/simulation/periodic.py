@@ -78,7 +78,8 @@ class PeriodicPlan:
         elif self._method == "rejection":
             unit = sample_by_rejection(self._frequencies.draw(rng), rng)
         else:
-            unit = sample_projection(FourierBasis(self._frequencies.draw(rng)), rng)
+            basis = FourierBasis(self._frequencies.draw(rng))
+            unit = sample_projection(basis, rng, basis.float32_values)
         points = self._frame.origin + (unit * self._sides) @ self._frame.axes
         inside = self._window._contains(points)
-        return PointPattern._from_valid(points[inside], self._window, self.info)
+        return PointPattern._from_valid(points.compress(inside, axis=0), self._window, self.info)

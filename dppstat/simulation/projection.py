@@ -4,22 +4,39 @@ With v(x) the values of the n functions, a proposal from the density ‖v‖²/n
 probability ‖Pv‖²/‖v‖², where P projects away from the points accepted so far (Hough et al. 2006).
 Proposals come in pools, so that the work is matrix products. Each pool uses up about half of the
 dimensions that are left, and the next works in an orthonormal basis of the rest.
+
+A basis may offer its values in float32, which halves the time. A decision that rounding could then
+turn is made again in float64, so the sample is the same.
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
 import numpy as np
-from scipy.linalg import blas, lapack
 
-from dppstat._compiled import compiled, inlined
+from dppstat._compiled import compiled
 from dppstat._types import Floats, Integers
+from dppstat.simulation.residuals import (
+    accept_by_cholesky,
+    accept_by_reflections,
+    last_residual,
+    orthogonal_complement,
+    squared_columns,
+)
+
+Values = Callable[[Floats], np.ndarray]
 
 # Of n · log 2 proposals, as many are accepted as half the dimensions left, whatever their number.
 _POOL_PER_FUNCTION = math.log(2)
-_DIMENSIONS_WORTH_LAPACK = 32
-_PROPOSALS_PER_PRODUCT = 256
-_CHOLESKY_BLOCK = 128
+_DIMENSIONS_WORTH_LAPACK = 80
+# So many proposals go into one product. The last few dimensions take pools of at least that size.
+_BATCH, _FEW_DIMENSIONS = 256, 32
+
+# In float32 the chance of acceptance is off by about 10⁻⁹ n. Close calls grow as n², and past this
+# size they cost more than float32 saves.
+_MOST_FUNCTIONS_IN_FLOAT32 = 2000
+_MARGIN, _MARGIN_PER_FUNCTION = 3e-6, 1e-8
 
 # The peak is under 2 matrices of order n; the rest is headroom for a count above its mean.
 PEAK_MATRICES = 3
@@ -43,216 +60,126 @@ class Basis(Protocol):
 
 
 class _Pool(NamedTuple):
-    """Proposals, their vectors in the space that is left, and the squared residual each needs."""
+    """Proposals, and their vectors in the space that is left.
+
+    One is accepted if the residual's share of its whole vector is over its uniform number. A
+    rounded residual between `fails_under` and `passes_over` leaves that in doubt.
+    """
 
     points: Floats
-    vectors: Floats
-    thresholds: Floats
+    vectors: np.ndarray
+    uniforms: Floats
+    fails_under: Floats
+    passes_over: Floats
 
 
-def sample_projection(basis: Basis, rng: np.random.Generator) -> Floats:
+def sample_projection(
+    basis: Basis, rng: np.random.Generator, float32_values: Values | None = None
+) -> Floats:
     """Return the `basis.size` points of one sample."""
-    n = basis.size
-    accepted: list[Floats] = [np.empty((0, basis.d))]
-    space, left = None, n
-    while left > _DIMENSIONS_WORTH_LAPACK:
-        points, vectors, thresholds = _propose(basis, space, round(n * _POOL_PER_FUNCTION), rng)
-        chosen = _accept_by_cholesky(_gram(vectors), thresholds)[:left]
-        if len(chosen):
-            accepted.append(points[chosen])
-            left -= len(chosen)
-            vectors = vectors[chosen]
-            rest = _orthogonal_complement(vectors)
-            space = rest if space is None else rest @ space
-
-    directions: np.ndarray = np.empty((left, left), basis.dtype)
-    found = 0
-    while found < left:
-        points, vectors, thresholds = _propose(basis, space, max(n, _PROPOSALS_PER_PRODUCT), rng)
-        chosen = _accept_by_gram_schmidt(vectors, thresholds, directions, found)
-        accepted.append(points[chosen])
-        found += len(chosen)
-    return np.concatenate(accepted)
+    n, sample = basis.size, _Sample(basis, float32_values)
+    space = None
+    while (left := n - sample.count) > 0:
+        size = round(n * _POOL_PER_FUNCTION) if left > _FEW_DIMENSIONS else max(n, _BATCH)
+        pool = sample.propose(space, size, rng)
+        if left > _DIMENSIONS_WORTH_LAPACK:
+            vectors = pool.vectors.take(sample.accept(pool, accept_by_cholesky), axis=0)
+            del pool
+            rest = orthogonal_complement(vectors)
+        else:
+            axes = np.empty((left, left), pool.vectors.dtype)
+            rest = axes[len(sample.accept(pool, accept_by_reflections, axes)) :]
+        space = rest if space is None else rest @ space
+    return sample.points
 
 
-def _propose(basis: Basis, space: Floats | None, count: int, rng: np.random.Generator) -> _Pool:
-    """Draw a pool, and drop the proposals that fail already, as residuals only shrink."""
-    points = basis.draw((basis.size * rng.random(count)).astype(np.int64), rng)
-    thresholds = rng.random(count)
-    vectors: np.ndarray = np.empty(
-        (count, basis.size if space is None else len(space)), basis.dtype
-    )
-    kept = 0
-    for start in range(0, count, _PROPOSALS_PER_PRODUCT):
-        values = basis.values(points[start : start + _PROPOSALS_PER_PRODUCT])
-        projected = values if space is None else space @ values
-        kept = _keep_survivors(values, projected, start, kept, points, vectors, thresholds)
-    return _Pool(points[:kept], vectors[:kept], thresholds[:kept])
+class _Sample:
+    """A sample under way, whose first `count` points are accepted."""
 
+    def __init__(self, basis: Basis, float32_values: Values | None) -> None:
+        self._basis, self.points, self.count = basis, np.empty((basis.size, basis.d)), 0
+        self._values: Values = basis.values
+        self._dtype, self._margin = basis.dtype, 0.0
+        if float32_values is not None and basis.size <= _MOST_FUNCTIONS_IN_FLOAT32:
+            self._values, self._dtype = float32_values, np.float32
+            self._margin = _MARGIN + _MARGIN_PER_FUNCTION * basis.size
 
-def _gram(vectors: np.ndarray) -> np.ndarray:
-    """Return the inner products of the rows, in half the arithmetic of a general product."""
-    if not np.iscomplexobj(vectors) or not vectors.size:
-        return vectors @ vectors.T
-    # With the rows as columns, this is the transpose of one triangle.
-    triangle = blas.zherk(1.0, vectors.T, trans=2).T
-    _mirror(triangle)
-    return triangle
+    def propose(self, space: np.ndarray | None, count: int, rng: np.random.Generator) -> _Pool:
+        """Draw a pool, and drop the proposals that fail already, as residuals only shrink."""
+        n = self._basis.size
+        points = self._basis.draw((n * rng.random(count)).astype(np.int64), rng)
+        vectors: np.ndarray = np.empty((count, n if space is None else len(space)), self._dtype)
+        pool, kept = _Pool(points, vectors, rng.random(count), np.empty(count), np.empty(count)), 0
+        step = count if count < 2 * _BATCH else _BATCH
+        for start in range(0, count, step):
+            values = self._values(points[start : start + step])
+            projected = values if space is None else space @ values
+            kept = _keep_survivors(values, projected, self._margin, start, kept, *pool)
+        return pool if kept == count else _Pool(*[each[:kept] for each in pool])
 
+    def accept(
+        self, pool: _Pool, method: Callable[..., tuple[Integers, Floats]], *more: np.ndarray
+    ) -> Integers:
+        """Accept proposals in order; return their rows.
 
-@compiled
-def _mirror(matrix: np.ndarray) -> None:
-    """Fill the upper triangle of a Hermitian matrix from the lower, in tiles that fit the cache."""
-    for start in range(0, len(matrix), 32):
-        for j in range(start, len(matrix)):
-            for i in range(start, min(start + 32, j)):
-                matrix[i, j] = np.conj(matrix[j, i])
-
-
-@inlined
-def _square(value: complex) -> float:
-    return (value * np.conj(value)).real
-
-
-@compiled
-def _squared_columns(matrix: Floats) -> Floats:
-    squares = np.zeros(matrix.shape[1])
-    for i in range(matrix.shape[0]):
-        for p in range(matrix.shape[1]):
-            squares[p] += _square(matrix[i, p])
-    return squares
+        Those in doubt are accepted at first. The earliest is then settled, and the pool redone.
+        """
+        free = self.points[self.count :]
+        while True:
+            chosen, residuals = method(pool.vectors, pool.fails_under, *more)
+            chosen = chosen[: len(free)]
+            sure = _copy_until_doubt(chosen, residuals, pool.passes_over, pool.points, free)
+            if sure == len(chosen):
+                self.count += sure
+                return chosen
+            row, vectors = chosen[sure], self._basis.values(self.points[: self.count + sure + 1]).T
+            if last_residual(vectors) > pool.uniforms[row] * np.linalg.norm(vectors[-1]) ** 2:
+                pool.passes_over[row] = 0
+            else:
+                pool.fails_under[row] = np.inf
 
 
 @compiled
 def _keep_survivors(
-    values: Floats,
-    projected: Floats,
+    values: np.ndarray,
+    projected: np.ndarray,
+    margin: float,
     start: int,
     kept: int,
     points: Floats,
-    vectors: Floats,
-    thresholds: Floats,
+    vectors: np.ndarray,
+    uniforms: Floats,
+    fails_under: Floats,
+    passes_over: Floats,
 ) -> int:
-    """Move the proposals from `start` on that pass up behind the `kept` ones; count all kept."""
-    full, residual = _squared_columns(values), _squared_columns(projected)
+    """Move the proposals from `start` on that may pass up behind the `kept` ones; count all."""
+    full, residual = squared_columns(values), squared_columns(projected)
+    columns, first = np.empty(len(full), dtype=np.uint64), kept
     for p in range(len(full)):
-        threshold = thresholds[start + p] * full[p]
-        if residual[p] > threshold:
-            thresholds[kept] = threshold
+        uniform = uniforms[start + p]
+        least = max(uniform - margin, 0.0) * full[p]
+        if residual[p] > least:
+            uniforms[kept], columns[kept - first] = uniform, p
+            fails_under[kept], passes_over[kept] = least, (uniform + margin) * full[p]
             for axis in range(points.shape[1]):
                 points[kept, axis] = points[start + p, axis]
-            for i in range(len(projected)):
-                vectors[kept, i] = projected[i, p]
             kept += 1
+    # In tiles, as a whole column of `projected` may not fit the cache.
+    for top in range(0, len(projected), 32):
+        for row in range(first, kept):
+            for i in range(np.uint64(top), np.uint64(min(top + 32, len(projected)))):
+                vectors[np.uint64(row), i] = projected[i, columns[row - first]]
     return kept
 
 
-def _accept_by_cholesky(gram: Floats, thresholds: Floats) -> Integers:
-    """Factorise in order, skipping each row whose pivot is under its threshold; return the rest."""
-    rows, accepted = np.arange(len(gram)), []
-    while True:
-        block = min(_CHOLESKY_BLOCK, len(rows))
-        chosen, factor = _factor_block(gram, thresholds[rows[:block]])
-        accepted.append(rows[chosen])
-        if block == len(rows):
-            return np.concatenate(accepted)
-        trsm = blas.get_blas_funcs("trsm", (gram,))
-        below = trsm(1.0, factor, gram[chosen, block:].conj().T, side=1, lower=1, trans_a=2)
-        pivots = (gram.diagonal()[block:] - np.einsum("ij,ij->i", below, below.conj())).real
-        alive = np.flatnonzero(pivots > thresholds[rows[block:]])
-        below, rows = below[alive], rows[block + alive]
-        gram = _subtract_from_part(gram, block + alive, _gram(below))
-
-
 @compiled
-def _subtract_from_part(gram: Floats, rows: Integers, update: Floats) -> Floats:
-    """Return gram[rows][:, rows] − update, in the memory of `update`."""
-    for i in range(len(rows)):
-        for j in range(len(rows)):
-            update[i, j] = gram[rows[i], rows[j]] - update[i, j]
-    return update
-
-
-@compiled
-def _factor_block(gram: Floats, thresholds: Floats) -> tuple[Integers, Floats]:
-    """Return the accepted rows of the leading block, and their Cholesky factor."""
-    size = len(thresholds)
-    factor, chosen = np.zeros((size, size), gram.dtype), np.empty(size, dtype=np.int64)
-    count = 0
-    for i in range(size):
-        pivot = gram[i, i].real
-        for j in range(count):
-            entry = gram[i, chosen[j]]
-            for k in range(j):
-                entry -= factor[count, k] * np.conj(factor[j, k])
-            factor[count, j] = entry / factor[j, j].real
-            pivot -= _square(factor[count, j])
-            if pivot <= thresholds[i]:
-                break
-        if pivot > thresholds[i]:
-            factor[count, count], chosen[count] = math.sqrt(pivot), i
-            count += 1
-    return chosen[:count], factor[:count, :count]
-
-
-@compiled
-def _accept_by_gram_schmidt(
-    vectors: Floats, thresholds: Floats, directions: Floats, found: int
-) -> Integers:
-    """Accept in order, adding to the `found` orthonormal `directions` until they fill the space."""
-    size = len(directions)
-    chosen, count = np.empty(size, dtype=np.int64), 0
-    for i in range(len(vectors)):
-        if found + count == size:
-            break
-        for j in range(found + count):
-            along = 0 * vectors[i, 0]
-            for k in range(size):
-                along += np.conj(directions[j, k]) * vectors[i, k]
-            for k in range(size):
-                vectors[i, k] -= along * directions[j, k]
-        residual = 0.0
-        for k in range(size):
-            residual += _square(vectors[i, k])
-        if residual > thresholds[i]:
-            for k in range(size):
-                directions[found + count, k] = vectors[i, k] / math.sqrt(residual)
-            chosen[count] = i
-            count += 1
-    return chosen[:count]
-
-
-def _orthogonal_complement(vectors: Floats) -> Floats:
-    """Return orthonormal rows that span what the rows of `vectors` do not. Overwrites them.
-
-    With the vectors as columns, pivoted LU gives P [L₁; L₂] U, and the rows of [−L₂ L₁⁻¹, I] Pᵀ
-    are orthogonal to them. Pivoting keeps those rows well conditioned, so one Cholesky factor
-    makes them orthonormal, in half the arithmetic of Householder reflections.
-    """
-    count, size = vectors.shape
-    rest = np.empty((size - count, size), vectors.dtype, order="F")
-    if count == size:
-        return rest
-    getrf, potrf, trtri = lapack.get_lapack_funcs(("getrf", "potrf", "trtri"), (vectors,))
-    square = "herk" if np.iscomplexobj(vectors) else "syrk"
-    trsm, trmm, rank_update = blas.get_blas_funcs(("trsm", "trmm", square), (vectors,))
-    factors, swaps, _ = getrf(vectors.T, overwrite_a=True)
-    solved = trsm(-1.0, factors[:count], factors[count:], side=1, lower=1, diag=1)
-    gram = rank_update(
-        1.0, solved, 1.0, np.eye(len(rest), dtype=rest.dtype, order="F"), lower=1, overwrite_c=True
-    )
-    root, _ = potrf(gram, lower=1, overwrite_a=True)
-    inverse, _ = trtri(root, lower=1, overwrite_c=True)
-    order = _order_after(swaps, size)
-    rest[:, order[:count]] = trmm(1.0, inverse, solved, lower=1, overwrite_b=True)
-    rest[:, order[count:]] = inverse
-    return rest
-
-
-@compiled
-def _order_after(swaps: Integers, size: int) -> Integers:
-    """Return the order of the rows after LAPACK's sequence of swaps."""
-    order = np.arange(size)
-    for i, j in enumerate(swaps):
-        order[i], order[j] = order[j], order[i]
-    return order
+def _copy_until_doubt(
+    chosen: Integers, residuals: Floats, passes_over: Floats, points: Floats, target: Floats
+) -> int:
+    """Copy the chosen points up to the first in doubt, which is copied too; count the sure ones."""
+    for i, row in enumerate(chosen):
+        for axis in range(points.shape[1]):
+            target[i, axis] = points[row, axis]
+        if residuals[i] <= passes_over[row]:
+            return i
+    return len(chosen)

@@ -69,7 +69,7 @@ class DeterminantLikelihood(PatternLikelihood):
     _matrices = _PEAK_MATRICES
 
     def __init__(self, pattern: PointPattern) -> None:
-        require_matrices(len(pattern), self._matrices)
+        self.peak_bytes = require_matrices(len(pattern), self._matrices)
         super().__init__(pattern)
         self._offsets, self._sides = pattern.points - pattern.window.lower, pattern.window.sides
 
@@ -112,6 +112,12 @@ class DeterminantLikelihood(PatternLikelihood):
         most, least = np.linalg.svd(stretch.metric, compute_uv=False)[[0, -1]].tolist()
         return stretch._inverse(self._offsets), shortest * least, longest * most
 
+    @property
+    def _rounding(self) -> float:
+        """The relative rounding of a tabulated kernel, which grows at tiny distances."""
+        spacing = self.intensity ** (-1 / len(self._sides))
+        return _ROUNDING * max(1.0, math.sqrt(spacing / max(self._shortest, 1e-300)) / 5)
+
     @cached_property
     def _shortest(self) -> float:
         gaps = KDTree(self._offsets).query(self._offsets, k=2)[0][:, 1]
@@ -123,7 +129,7 @@ def poisson_baseline(n: int, volume: float) -> float:
     return volume - n + n * math.log(max(n, 1) / volume)
 
 
-def log_determinant(matrix: Floats) -> Evaluation:
+def log_determinant(matrix: Floats, rounding: float = _ROUNDING) -> Evaluation:
     """Factorise the lower triangle of a matrix in Fortran order, in place."""
     if not matrix.size:
         return Evaluation(0.0, 0.0)
@@ -132,13 +138,14 @@ def log_determinant(matrix: Floats) -> Evaluation:
     if failure:
         return _LOST_TO_ROUNDING
     pivots = matrix.diagonal() ** 2
-    return Evaluation(float(np.log(pivots).sum()), _ROUNDING * float((diagonal / pivots).sum()))
+    return Evaluation(float(np.log(pivots).sum()), rounding * float((diagonal / pivots).sum()))
 
 
-def require_matrices(n: int, count: float) -> None:
-    """Refuse a likelihood that holds too many float64 matrices of order n."""
+def require_matrices(n: int, count: float) -> float:
+    """Return the bytes of so many float64 matrices of order n, and refuse too many."""
     remedy = "Use likelihood='local', a smaller part of the window, or method='contrast'."
     require_memory(8.0 * count * n**2, f"The likelihood of {n:,} points", remedy)
+    return 8.0 * count * n**2
 
 
 def require_distinct(pattern: PointPattern) -> None:

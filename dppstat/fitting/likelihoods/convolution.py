@@ -29,7 +29,7 @@ class ConvolutionLikelihood(DeterminantLikelihood):
         points, shortest, longest = self._seen_through(stretch)
         grid = Frequencies.of(model, 1 / longest, shortest, longest)
         table, unresolved = resolvent_table(model, grid)
-        value, error = log_determinant(radial_matrix(table, points))
+        value, error = log_determinant(radial_matrix(table, points), self._rounding)
         error += self.n * (interpolation_error(table, table.at_zero) + unresolved)
         return Evaluation(value + self._whole_space_terms(model, grid), error)
 

@@ -145,7 +145,7 @@ class ExactLikelihood(DeterminantLikelihood):
         factor = radial_matrix(own, points)
         factor += high.matrix
         factor /= self.intensity
-        present = log_determinant(factor)
+        present = log_determinant(factor, self._rounding)
         if present.value == -math.inf:
             return present
         matrix = radial_matrix(low, centres)

@@ -80,6 +80,7 @@ class _JointLikelihood(Likelihood):
             first.trusted_error * len(parts),
             first.causes_of_error,
         )
+        self.peak_bytes = sum(part.peak_bytes for part in parts)
         self._pooled = math.fsum(part(Poisson(rho=self.intensity)).value for part in parts)
 
     @property

@@ -42,7 +42,7 @@ class GinibreLikelihood(PatternLikelihood):
     causes_of_error = "the window fills too little of the disc around it"
 
     def __init__(self, pattern: PointPattern) -> None:
-        require_matrices(len(pattern), 8 * _FUNCTIONS_PER_POINT**2)
+        self.peak_bytes = require_matrices(len(pattern), 8 * _FUNCTIONS_PER_POINT**2)
         super().__init__(pattern)
         self._window, self._points = pattern.window, pattern.points
         self._centre, self._radius = enclosing_ball(pattern.window)

@@ -57,12 +57,10 @@ class LocalLikelihood(ConvolutionLikelihood):
                 f"{MAX_LOCAL_DIMENSION} dimensions, not {count} and {window.d}. Use another "
                 "likelihood."
             )
-        require_memory(
-            len(pattern) * (4.0 * count + 400),
-            f"The neighbours of {len(pattern):,} points",
-            "Lower neighbours.",
-        )
+        size = len(pattern) * (4.0 * count + 400)
+        require_memory(size, f"The neighbours of {len(pattern):,} points", "Lower neighbours.")
         super().__init__(pattern)
+        self.peak_bytes = size
         self.trusted_error = max(0.5, 2e-4 * self.n)
         # A search that the error holds back must end with a warning.
         self.tolerable_error = self.trusted_error / 2

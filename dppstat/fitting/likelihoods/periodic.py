@@ -12,7 +12,7 @@ from dppstat.fitting.criterion import Evaluation
 from dppstat.fitting.likelihoods.base import DeterminantLikelihood, log_determinant
 from dppstat.fitting.likelihoods.tables import interpolation_error
 from dppstat.geometry.pattern import PointPattern
-from dppstat.models.hankel import interpolate
+from dppstat.models.hankel import look_up_squares
 from dppstat.models.isotropic import IsotropicDPP
 from dppstat.models.torus import SATURATED, Split, Torus
 from dppstat.models.transformations import LinearMap
@@ -57,7 +57,7 @@ class PeriodicLikelihood(DeterminantLikelihood):
             _odds, self._seen_through(stretch)[1], _KERNEL_TOLERANCE, self._max_frequencies
         )
         frequencies, eigenvalues, shares = split.lattice()
-        too_few = split.remainder is None and np.count_nonzero(eigenvalues) < self.n
+        too_few = split.table is None and np.count_nonzero(eigenvalues) < self.n
         if too_few or np.count_nonzero(eigenvalues == 1) > self.n:
             return _IMPOSSIBLE
 
@@ -74,7 +74,7 @@ class PeriodicLikelihood(DeterminantLikelihood):
 
         matrix, roughness = self._high_frequencies(split)
         self._add_waves(matrix, frequencies, shares * _odds(ordinary) / self.n)
-        terms = [log_determinant(matrix)]
+        terms = [log_determinant(matrix, self._rounding)]
         if saturated.any() and terms[0].value > -math.inf:
             terms.append(self._saturation(matrix, frequencies[saturated], eigenvalues[saturated]))
         return Evaluation(
@@ -85,22 +85,18 @@ class PeriodicLikelihood(DeterminantLikelihood):
     def _high_frequencies(self, split: Split) -> tuple[Floats, float]:
         """Return the table's share of [C̃] / intensity, and its mean error of interpolation."""
         matrix = np.zeros((self.n, self.n), order="F")
-        table = split.table()
+        table = split.table
         if table is None:
             return matrix, 0.0
-        torus = split.torus
-        values, at_zero = table.values / self.intensity, table.at_zero / self.intensity
-        _sum_images(
-            self._unit,
-            torus.edges,
-            torus.images(slack=0.5),
-            torus.reach,
-            values,
-            at_zero,
-            table.log_start,
-            table.step,
-            matrix.T,
+        edges, images = split.torus.edges, split.torus.images(split.reach, slack=0.5)
+        # Between right angles an offset's signs do not matter, and so most images are out of reach.
+        is_right = np.count_nonzero(edges) == np.count_nonzero(edges.diagonal())
+        if is_right:
+            images = images[np.linalg.norm(np.maximum(images, 0), axis=1) < split.reach]
+        scaled = table._replace(
+            values=table.values / self.intensity, at_zero=table.at_zero / self.intensity
         )
+        _sum_images(*scaled, self._unit.T.copy(), edges, is_right, images, split.reach, matrix.T)
         return matrix, interpolation_error(table, self.intensity)
 
     def _add_waves(self, matrix: Floats, frequencies: Integers, weights: Floats) -> None:
@@ -124,38 +120,60 @@ class PeriodicLikelihood(DeterminantLikelihood):
 
 @compiled
 def _sum_images(
-    unit: Floats,
-    edges: Floats,
-    images: Floats,
-    reach: float,
-    values: Floats,
-    at_zero: float,
     log_start: float,
     step: float,
+    values: Floats,
+    at_zero: float,
+    unit: Floats,
+    edges: Floats,
+    unsigned: bool,
+    images: Floats,
+    reach: float,
     matrix: Floats,
 ) -> None:
     """Add a radial table, over the periodic images in reach, to the upper triangle.
 
-    The columns of `edges` are the box's edges in the model's space, where the `images` are too.
+    `unit` has a row for each axis. The columns of `edges` are the box's edges in the model's
+    space, where the `images` are too.
     """
-    n, d = unit.shape
-    squares, offsets = np.empty(n), np.empty((d, n))
+    d, n = unit.shape
+    offsets, squares, columns = np.empty((d, n)), np.empty(n), np.empty(n, dtype=np.uint64)
     for i in range(n):
-        offsets[:, i:] = 0.0
-        for edge in range(d):
-            for axis in range(d):
-                if edges[axis, edge] != 0:
-                    for j in range(i, n):
-                        share = unit[j, edge] - unit[i, edge]
-                        offsets[axis, j] += (share - np.rint(share)) * edges[axis, edge]
+        _least_offsets(unit, i, edges, unsigned, offsets)
         for image in range(len(images)):
-            squares[i:] = 0.0
-            for axis in range(d):
-                for j in range(i, n):
-                    squares[j] += (offsets[axis, j] + images[image, axis]) ** 2
-            for j in range(i, n):
-                if squares[j] == 0:
-                    matrix[i, j] += at_zero
-                elif squares[j] < reach * reach:
-                    position = (0.5 * math.log(squares[j]) - log_start) / step
-                    matrix[i, j] += interpolate(values, position)
+            count = _in_reach(offsets, n - i, images[image], reach, squares, columns)
+            look_up_squares(log_start, step, values, at_zero, squares[:count])
+            for k in range(count):
+                matrix[i, np.uint64(i) + columns[k]] += squares[k]
+
+
+@compiled
+def _least_offsets(unit: Floats, i: int, edges: Floats, unsigned: bool, offsets: Floats) -> None:
+    """Put in the first columns of `offsets` those from point i to itself and the later points."""
+    d, n = unit.shape
+    offsets[:, : n - i] = 0.0
+    for edge in range(d):
+        for axis in range(d):
+            length, start = edges[axis, edge], unit[edge, i]
+            for j in range(n - i if length else 0):
+                share = unit[edge, np.uint64(i + j)] - start
+                offset = (share - np.rint(share)) * length
+                offsets[axis, j] += abs(offset) if unsigned else offset
+
+
+@compiled
+def _in_reach(
+    offsets: Floats, size: int, shift: Floats, reach: float, squares: Floats, columns: Integers
+) -> int:
+    """List the columns of the shifted offsets in reach, with their squared lengths; count them."""
+    squares[:size] = 0.0
+    for axis in range(len(shift)):
+        along = shift[axis]
+        for j in range(size):
+            squares[j] += (offsets[axis, j] + along) ** 2
+    count = np.uint64(0)
+    for j in range(size):  # Writing first and counting after spares a branch.
+        square = squares[j]
+        squares[count], columns[count] = square, j
+        count += np.uint64(square < reach * reach)
+    return int(count)

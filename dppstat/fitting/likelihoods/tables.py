@@ -1,12 +1,10 @@
 """Matrices of tabulated kernels."""
 
-import math
-
 import numpy as np
 
 from dppstat._compiled import compiled
 from dppstat._types import Floats
-from dppstat.models.hankel import RadialTable, interpolate
+from dppstat.models.hankel import RadialTable, look_up_squares
 
 
 def interpolation_error(table: RadialTable, scale: float) -> float:
@@ -42,8 +40,4 @@ def _fill(
         for axis in range(d):
             for j in range(first, count):
                 row[j] += (axes[axis, j] - points[i, axis]) ** 2
-        for j in range(first, count):
-            if row[j] == 0:
-                row[j] = at_zero
-            else:
-                row[j] = interpolate(values, (0.5 * math.log(row[j]) - log_start) / step)
+        look_up_squares(log_start, step, values, at_zero, row[first:])
