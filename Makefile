@@ -8,7 +8,7 @@ demo: $(READY)  ## Analyse the Spanish towns and write towns-report.html
 	$(BIN)/dppstat analyze towns
 
 test: lint  ## Tests, ruff, mypy and import-linter
-	$(BIN)/pytest -q -n 2
+	$(BIN)/pytest -q -n 2 --dist loadgroup
 
 lint: $(READY)
 	$(BIN)/ruff check .
@@ -16,8 +16,8 @@ lint: $(READY)
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: $(READY)  ## Speed and memory, beside spatstat where it is installed
-	$(BIN)/python benchmarks/run.py
+bench: $(READY)  ## Speed and memory, beside the peers that are installed; ONLY=all for every table
+	$(BIN)/python benchmarks/run.py $(ONLY)
 
 study: $(READY)  ## The long statistical studies
 	for study in studies/*.py; do $(BIN)/python $$study || exit 1; done

@@ -15,7 +15,7 @@ def design_speed(r: Spatstat | None) -> None:
     matrix = np.random.default_rng(1).random((800, 800))
     draw()
     timers = [partial(seconds, draw), partial(seconds, lambda: matrix @ matrix)]
-    if r is not None and r.ask("suppressWarnings(require(rcdpp, quietly = TRUE))") == "TRUE":
+    if r is not None and r.has_rcdpp():
         timers.append(
             partial(r.seconds, f"rdppC(d = 6, param = list(N = c{factors}), model = 'D')")
         )

@@ -1,7 +1,9 @@
 """Timing our code and spatstat's in turns, so that both meet the same load on the machine."""
 
+import json
 import os
 import platform
+import re
 import shutil
 import statistics
 import subprocess
@@ -10,6 +12,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from importlib.metadata import version
+from pathlib import Path
 
 from threadpoolctl import threadpool_info
 
@@ -53,6 +56,17 @@ class Spatstat:
     def seconds(self, code: str) -> float:
         """Time one line of R."""
         return float(self.ask(f"system.time({{{code}}})[['elapsed']]"))
+
+    def has_rcdpp(self) -> bool:
+        """Load rcdpp, if it is installed."""
+        return self.ask("suppressWarnings(require(rcdpp, quietly = TRUE))") == "TRUE"
+
+    def has_mledpp(self) -> bool:
+        """Load MLEDPP, which is no package, from the folder that $MLEDPP names."""
+        script = Path(os.environ.get("MLEDPP", "")) / "MLE_DPP.R"
+        if script.is_file():
+            self.ask(f"source({json.dumps(str(script))}, chdir = TRUE); TRUE")
+        return script.is_file()
 
 
 @contextmanager
@@ -109,11 +123,25 @@ def print_table(title: str, header: Sequence[str], rows: Sequence[Sequence[str]]
 
 def describe_machine(r: Spatstat | None) -> None:
     """Print the processor and the versions."""
-    libraries = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "numba"))
+    libraries = ", ".join(
+        f"{name} {version(name)}" for name in ("numpy", "scipy", "numba", "joblib")
+    )
     blas = {f"{pool['internal_api']} ({pool.get('architecture')})" for pool in threadpool_info()}
-    print(f"{platform.machine()}, {os.cpu_count()} cores; Python {platform.python_version()}")
+    info = Path("/proc/cpuinfo")
+    named = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
+    processor = named[1] if named else platform.processor() or platform.machine()
+    print(
+        f"{processor}, {os.cpu_count()} cores; {platform.system()}; Python "
+        f"{platform.python_version()}"
+    )
     print(f"dppstat {version('dppstat')}, {libraries}, {', '.join(sorted(blas))}")
     if r is None:
-        print("spatstat is not installed (Debian: r-cran-spatstat), so its columns are empty.")
-    else:
-        print(r.ask("c('spatstat', format(packageVersion('spatstat')), 'on', sessionInfo()$BLAS)"))
+        print("Missing: spatstat (Debian: r-cran-spatstat), and with it rcdpp and MLEDPP.")
+        return
+    print(r.ask("c(R.version.string, 'on', sessionInfo()$BLAS)"))
+    for name in ["spatstat", *["rcdpp"] * r.has_rcdpp()]:
+        print(name, r.ask(f"format(packageVersion('{name}'))"))
+    if not r.has_rcdpp():
+        print("Missing: the R package rcdpp (AdriMaz/rcdpp on GitHub).")
+    if not r.has_mledpp():
+        print("Missing: MLEDPP (APoinas/MLEDPP on GitHub). Set MLEDPP to its folder.")

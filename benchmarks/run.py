@@ -1,7 +1,8 @@
-"""Run the benchmarks: all of them, or those named on the command line."""
+"""Run the main benchmarks, or "all", or those named on the command line."""
 
 import sys
 
+import cores
 import designs
 import exact
 import fitting
@@ -9,13 +10,13 @@ import large
 import reading
 import simulation
 import summaries
+import targets
 from harness import describe_machine, spatstat
 from threadpoolctl import threadpool_limits
 
+MAIN = [targets.targets, cores.two_cores, simulation.scaling, simulation.first_use]
 BENCHMARKS = [
-    simulation.speed,
-    simulation.memory,
-    simulation.first_use,
+    *MAIN,
     exact.ginibre_methods,
     exact.ginibre_speed,
     exact.ginibre_large,
@@ -34,9 +35,10 @@ BENCHMARKS = [
 
 if __name__ == "__main__":
     by_name = {benchmark.__name__: benchmark for benchmark in BENCHMARKS}
-    if unknown := set(sys.argv[1:]) - set(by_name):
-        sys.exit(f"Unknown benchmark {unknown.pop()}. Choose from {', '.join(by_name)}.")
+    names = list(by_name) if sys.argv[1:] == ["all"] else sys.argv[1:]
+    if unknown := set(names) - set(by_name):
+        sys.exit(f"Unknown benchmark {unknown.pop()}. Choose all, or from {', '.join(by_name)}.")
     with threadpool_limits(1), spatstat() as r:
         describe_machine(r)
-        for name in sys.argv[1:] or by_name:
-            by_name[name](r)
+        for benchmark in [by_name[name] for name in names] or MAIN:
+            benchmark(r)

@@ -16,7 +16,8 @@ from harness import (
 
 import dppstat as dpp
 
-_ROUNDS = {100: 15, 300: 15, 1000: 3}
+_SIZES = (50, 100, 300, 1000, 3000, 10_000)
+_MOST_POINTS_REPEATED = 1000
 
 _FIRST_USE = """
 import time
@@ -31,40 +32,31 @@ print(imported - start, simulated - imported, time.perf_counter() - imported)
 """
 
 
-def _model(n: float) -> dpp.Gaussian:
+def gaussian(n: float) -> dpp.Gaussian:
+    """Return the model of n points on the unit square, at 0.9 alpha_max."""
     return dpp.Gaussian(rho=n, alpha=0.9 / math.sqrt(math.pi * n))
 
 
-def speed(r: Spatstat | None) -> None:
-    """Time the default method, with and without its set-up, and the periodic one."""
-    rows = [_speed_row(r, n, rounds) for n, rounds in _ROUNDS.items()]
-    header = ["Points", "spatstat", "`auto`", "`auto`, a new model each call", "`periodic`"]
-    print_table("Gaussian simulation at 0.9 alpha_max, one thread", header, rows)
+def scaling(_: Spatstat | None) -> None:
+    """Measure time and peak memory as the number of points grows."""
+    header = ["Points", "Time", "With a new model", "`periodic`", "Extra memory", "In matrices"]
+    print_table("Gaussian simulation, one thread", header, [_scaling_row(n) for n in _SIZES])
 
 
-def _speed_row(r: Spatstat | None, n: int, rounds: int) -> list[str]:
-    model, window, rng = _model(n), dpp.Box([0, 0], [1, 1]), np.random.default_rng(1)
+def _scaling_row(n: int) -> list[str]:
+    job = "dpp.simulate(dpp.{!r}, dpp.Box([0, 0], [1, 1]), rng=1)"
+    taken, peak = time_and_memory(job.format(gaussian(200)), job.format(gaussian(n)))
+    memory = [f"{peak / 1e6:,.0f} MB", f"{peak / (8 * n * n):.1f}"] if n >= 1000 else ["", ""]
+    if n > _MOST_POINTS_REPEATED:
+        return [f"{n:,}", duration(taken), "", "", *memory]
+    model, window, rng = gaussian(n), dpp.Box([0, 0], [1, 1]), np.random.default_rng(1)
     jobs = [
         lambda: dpp.simulate(model, window, rng=rng),
-        lambda: dpp.simulate(_model(n + 1e-6 * rng.random()), window, rng=rng),
+        lambda: dpp.simulate(gaussian(n + 1e-6 * rng.random()), window, rng=rng),
         lambda: dpp.simulate(model, window, "periodic", rng=rng),
     ]
-    jobs[0]()
-    timers = [lambda job=job: seconds(job) for job in jobs]
-    if r is None:
-        return [f"{n:,}", "", *map(duration, in_turns(timers, rounds))]
-    code = f"simulate(dppGauss(lambda = {n}, alpha = {model.alpha!r}, d = 2))"
-    peer, *ours = in_turns([lambda: r.seconds(code), *timers], rounds)
-    return [f"{n:,}", duration(peer), *(f"{duration(t)} ({peer / t:,.0f}×)" for t in ours)]
-
-
-def memory(r: Spatstat | None) -> None:
-    """Measure the growth of resident memory during one large simulation."""
-    n = 3000
-    job = "dpp.simulate(dpp.{!r}, dpp.Box([0, 0], [1, 1]), rng=1)"
-    _, peak = time_and_memory(job.format(_model(300)), job.format(_model(n)))
-    row = [f"{n:,}", f"{peak / 1e6:.0f} MB", f"{peak / (8 * n * n):.1f}"]
-    print_table("Peak memory of a simulation", ["Points", "Memory", "In n×n matrices"], [row])
+    times = in_turns([lambda job=job: seconds(job) for job in jobs], 5)
+    return [f"{n:,}", *map(duration, times), *memory]
 
 
 def first_use(r: Spatstat | None) -> None:

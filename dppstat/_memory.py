@@ -7,7 +7,7 @@ import psutil
 
 from dppstat.errors import InputError
 
-_USABLE_SHARE = 0.75
+USABLE_SHARE = 0.75
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
@@ -20,7 +20,7 @@ def memory_limit() -> float:
             total = min(total, int(Path(path).read_text()))
         except (OSError, ValueError):  # Not in a container, or the limit reads "max".
             continue
-    return _USABLE_SHARE * total
+    return USABLE_SHARE * total
 
 
 def require_memory(size: float, task: str, remedy: str) -> None:
@@ -28,5 +28,5 @@ def require_memory(size: float, task: str, remedy: str) -> None:
     if not size <= memory_limit():
         raise InputError(
             f"{task} needs about {size / 1e9:.3g} GB of memory, over the limit of "
-            f"{memory_limit() / 1e9:.3g} GB ({_USABLE_SHARE:.0%} of this machine's). {remedy}"
+            f"{memory_limit() / 1e9:.3g} GB ({USABLE_SHARE:.0%} of this machine's). {remedy}"
         )

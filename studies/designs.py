@@ -16,7 +16,7 @@ from scipy.integrate import quad
 from scipy.stats import qmc
 
 import dppstat as dpp
-from dppstat.parallel import replicate
+from dppstat.parallel.replicates import replicate
 
 DOCS = Path(__file__).parents[1] / "docs"
 SIZES, REPLICATES = (200, 400, 600, 729, 800, 1000), 200

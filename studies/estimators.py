@@ -12,7 +12,7 @@ from functools import partial
 import numpy as np
 
 import dppstat as dpp
-from dppstat.parallel import replicate
+from dppstat.parallel.replicates import replicate
 
 WINDOW, RHO, PATTERNS = dpp.Box([0, 0], [1, 1]), 200, 500
 NARROW = 0.15 / (5 * RHO) ** 0.5

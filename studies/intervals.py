@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 import dppstat as dpp
-from dppstat.parallel import replicate
+from dppstat.parallel.replicates import replicate
 
 WINDOW = dpp.Box([0, 0], [1, 1])
 GAUSSIAN = dpp.Gaussian(rho=200, alpha=0.02)

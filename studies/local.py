@@ -12,7 +12,7 @@ import numpy as np
 from scipy.spatial.distance import pdist, squareform
 
 import dppstat as dpp
-from dppstat.parallel import replicate
+from dppstat.parallel.replicates import replicate
 
 FAMILIES = [(dpp.Gaussian, {}), (dpp.Matern, {"nu": 1}), (dpp.Cauchy, {"nu": 1})]
 SHARES = (0.5, 0.9, 0.99)

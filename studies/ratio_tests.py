@@ -11,7 +11,7 @@ import numpy as np
 from scipy.stats import binom
 
 import dppstat as dpp
-from dppstat.parallel import replicate
+from dppstat.parallel.replicates import replicate
 
 WINDOW = dpp.Box([0, 0], [1, 1])
 

@@ -158,7 +158,7 @@ def test_progress_is_shown_on_request_and_never_to_a_pipe(capsys, progress, is_s
 
 def test_a_long_run_in_a_terminal_shows_progress(capsys, monkeypatch):
     monkeypatch.setattr("sys.stderr.isatty", lambda: True)
-    monkeypatch.setattr("dppstat.parallel._SECONDS_BEFORE_PROGRESS", 0)
+    monkeypatch.setattr("dppstat.parallel.progress._SECONDS_BEFORE_PROGRESS", 0)
     dpp.envelope_test(TOWNS, dpp.Poisson(rho=0.04), nsim=19, rng=1)
     assert "/19" in capsys.readouterr().err
 

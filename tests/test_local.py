@@ -184,7 +184,9 @@ def test_replicates_of_a_large_local_fit_are_local_and_say_so():
 def test_analyze_goes_local_and_its_script_gives_the_same_test(monkeypatch, capsys, trend):
     monkeypatch.setattr(selection, "MOST_POINTS_IN_FULL", 100)
     data = dpp.simulate(dpp.Bessel.most_repulsive(rho=1), dpp.Box([0, 0], [14, 14]), rng=1)
-    found = analyze(data, "data", nsim=19, ratio_nsim=0, seed=1, trend=trend, covariates=None)
+    found = analyze(
+        data, "data", nsim=19, ratio_nsim=0, trend=trend, covariates=None, running={"rng": 1}
+    )
     assert "the approximate local ones" in " ".join(found.conclusions())
     assert found.simulation.info["method"] == "local"
     names = {"X": data, "covariates": None}

@@ -8,6 +8,7 @@ import typer
 
 from dppstat.cli import data, options
 from dppstat.cli.options import option
+from dppstat.cli.running import running
 from dppstat.io.atomic import write_text
 from dppstat.report.analysis import analyze as run_analysis
 
@@ -42,6 +43,9 @@ def analyze(
         Path | None, option("FILE", "The HTML report. By default NAME-report.html, here.")
     ] = None,
     as_json: options.Json = False,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    checkpoint: options.CheckpointFile = None,
     x: options.Column = None,
     y: options.Column = None,
     z: options.Column = None,
@@ -58,20 +62,22 @@ def analyze(
     """Fit five models, test them against each other and the data, and write a report."""
     from dppstat.report.html import render
 
-    seed = options.seed_or_new(seed)
+    seed = options.seed_or_new(seed, checkpoint)
     read = data.load(context.params, seed)
     pattern = read.pattern
     out = out or Path(f"{Path(source).stem}-report.html")
     options.check_output(out, *read.files)
-    analysis = run_analysis(
-        pattern,
-        Path(source).name,
-        nsim=nsim,
-        ratio_nsim=ratio_nsim,
-        seed=seed,
-        trend=trend,
-        covariates=read.covariates,
-    )
+    job = {"nsim": nsim, "ratio_nsim": ratio_nsim, "trend": trend, "covariates": read.covariates}
+    with running("analyze", context.params, out, seed, pattern=pattern, **job) as how:
+        analysis = run_analysis(
+            pattern,
+            Path(source).name,
+            nsim=nsim,
+            ratio_nsim=ratio_nsim,
+            trend=trend,
+            covariates=read.covariates,
+            running=how,
+        )
     write_text(out, render(analysis, read.python))
     if as_json:
         options.print_json({**analysis.to_dict(), "report": str(out)})

@@ -7,6 +7,7 @@ import typer
 
 from dppstat.cli import data, options
 from dppstat.cli.options import flag, option
+from dppstat.cli.running import OPTIONS, running
 from dppstat.errors import InputError
 from dppstat.fitting.fit import fit as fit_family
 from dppstat.io.saving import save
@@ -57,6 +58,9 @@ def fit(
         Path | None, option("FILE", "Save the fit as JSON, for dppstat.load or simulate.")
     ] = None,
     as_json: options.Json = False,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    checkpoint: options.CheckpointFile = None,
     x: options.Column = None,
     y: options.Column = None,
     z: options.Column = None,
@@ -71,7 +75,10 @@ def fit(
     decimal: options.Decimal = None,
 ) -> None:
     """Fit one family by any estimator, and print the estimates with their uncertainty."""
-    seed = options.seed_or_new(seed)
+    for name in OPTIONS if bootstrap is None else ():
+        if context.params[name] is not None:
+            raise InputError(f"--{name} cannot apply without --bootstrap. Leave it out.")
+    seed = options.seed_or_new(seed, checkpoint)
     read = data.load(context.params, seed)
     pattern = read.pattern
     if out is not None:
@@ -109,7 +116,8 @@ def fit(
         )
     if bootstrap is not None:
         values["seed"] = seed
-        resampled = result.bootstrap(bootstrap, rng=seed)
+        with running("fit", context.params, out, seed, fit=result, nsim=bootstrap) as how:
+            resampled = result.bootstrap(bootstrap, **how)
         table = describe_table(resampled.to_frame())
         values["bootstrap"] = {"nsim": resampled.nsim, "failed": resampled.failed, "params": table}
         sections.append(f"{resampled!r}\n(seed {seed})")

@@ -12,6 +12,7 @@ from dppstat.errors import InputError
 from dppstat.io.atomic import check_writable
 from dppstat.models.base import Model
 from dppstat.models.families import BUILT_IN
+from dppstat.parallel.checkpoint import read_header
 
 
 def option(metavar: str, description: str, *names: str) -> Any:
@@ -49,6 +50,13 @@ Seed = Annotated[
     ),
 ]
 Json = Annotated[bool, flag("--json", "Print the results as JSON only.")]
+Workers = Annotated[
+    int | None, typer.Option(min=1, metavar="N", help="Worker processes. By default every core.")
+]
+Scheduler = Annotated[str | None, option("ADDRESS", "Simulate on the cluster of a Dask scheduler.")]
+CheckpointFile = Annotated[
+    Path | None, option("FILE", "Keep the simulations here, and go on from them after a kill.")
+]
 
 Column = Annotated[str | None, option("COLUMN", "This coordinate's column, by name or by number.")]
 Where = Annotated[list[str] | None, option("MARK=VALUE", "Keep only such points. Repeatable.")]
@@ -100,8 +108,11 @@ def single_assignments(name: str, texts: list[str] | None, example: str) -> dict
     return {key: values[0] for key, values in found.items()}
 
 
-def seed_or_new(seed: int | None) -> int:
-    """Return the seed, or one that is short enough to type again."""
+def seed_or_new(seed: int | None, checkpoint: Path | None = None) -> int:
+    """Return the seed, or the checkpoint's, or one that is short enough to type again."""
+    header = read_header(checkpoint) if checkpoint and seed is None else None
+    if header is not None and header["job"].get("seed", "").strip("'").isdigit():
+        return int(header["job"]["seed"].strip("'"))
     return secrets.randbelow(10**6) if seed is None else seed
 
 

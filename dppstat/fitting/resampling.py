@@ -16,7 +16,7 @@ from dppstat.errors import DPPWarning, ExistenceError, InputError
 from dppstat.fitting.estimator import Estimate, Estimator
 from dppstat.geometry.pattern import PointPattern
 from dppstat.models.base import Model
-from dppstat.parallel import replicate
+from dppstat.parallel.replicates import replicate
 from dppstat.simulation.local import notes_on
 from dppstat.simulation.plan import Plan, plan_for
 
@@ -25,10 +25,6 @@ MOST_POINTS_SPECTRAL = 2500
 
 Value = TypeVar("Value")
 Analysis = Callable[[Sequence[PointPattern], np.random.Generator], Value]
-
-
-class _Failure(str):
-    """Why a replicate has no value."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -122,11 +118,12 @@ def on_simulations(
     analysis: Analysis[Value],
     nsim: int,
     method: str,
+    bytes_each: float = 0.0,
     **running: Any,
 ) -> tuple[list[Value], list[str]]:
     """Analyse simulations in the windows of these patterns, as `on_replicates` does."""
     plans = [plan_for(model, pattern.window, method) for pattern in patterns]
-    bytes_each = max(plan.bytes_each for plan in plans)
+    bytes_each = max(bytes_each, *(plan.bytes_each for plan in plans))
     values, notes = on_replicates(
         partial(_simulated, plans, analysis), nsim, bytes_each=bytes_each, **running
     )
@@ -145,10 +142,10 @@ def on_replicates(
     """Return the values of the replicates that succeed. If any fail, warn and add a note."""
     require_few_simulations(nsim)
     outcomes = replicate(partial(_attempt, task), nsim, **running)
-    values = [each for each in outcomes if not isinstance(each, _Failure)]
+    values = [each for each in outcomes if not isinstance(each, str)]
     if len(values) == nsim:
         return values, []
-    reason = Counter(each for each in outcomes if isinstance(each, _Failure)).most_common(1)[0][0]
+    reason = Counter(each for each in outcomes if isinstance(each, str)).most_common(1)[0][0]
     message = f"{nsim - len(values):,} of {nsim:,} simulations could not be fitted"
     if not values:
         raise InputError(f"{message}. The commonest reason: {reason}")
@@ -173,13 +170,12 @@ def converged(estimate: Estimate) -> Estimate:
     return estimate
 
 
-def _attempt(
-    task: Callable[[np.random.Generator], Value], rng: np.random.Generator
-) -> Value | _Failure:
+def _attempt(task: Callable[[np.random.Generator], Value], rng: np.random.Generator) -> Value | str:
+    """Return a replicate's value, or why it has none."""
     try:
         return task(rng)
     except (InputError, ExistenceError) as error:
-        return _Failure(error)
+        return str(error)
 
 
 def _simulated(plans: Sequence[Plan], analysis: Analysis[Value], rng: np.random.Generator) -> Value:

@@ -25,6 +25,7 @@ from dppstat.fitting.uncertainty import Uncertainty, uncertainty_of
 from dppstat.geometry.pattern import PointPattern
 from dppstat.geometry.polygon import WindowLike
 from dppstat.models.base import Model
+from dppstat.parallel.checkpoint import Checkpoint, CheckpointLike
 from dppstat.simulation.simulate import simulate
 
 if TYPE_CHECKING:
@@ -258,7 +259,13 @@ class FitResult:
         )
 
     def bootstrap(
-        self, nsim: int = 199, *, rng: Seed = None, workers: int = -1, progress: bool | None = None
+        self,
+        nsim: int = 199,
+        *,
+        rng: Seed = None,
+        workers: int = -1,
+        progress: bool | None = None,
+        checkpoint: CheckpointLike = None,
     ) -> Bootstrap:
         """Simulate the fitted model, and repeat the whole fit on each simulation.
 
@@ -268,7 +275,7 @@ class FitResult:
         Parameters
         ----------
         nsim : int, default 199
-        rng, workers, progress
+        rng, workers, progress, checkpoint
             As for `simulate_many`.
 
         Returns
@@ -287,7 +294,13 @@ class FitResult:
                 "The fit is at the edge of the parameter space, where bootstrap intervals are only "
                 "a rough guide."
             )
-        running = {"rng": rng, "workers": workers, "progress": progress}
+        running = {
+            "rng": rng,
+            "workers": workers,
+            "progress": progress,
+            "bytes_each": self._peak_bytes,
+            "checkpoint": Checkpoint.of(checkpoint, "bootstrap", rng, fit=self, nsim=nsim),
+        }
         return bootstrap(self._estimator, self._estimate, self.patterns, nsim, notes, **running)
 
     def summary(self) -> Summary:
@@ -309,6 +322,14 @@ class FitResult:
             own.window == other.window and np.array_equal(own.points, other.points)
             for own, other in zip(self.patterns, patterns, strict=True)
         )
+
+    def _identity(self) -> tuple[object, ...]:
+        return self._estimator, self.patterns
+
+    @property
+    def _peak_bytes(self) -> float:
+        """About the memory that repeating the fit takes."""
+        return self._estimate.criterion.peak_bytes
 
     @cached_property
     def _uncertainty(self) -> Uncertainty:

@@ -67,6 +67,9 @@ class Terms:
         self.rows, groups = np.unique(values, axis=0, return_inverse=True)
         self.masses = np.bincount(groups.ravel(), self.rule.weights)
 
+    def _identity(self) -> tuple[object, ...]:
+        return self.formula.text, self.covariates
+
     def __call__(self, points: Floats) -> Floats:
         """Return the basis at these points, a row for each."""
         return self.columns(points) @ self.to_columns

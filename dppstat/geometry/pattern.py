@@ -99,6 +99,9 @@ class PointPattern:
         """The number of points per unit of volume."""
         return len(self) / self.window.volume
 
+    def _identity(self) -> tuple[object, ...]:
+        return self.points, self.window
+
     def __len__(self) -> int:
         return len(self.points)
 

@@ -116,6 +116,9 @@ class Polygon(Window):
     def _key(self) -> tuple[object, ...]:
         return (self.geometry,)
 
+    def _identity(self) -> tuple[object, ...]:
+        return (shapely.to_wkb(self.geometry, byte_order=1),)
+
     def __repr__(self) -> str:
         return (
             f"Polygon({len(self._edges)} vertices, area {self.volume:.6g}, within "

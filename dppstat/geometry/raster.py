@@ -65,6 +65,9 @@ class Raster:
         values = np.broadcast_to(function(x.ravel(), y.ravel()), x.size)
         return cls(values.reshape(x.shape), box)
 
+    def _identity(self) -> tuple[object, ...]:
+        return self.values, self.box
+
     def __call__(self, x: ArrayLike, y: ArrayLike) -> np.ndarray:
         """Return the value of the pixel that holds each point (x, y)."""
         across, up = np.broadcast_arrays(as_floats("x", x), as_floats("y", y))

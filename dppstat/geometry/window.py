@@ -192,5 +192,8 @@ class Window(ABC):
     def __eq__(self, other: object) -> bool:
         return type(other) is type(self) and self._key() == other._key()
 
+    def _identity(self) -> tuple[object, ...]:
+        return self._key()
+
     def __hash__(self) -> int:
         return hash(self._key())

@@ -18,7 +18,8 @@ from dppstat.inference.result import EnvelopeResult
 from dppstat.inference.statistics import Distances, Statistic, Statistics
 from dppstat.inference.views import Homogeniser
 from dppstat.models.base import Model
-from dppstat.parallel import replicate
+from dppstat.parallel.checkpoint import Checkpoint, CheckpointLike
+from dppstat.parallel.replicates import replicate
 
 _PLAIN_NSIM = 2499
 _TWO_STAGE_NSIM = 199
@@ -41,6 +42,7 @@ def envelope_test(
     rng: Seed = None,
     workers: int = -1,
     progress: bool | None = None,
+    checkpoint: CheckpointLike = None,
 ) -> EnvelopeResult:
     """Test whether a model could have given a pattern, by a global envelope.
 
@@ -72,7 +74,7 @@ def envelope_test(
         plain test on `refits` simulations, and ranks the data's p-value among theirs.
     refits : int, optional
         By default 199. The two-stage test takes (refits + 1) · nsim simulations.
-    rng, workers, progress
+    rng, workers, progress, checkpoint
         As for `simulate_many`.
 
     Returns
@@ -95,7 +97,10 @@ def envelope_test(
     refits = _check_two_stage(pattern, null, settings, adjusted, refits)
     statistics = Statistics(pattern, statistic, r, Homogeniser.of(null, pattern.window))
     if isinstance(null, Iterable) and not isinstance(null, str):
-        curves = _ready_made(null, pattern, statistics, nsim, rng)
+        for name, value in {"rng": rng, "checkpoint": checkpoint}.items():
+            if value is not None:
+                raise InputError(f"{name} cannot apply to ready-made patterns. Leave it out.")
+        curves = _ready_made(null, pattern, statistics, nsim)
         return build_envelope(statistics.parts, curves, settings, pattern.notes)
 
     nsim = as_count(
@@ -109,12 +114,18 @@ def envelope_test(
         "Lower nsim.",
     )
     source = Null.of(null, pattern.window, method)
+    refit_bytes = null._peak_bytes if isinstance(null, FitResult) and adjusted else 0.0
+    job = {"null": null, "statistic": statistic, "r": r, "nsim": nsim, "method": method}
+    stages = {"refits": refits, "ranking": settings if adjusted else None}
     run = partial(
         replicate,
         rng=as_generator(rng),
         workers=workers,
         progress=progress,
-        bytes_each=source.bytes_each,
+        bytes_each=max(source.bytes_each, refit_bytes),
+        checkpoint=Checkpoint.of(
+            checkpoint, "envelope_test", rng, pattern=pattern, **job, **stages
+        ),
     )
     first_stage = run(partial(source.evaluate, statistics), nsim)
     second_stage = []
@@ -165,10 +176,7 @@ def _ready_made(
     data: PointPattern,
     statistics: Statistics,
     nsim: int | None,
-    rng: Seed,
 ) -> Floats:
-    if rng is not None:
-        raise InputError("rng cannot apply to ready-made patterns. Leave it out.")
     curves = [statistics(check_simulated(each, data.window)) for each in patterns]
     if nsim not in (None, len(curves)):
         raise InputError(f"nsim = {nsim}, but there are {len(curves)} patterns. Leave nsim out.")

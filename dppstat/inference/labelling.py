@@ -3,6 +3,7 @@
 import math
 from collections.abc import Hashable, Mapping, Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,6 +18,7 @@ from dppstat.geometry.pattern import PointPattern, require_pattern
 from dppstat.inference.monte_carlo import MonteCarloTest
 from dppstat.models.base import Model
 from dppstat.models.families import Gaussian
+from dppstat.parallel.checkpoint import Checkpoint, CheckpointLike
 
 _LEAST_OF_A_TYPE = 3
 
@@ -32,6 +34,7 @@ def random_labelling_test(
     rng: Seed = None,
     workers: int = -1,
     progress: bool | None = None,
+    checkpoint: CheckpointLike = None,
 ) -> MonteCarloTest:
     """Test whether each point got its type independently of where it is and of the others' types.
 
@@ -52,7 +55,7 @@ def random_labelling_test(
     null : {"model", "permutation"}
         Simulate the model fitted to the whole pattern, and draw the types with their observed
         shares; or keep the points and shuffle their types, which assumes no model.
-    rng, workers, progress
+    rng, workers, progress, checkpoint
         As for `simulate_many`.
 
     Returns
@@ -79,7 +82,14 @@ def random_labelling_test(
         )
     alpha = whole.model.params["alpha"]
     alphas = _scales(estimator, pattern, labels, len(names))
-    running = {"rng": rng, "workers": workers, "progress": progress}
+    job = {"fit": whole, "types": labels, "null": null, "nsim": nsim}
+    running: dict[str, Any] = {
+        "rng": rng,
+        "workers": workers,
+        "progress": progress,
+        "bytes_each": whole._peak_bytes,
+        "checkpoint": Checkpoint.of(checkpoint, "random_labelling_test", rng, **job),
+    }
     if null == "model":
         relabel = partial(_of_a_simulation, estimator, np.bincount(labels) / len(labels))
         values, failures = on_simulations(whole.model, [pattern], relabel, nsim, "auto", **running)

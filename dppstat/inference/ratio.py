@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -16,6 +15,7 @@ from dppstat.geometry.pattern import PointPattern
 from dppstat.inference.compare import label, require_comparable
 from dppstat.inference.monte_carlo import MonteCarloTest
 from dppstat.inference.nesting import is_nested
+from dppstat.parallel.checkpoint import Checkpoint, CheckpointLike
 
 # Under this a gain is the optimiser's tolerance, and counts as a tie at 0.
 _NO_GAIN = 1e-4
@@ -29,6 +29,7 @@ def likelihood_ratio_test(
     rng: Seed = None,
     workers: int = -1,
     progress: bool | None = None,
+    checkpoint: CheckpointLike = None,
 ) -> MonteCarloTest:
     """Test a fitted model against another by the likelihood ratio, D = 2 (ℓ₁ − ℓ₀).
 
@@ -45,7 +46,7 @@ def likelihood_ratio_test(
     null_fit, alternative_fit : FitResult
         Fits of the same data by the same likelihood. The null may be a Poisson model.
     nsim : int, default 999
-    rng, workers, progress
+    rng, workers, progress, checkpoint
         As for `simulate_many`.
 
     Returns
@@ -67,7 +68,7 @@ def likelihood_ratio_test(
     """
     _require_fits(null_fit, alternative_fit)
     require_comparable([null_fit, alternative_fit], null_fit.patterns)
-    return _gain_test(null_fit, alternative_fit, nsim, rng=rng, workers=workers, progress=progress)
+    return _gain_test(null_fit, alternative_fit, nsim, rng, workers, progress, checkpoint)
 
 
 def contrast_test(
@@ -78,6 +79,7 @@ def contrast_test(
     rng: Seed = None,
     workers: int = -1,
     progress: bool | None = None,
+    checkpoint: CheckpointLike = None,
 ) -> MonteCarloTest:
     """Test a fit by contrast against another, as `likelihood_ratio_test` does fits by likelihood.
 
@@ -88,7 +90,7 @@ def contrast_test(
     ----------
     null_fit, alternative_fit : FitResult
         Fits of the same data by ``method="contrast"``, with the same settings.
-    nsim, rng, workers, progress
+    nsim, rng, workers, progress, checkpoint
         As for `likelihood_ratio_test`.
 
     Returns
@@ -110,7 +112,7 @@ def contrast_test(
             "The two fits must be of the same data, by method='contrast' with the same settings. "
             f"They have {null_fit.settings} and {alternative_fit.settings}."
         )
-    return _gain_test(null_fit, alternative_fit, nsim, rng=rng, workers=workers, progress=progress)
+    return _gain_test(null_fit, alternative_fit, nsim, rng, workers, progress, checkpoint)
 
 
 def _require_fits(null_fit: object, alternative_fit: object) -> None:
@@ -120,7 +122,13 @@ def _require_fits(null_fit: object, alternative_fit: object) -> None:
 
 
 def _gain_test(
-    null: FitResult, alternative: FitResult, nsim: int, **running: Any
+    null: FitResult,
+    alternative: FitResult,
+    nsim: int,
+    rng: Seed,
+    workers: int,
+    progress: bool | None,
+    checkpoint: CheckpointLike,
 ) -> MonteCarloTest:
     """Test by the gain in the criterion that two fits share: a likelihood, or a contrast."""
     nsim, estimators = as_count("nsim", nsim, minimum=1), (null._estimator, alternative._estimator)
@@ -132,7 +140,19 @@ def _gain_test(
         )
     refit = partial(_refitted_gain, *estimators, nested)
     method = simulation_method(null._estimator, null.patterns)
-    gains, notes = on_simulations(null.model, null.patterns, refit, nsim, method, **running)
+    job = {"null": null, "alternative": alternative, "nsim": nsim}
+    gains, notes = on_simulations(
+        null.model,
+        null.patterns,
+        refit,
+        nsim,
+        method,
+        rng=rng,
+        workers=workers,
+        progress=progress,
+        bytes_each=max(null._peak_bytes, alternative._peak_bytes),
+        checkpoint=Checkpoint.of(checkpoint, "test of two fits", rng, **job),
+    )
     if not nested:
         notes.append("The models are not known to be nested, so the statistic may be negative.")
     by_likelihood = null.method == "mle"

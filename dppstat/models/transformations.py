@@ -123,6 +123,9 @@ class LinearMap(Transformation):
         self.volume_factor = abs(float(np.linalg.det(self.metric)))
         super().__init__(self._forward, self._inverse)
 
+    def _identity(self) -> list[object]:
+        return self.matrix.tolist()
+
     def _forward(self, points: Floats) -> Floats:
         return points @ self.matrix.T
 

@@ -1,6 +1,7 @@
 """The whole analysis of a pattern, and its conclusions in words."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -224,28 +225,29 @@ def analyze(
     *,
     nsim: int | None,
     ratio_nsim: int | None,
-    seed: int,
     trend: str | None,
     covariates: Covariates | None,
+    running: Mapping[str, Any],
 ) -> Analysis:
-    """Run the main job on a pattern."""
+    """Run the main job on a pattern. `running` has the `rng` and the like of every simulation."""
+    seed = running["rng"]
     if nsim is None:
         nsim = _NSIM_IF_LARGE if is_large(pattern) else _NSIM
     # Refuse a number of simulations that is too small or too large, before the fits are run.
     for count in (nsim, ratio_nsim or nsim):
         Settings("erl", "two-sided", 1 - LEVEL).allowed(count)
         require_few_simulations(count)
-    selection = select(pattern, trend, covariates, ratio_nsim, nsim, seed)
+    selection = select(pattern, trend, covariates, ratio_nsim, nsim, running)
     chosen = selection.fits[0]
     if not is_large(pattern):
-        test = envelope_test(pattern, chosen, list(_DEPARTURES), nsim, rng=seed)
+        test = envelope_test(pattern, chosen, list(_DEPARTURES), nsim, **running)
         return Analysis(name, seed, selection, test, chosen.simulate(rng=seed))
     root, stand_in = chosen.model._root, None
     if isinstance(root, IsotropicDPP) and (nearest := nearest_simulable(root)) != root:
         stand_in = chosen.model._with(alpha=nearest.alpha)
     r = np.linspace(0, short_range(pattern), LARGE_DISTANCES)
     test = envelope_test(
-        pattern, stand_in or chosen, list(_DEPARTURES), nsim, r=r, method="local", rng=seed
+        pattern, stand_in or chosen, list(_DEPARTURES), nsim, r=r, method="local", **running
     )
     simulation = simulate(stand_in or chosen.model, pattern.window, "local", rng=seed)
     return Analysis(name, seed, selection, test, simulation, stand_in)

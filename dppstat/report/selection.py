@@ -1,6 +1,7 @@
 """Fitting the standard families, testing them against each other, and choosing one."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -17,7 +18,7 @@ from dppstat.models.base import Model
 from dppstat.models.families import Cauchy, Gaussian, Matern, PowerExponential
 from dppstat.models.pivots import MAX_LOCAL_DIMENSION
 from dppstat.models.poisson import Poisson
-from dppstat.parallel import with_progress
+from dppstat.parallel.progress import with_progress
 
 FAMILIES: tuple[type[Model], ...] = (Poisson, Gaussian, Matern, Cauchy, PowerExponential)
 LEVEL = 0.05
@@ -70,7 +71,7 @@ def select(
     covariates: Covariates | None,
     nsim: int | None,
     most_nsim: int,
-    seed: int,
+    running: Mapping[str, Any],
 ) -> Selection:
     """Choose by AIC; or with a trend, take the simplest model that its test does not reject."""
     method = "mle" if trend is None else "contrast"
@@ -85,7 +86,7 @@ def select(
         nsim = min(_RATIO_NSIM, most_nsim) if len(pattern) <= limit else 0
     pairs = [(poisson, simplest), (gaussian, richer)] if nsim else []
     run = likelihood_ratio_test if trend is None else contrast_test
-    tests = [RatioTest(*pair, run(*pair, nsim, rng=seed)) for pair in pairs]
+    tests = [RatioTest(*pair, run(*pair, nsim, **running)) for pair in pairs]
     if trend is None:
         return Selection(best_first(fits), tests)
     untested = poisson if gaussian._estimate.search_limits else gaussian

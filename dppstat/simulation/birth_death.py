@@ -15,7 +15,7 @@ from dppstat._compiled import compiled
 from dppstat._types import Floats, Integers
 from dppstat.geometry.window import unit_ball_volume
 from dppstat.models.pivots import RootTable, in_three_columns, pivot_at_origin
-from dppstat.parallel import with_progress
+from dppstat.parallel.progress import with_progress
 
 # A cell holds more than its capacity less than once in 10¹⁴ times, even with no repulsion.
 _POINTS_PER_CELL, _CAPACITY = 2.0, 20

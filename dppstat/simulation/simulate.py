@@ -1,13 +1,18 @@
 """Simulating one pattern or many."""
 
+from functools import partial
+
+import numpy as np
+
 from dppstat._arguments import as_count, as_generator
 from dppstat._memory import require_memory
-from dppstat._types import Seed
+from dppstat._types import Floats, Seed
 from dppstat.geometry.pattern import PointPattern
 from dppstat.geometry.polygon import WindowLike, as_window
 from dppstat.models.base import Model
-from dppstat.parallel import replicate
-from dppstat.simulation.plan import plan_for
+from dppstat.parallel.checkpoint import Checkpoint, CheckpointLike
+from dppstat.parallel.replicates import replicate
+from dppstat.simulation.plan import Plan, plan_for
 
 _BYTES_PER_EMPTY_PATTERN = 600
 
@@ -84,6 +89,7 @@ def simulate_many(
     rng: Seed = None,
     workers: int = -1,
     progress: bool | None = None,
+    checkpoint: CheckpointLike = None,
 ) -> list[PointPattern]:
     """Simulate independent point patterns, as `simulate` does one.
 
@@ -94,9 +100,14 @@ def simulate_many(
     nsim : int, default 99
         How many patterns.
     workers : int, default -1
-        Worker processes. -1 takes every core, once the job is long enough to gain from it.
+        Worker processes. -1 takes every core, once the job is long enough to gain from it, and as
+        far as memory allows. Inside ``joblib.parallel_config(backend="dask")`` they are the
+        cluster's. 1 always works in this process.
     progress : bool, optional
         Whether to show a progress bar. By default long runs in a terminal or notebook do.
+    checkpoint : str or path, optional
+        A file that keeps the work as it is done. The same call goes on from it after a kill, with
+        the same result. The file of any other job is refused.
 
     Returns
     -------
@@ -115,8 +126,18 @@ def simulate_many(
         f"Keeping {nsim:,} patterns",
         "Simulate fewer at a time.",
     )
-    patterns = replicate(
-        plan.draw, nsim, rng=rng, workers=workers, progress=progress, bytes_each=plan.bytes_each
+    job = {"model": model, "window": window, "nsim": nsim, "method": method, "tolerance": tolerance}
+    samples = replicate(
+        partial(_points, plan),
+        nsim,
+        rng=rng,
+        workers=workers,
+        progress=progress,
+        bytes_each=plan.bytes_each,
+        checkpoint=Checkpoint.of(checkpoint, "simulate_many", rng, **job),
     )
-    # What comes back from a worker has its own copy of the window, and writeable points.
-    return [PointPattern._from_valid(each.points, window, each.info) for each in patterns]
+    return [PointPattern._from_valid(points, window, plan.info) for points in samples]
+
+
+def _points(plan: Plan, rng: np.random.Generator) -> Floats:
+    return plan.draw(rng).points

@@ -26,7 +26,7 @@ from dppstat.models.pivots import (
 )
 from dppstat.models.spectra import Frequencies
 from dppstat.models.transformations import LinearMap
-from dppstat.parallel import with_progress
+from dppstat.parallel.progress import with_progress
 
 DEFAULT_NEIGHBOURS, MAX_NEIGHBOURS = 32, 400
 

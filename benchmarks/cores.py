@@ -1,0 +1,53 @@
+"""Replicated jobs on two cores, beside the same on one."""
+
+import statistics
+from collections.abc import Callable
+from functools import partial
+
+import joblib
+from harness import Spatstat, duration, in_new_process, print_table, seconds
+from simulation import gaussian
+
+import dppstat as dpp
+
+_ROUNDS, _TARGET = 7, 1.8
+
+_STARTING = """
+import time, dppstat as dpp
+job = (dpp.Gaussian(rho=50, alpha=0.05), dpp.Box([0, 0], [1, 1]), 8)
+dpp.simulate_many(*job, workers=1)
+start = time.perf_counter()
+dpp.simulate_many(*job, workers=2)
+print(time.perf_counter() - start)
+"""
+
+
+def two_cores(_: Spatstat | None) -> None:
+    """Time each kind of job with its workers started, and the start on its own."""
+    if joblib.cpu_count() < 2:
+        print("\nThis machine has one core, so two are not measured.")
+        return
+    towns, hamster = dpp.datasets.load("towns"), dpp.datasets.load("hamster")
+    poisson, fit = dpp.fit(towns, dpp.Poisson), dpp.fit(towns, dpp.Gaussian)
+    square = dpp.Box([0, 0], [1, 1])
+    jobs = {
+        "999 simulations of 300 points": partial(dpp.simulate_many, gaussian(300), square, 999),
+        "Envelope of L for the towns, 2,499": partial(dpp.envelope_test, towns, fit),
+        "Envelope of L, G and F, 2,499": partial(dpp.envelope_test, towns, fit, ["L", "G", "F"]),
+        "Ratio test for the towns, 199": partial(dpp.likelihood_ratio_test, poisson, fit, 199),
+        "Bootstrap for the hamster cells, 199": dpp.fit(hamster, dpp.Gaussian).bootstrap,
+        "Random labelling, 99": partial(dpp.random_labelling_test, hamster, nsim=99),
+    }
+    rows = [[name, *_compared(job)] for name, job in jobs.items()]
+    print_table("Two cores", ["Job", "One core", "Two", "Ratio", "Target"], rows)
+    print(f"\nStarting the workers adds {duration(in_new_process(_STARTING)[0])}, once.")
+
+
+def _compared(job: Callable[..., object]) -> list[str]:
+    job(rng=1, workers=2)
+    pairs = [
+        [seconds(partial(job, rng=1, workers=count), 0) for count in (1, 2)] for _ in range(_ROUNDS)
+    ]
+    one, two = map(statistics.median, zip(*pairs, strict=True))
+    verdict = ", missed" * (one / two < _TARGET)
+    return [duration(one), duration(two), f"{one / two:.2f}× faster", f"{_TARGET}{verdict}"]

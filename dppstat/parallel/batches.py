@@ -1,0 +1,116 @@
+"""A job's replicates in batches: dividing them, and running one wherever it lands."""
+
+import pickle
+import threading
+import time
+import uuid
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from functools import cache
+from typing import Any, NamedTuple
+
+import cloudpickle
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from dppstat.parallel.progress import hushed
+
+# Sending a batch costs up to milliseconds, and a kill loses the batches that are under way.
+_LEAST_SECONDS, _MOST_SECONDS = 0.01, 0.5
+_SHARES_PER_WORKER = 4
+_JOBS_KEPT = 2
+
+
+class Batch(NamedTuple):
+    """The values of the replicates from `start` on, and the time that they took."""
+
+    start: int
+    values: list[Any]
+    seconds: float
+
+
+class Job(NamedTuple):
+    """A task, and the entropy from which each replicate's stream follows by its index."""
+
+    task: Callable[[np.random.Generator], Any]
+    entropy: list[int]
+
+    def run(self, indices: range) -> Batch:
+        """Run these replicates on one thread of BLAS, so that rounding is the same everywhere."""
+        started = time.perf_counter()
+        with _one_blas_thread(), hushed():
+            seeds = (np.random.SeedSequence(self.entropy, spawn_key=(i,)) for i in indices)
+            values = [self.task(np.random.default_rng(seed)) for seed in seeds]
+        return Batch(indices.start, values, time.perf_counter() - started)
+
+    def packed(self) -> tuple[str, np.ndarray]:
+        """Return a name for the job, and its bytes. joblib maps a large array into its workers."""
+        return uuid.uuid4().hex, np.frombuffer(cloudpickle.dumps(self), np.uint8)
+
+
+class Queue:
+    """Hands out the replicates that are left, in batches sized by how long the last one took."""
+
+    def __init__(self, indices: Iterable[int]) -> None:
+        left = np.fromiter(indices, np.int64)
+        runs = np.split(left, np.flatnonzero(np.diff(left) != 1) + 1) if len(left) else []
+        self._runs = deque(range(run[0], run[-1] + 1) for run in runs)
+        self.left, self.seconds_each = len(left), 0.0
+
+    def note(self, batch: Batch) -> Batch:
+        """Learn from a finished batch, and return it."""
+        self.seconds_each = max(batch.seconds / len(batch.values), 1e-9)
+        return batch
+
+    def batches(self, workers: int, most_seconds: float = _MOST_SECONDS) -> Iterator[range]:
+        """Yield batches, which shrink towards the end so that the workers finish together."""
+        while self._runs:
+            size = 1
+            if self.seconds_each:
+                share = self.left * self.seconds_each / (_SHARES_PER_WORKER * workers)
+                size += int(min(max(share, _LEAST_SECONDS), most_seconds) / self.seconds_each)
+            run = self._runs.popleft()
+            if len(run) > size:
+                self._runs.appendleft(run[size:])
+            self.left -= len(run[:size])
+            yield run[:size]
+
+
+_lock = threading.Lock()
+_unpacked: dict[str, tuple[Job, threading.Semaphore]] = {}
+_blas_users: list[Any] = []
+
+
+def run_packed(name: str, packed: np.ndarray, slots: int, indices: range) -> Batch:
+    """Run a batch on a worker, which unpacks a job once and runs `slots` of it at a time."""
+    with _lock:
+        if name not in _unpacked:
+            for old in list(_unpacked)[: 1 - _JOBS_KEPT]:
+                del _unpacked[old]
+            _unpacked[name] = pickle.loads(packed.tobytes()), threading.Semaphore(slots)
+        job, slot = _unpacked[name]
+    with slot:
+        return job.run(indices)
+
+
+@contextmanager
+def _one_blas_thread() -> Iterator[None]:
+    """Limit the whole process, until the last of its threads that asked for it is done."""
+    with _lock:
+        _blas_users.append(
+            _blas_users[0] if _blas_users else _thread_pools().limit(limits=1, user_api="blas")
+        )
+    try:
+        yield
+    finally:
+        with _lock:
+            limit = _blas_users.pop()
+            if not _blas_users:
+                limit.restore_original_limits()
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    """Find the BLAS libraries once, as the search takes longer than a small simulation."""
+    return ThreadpoolController()

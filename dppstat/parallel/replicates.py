@@ -1,0 +1,66 @@
+"""Running a task many times, with the same values wherever and however often it is begun."""
+
+import contextlib
+from collections.abc import Callable, Generator, Iterator
+from typing import Any, TypeVar
+
+import numpy as np
+
+from dppstat._arguments import as_generator, is_whole
+from dppstat._types import Seed
+from dppstat.errors import InputError
+from dppstat.parallel.batches import Batch, Job, Queue
+from dppstat.parallel.checkpoint import Checkpoint
+from dppstat.parallel.cluster import dask_backend, is_on_worker, run_on_cluster
+from dppstat.parallel.cores import run_alone, run_on_cores
+from dppstat.parallel.progress import with_progress
+
+Value = TypeVar("Value")
+
+
+def replicate(
+    task: Callable[[np.random.Generator], Value],
+    count: int,
+    *,
+    rng: Seed,
+    workers: int,
+    progress: bool | None = None,
+    bytes_each: float = 0.0,
+    checkpoint: Checkpoint | None = None,
+) -> list[Value]:
+    """Run `task` `count` times, each with a random stream that depends on its index alone.
+
+    The workers are as many as fit in memory when each takes `bytes_each`.
+    """
+    if not is_whole(workers) or not (workers == -1 or workers >= 1):
+        raise InputError(f"workers = {workers!r} must be -1, for all cores, or at least 1.")
+    job = Job(task, as_generator(rng).integers(2**63, size=2).tolist())
+    values: dict[int, Value] = {}
+    if checkpoint is not None:
+        job, values = checkpoint.resume(job)
+    queue = Queue(index for index in range(count) if index not in values)
+    with contextlib.closing(_batches(job, queue, int(workers), bytes_each)) as batches:
+        steps = _steps(batches, checkpoint)
+        values.update(with_progress(steps, count, progress, done=len(values)))
+    return [values[index] for index in range(count)]
+
+
+def _batches(
+    job: Job, queue: Queue, workers: int, bytes_each: float
+) -> Generator[Batch, None, None]:
+    if not queue.left:
+        return
+    cluster = dask_backend()
+    if workers == 1 or (cluster is not None and is_on_worker()):
+        yield from run_alone(job, queue)
+    elif cluster is not None:
+        yield from run_on_cluster(cluster, job, queue, workers, bytes_each)
+    else:
+        yield from run_on_cores(job, queue, workers, bytes_each)
+
+
+def _steps(batches: Iterator[Batch], checkpoint: Checkpoint | None) -> Iterator[tuple[int, Any]]:
+    for batch in batches:
+        if checkpoint is not None:
+            checkpoint.add(batch)
+        yield from enumerate(batch.values, batch.start)

@@ -1,0 +1,65 @@
+"""Jobs on this machine's cores."""
+
+import os
+import threading
+import time
+
+import joblib
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from jobs import JOBS, envelope
+
+from dppstat.parallel import cores, progress
+from dppstat.parallel.batches import Queue
+from dppstat.parallel.replicates import replicate
+
+
+@pytest.mark.parametrize("job", JOBS)
+def test_a_seed_gives_on_two_processes_what_it_gives_on_one(job):
+    np.testing.assert_array_equal(job(rng=1, workers=2), job(rng=1, workers=1))
+
+
+def test_threads_take_a_function_that_cannot_be_sent():
+    lock = threading.Lock()
+
+    def statistic(pattern):
+        with lock:
+            return pattern.points.mean(axis=0)
+
+    with joblib.parallel_config(backend="threading"):
+        threaded = envelope(statistic, rng=1, workers=2)
+    np.testing.assert_array_equal(threaded, envelope(statistic, rng=1, workers=1))
+
+
+@pytest.mark.parametrize(("lock", "stays"), [(None, False), (threading.Lock(), True)])
+def test_by_default_a_long_job_moves_to_workers_if_it_can(lock, stays, monkeypatch):
+    monkeypatch.setattr(cores, "_SECONDS_WORTH_NEW_WORKERS", 0.1)
+    monkeypatch.setattr(joblib, "cpu_count", lambda: 2)
+    places = replicate(
+        lambda rng: time.sleep(0.01) or (lock, os.getpid())[1], 60, rng=1, workers=-1
+    )
+    assert (set(places) == {os.getpid()}) == stays
+
+
+@pytest.mark.parametrize(("bytes_each", "stays"), [(1e9, False), (2e9, True)])
+def test_the_workers_are_as_many_as_memory_holds(bytes_each, stays, monkeypatch):
+    monkeypatch.setattr(cores, "memory_limit", lambda: 3e9)
+    places = set(replicate(lambda rng: os.getpid(), 40, rng=1, workers=8, bytes_each=bytes_each))
+    assert len(places) <= 2
+    assert (places == {os.getpid()}) == stays
+
+
+@given(st.sets(st.integers(0, 300)), st.floats(0, 1), st.integers(1, 9))
+def test_the_batches_hold_each_replicate_once(indices, seconds, workers):
+    queue = Queue(sorted(indices))
+    queue.seconds_each = seconds**4 * (seconds > 1e-3)
+    assert [index for batch in queue.batches(workers) for index in batch] == sorted(indices)
+    assert queue.left == 0
+
+
+def test_a_replicate_shows_no_bar_of_its_own(monkeypatch):
+    monkeypatch.setattr("sys.stderr.isatty", lambda: True)
+    assert progress._is_watched()
+    assert replicate(lambda rng: progress._is_watched(), 1, rng=1, workers=1) == [False]
