@@ -3,8 +3,8 @@
 import math
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
 from dppstat._arguments import as_floats, as_positive
@@ -73,7 +73,7 @@ def matching_cost(first: PointPattern | ArrayLike, second: PointPattern | ArrayL
         isinstance(each, PointPattern) and each.window._is_sphere for each in (first, second)
     )
     costs = arc_of(cdist(x, y)) ** 2 if on_sphere else cdist(x, y, "sqeuclidean")
-    return float(costs[linear_sum_assignment(costs)].sum()) / 2
+    return float(costs[scipy.optimize.linear_sum_assignment(costs)].sum()) / 2
 
 
 def kantorovich_bound(
@@ -150,7 +150,7 @@ def eigenfunction_cost(first: SpectralDPP, second: SpectralDPP) -> float:
     if len(x) != len(y):
         return math.inf
     costs = cdist(x, y, "sqeuclidean") / (2 * _QUANTILES[first.d] ** first.d)
-    return float(costs[linear_sum_assignment(costs)].sum())
+    return float(costs[scipy.optimize.linear_sum_assignment(costs)].sum())
 
 
 def ginibre_truncation_bound(radius: float, c: float) -> float:

@@ -138,3 +138,13 @@ def test_a_constant_intensity_gives_the_homogeneous_curve(function):
 def test_bad_arguments_name_the_cause(arguments, message):
     with pytest.raises(dpp.InputError, match=message):
         dpp.j_function(**{"pattern": TOWNS, **arguments})
+
+
+@pytest.mark.parametrize("function", [dpp.f_function, dpp.g_function])
+@pytest.mark.parametrize("correction", ["km", "border", "none"])
+def test_the_tree_and_the_plain_search_give_the_same(function, correction, monkeypatch):
+    towns = dpp.datasets.load("towns")
+    pattern = dpp.PointPattern(np.vstack([towns.points, towns.points[:2]]), towns.window)
+    plain = function(pattern, correction=correction).values
+    monkeypatch.setattr("dppstat.summaries.survival._POINTS_WORTH_A_TREE", 0)
+    np.testing.assert_allclose(function(pattern, correction=correction).values, plain, atol=1e-13)

@@ -1,6 +1,8 @@
 import configparser
+import os
 import re
 import runpy
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -16,12 +18,32 @@ ROOT = Path(__file__).parents[1]
 def test_importing_loads_no_heavy_library_and_compiles_nothing():
     script = (
         "import gc, sys, numba, dppstat\n"
-        "print([name for name in ('matplotlib', 'statsmodels', 'typer') if name in sys.modules])\n"
+        "heavy = 'distributed matplotlib scipy.optimize scipy.stats statsmodels typer'.split()\n"
+        "print([name for name in heavy if name in sys.modules])\n"
         "loops = [f for f in gc.get_objects() if type(f) is numba.core.registry.CPUDispatcher]\n"
         "print(len(loops) > 5, [f for f in loops if f.signatures])"
     )
     result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert result.stdout == "[]\nTrue []\n", result.stderr
+
+
+def test_the_package_works_where_no_cache_can_be_written(tmp_path):
+    # A file in each folder's way stops the superuser too, as permissions would not.
+    copy = tmp_path / "dppstat"
+    shutil.copytree(ROOT / "dppstat", copy, ignore=shutil.ignore_patterns("__pycache__"))
+    for folder in [copy, *(path for path in copy.rglob("*") if path.is_dir())]:
+        (folder / "__pycache__").touch()
+    nowhere = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], f"{copy}/py.typed/no")
+    script = (
+        "import dppstat as dpp\n"
+        "pattern = dpp.PointPattern([[1, 1], [1, 2], [4, 4]], dpp.Box([0, 0], [5, 5]))\n"
+        "print(dpp.__path__[0], round(dpp.g_function(pattern, [2], 'none').values[0], 2))"
+    )
+    before = set(tmp_path.rglob("*"))
+    output = subprocess.check_output(
+        [sys.executable, "-c", script], cwd=tmp_path, env=os.environ | nowhere, text=True
+    )
+    assert (output, set(tmp_path.rglob("*"))) == (f"{copy} 0.67\n", before)
 
 
 def test_every_subpackage_is_in_the_wheel():

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+import scipy
 from numpy.typing import ArrayLike
-from scipy.optimize import brentq
 from scipy.special import chdtri
 
 from dppstat import plotting
@@ -190,7 +190,7 @@ class Profiler:
             def excess(share: float) -> float:
                 return math.sqrt(min(self.deviance(at(share)), _FAR)) - math.sqrt(deviance)
 
-            return at(brentq(excess, 0, 1, xtol=1e-3 * tolerance, rtol=tolerance))
+            return at(scipy.optimize.brentq(excess, 0, 1, xtol=1e-3 * tolerance, rtol=tolerance))
 
         return crossing(self._limits[0]), crossing(self._limits[1])
 

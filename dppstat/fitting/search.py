@@ -6,8 +6,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import generate_binary_structure, maximum_filter
-from scipy.optimize import minimize, minimize_scalar
+import scipy
 
 from dppstat._types import Floats
 
@@ -67,7 +66,7 @@ def _maximise_line(objective: Objective, grid: Floats, feasible: Feasible) -> Ma
         return best
     if grid[index] == right and at(right - _POSITION_TOLERANCE) < best.value:
         return best  # Still rising at the end, to which Brent's method would only creep.
-    result = minimize_scalar(
+    result = scipy.optimize.minimize_scalar(
         lambda x: -max(at(x), best.value - _PENALTY),
         bounds=(left, right),
         method="bounded",
@@ -104,8 +103,10 @@ def _maximise_cube(
         return Maximum(grid[0], -math.inf, True)
     # Small patterns can have one peak inside and another on the boundary.
     shaped = values.reshape([len(axis) for axis in starts])
-    cross = generate_binary_structure(len(starts), 1)
-    is_peak = values == maximum_filter(shaped, footprint=cross, mode="nearest").ravel()
+    cross = scipy.ndimage.generate_binary_structure(len(starts), 1)
+    is_peak = (
+        values == scipy.ndimage.maximum_filter(shaped, footprint=cross, mode="nearest").ravel()
+    )
     rivals = np.flatnonzero(is_peak & (values > values.max() - _RIVAL_MARGIN))
     rivals = rivals[np.argsort(-values[rivals])][:_MAX_RIVALS]
     climbs = (_climb(objective, Maximum(grid[i], float(values[i]), True), rough) for i in rivals)
@@ -123,7 +124,9 @@ def _climb(objective: Objective, best: Maximum, rough: bool) -> Maximum:
 
     def refine(start: Maximum, method: str, options: dict[str, object]) -> Maximum:
         bounds = [(0, 1)] * len(start.position)
-        result = minimize(loss, start.position, method=method, bounds=bounds, options=options)
+        result = scipy.optimize.minimize(
+            loss, start.position, method=method, bounds=bounds, options=options
+        )
         found = Maximum(np.clip(result.x, 0, 1), -float(result.fun), bool(result.success))
         return found if found.value > start.value else start._replace(converged=found.converged)
 

@@ -6,7 +6,7 @@ import re
 from pathlib import Path
 
 import numpy as np
-from scipy.ndimage import distance_transform_edt
+import scipy
 
 from dppstat._arguments import check_choice
 from dppstat._types import Floats
@@ -54,7 +54,7 @@ def read_raster(path: str | os.PathLike[str], *, nodata: str = "nan") -> Raster:
     values = _values(path, text[end:], shape, text.count("\n", 0, end) + 1)[::-1]
     values[values == header.get("nodata_value", math.nan)] = np.nan
     if nodata == "nearest" and np.isfinite(values).any():
-        nearest = distance_transform_edt(
+        nearest = scipy.ndimage.distance_transform_edt(
             np.isnan(values), return_distances=False, return_indices=True
         )
         values = values[tuple(nearest)]

@@ -5,8 +5,8 @@ from collections.abc import Callable
 from functools import cache
 
 import numpy as np
+import scipy
 from numpy.polynomial.legendre import Legendre, leggauss
-from scipy.optimize import brentq, minimize_scalar
 
 from dppstat._types import Floats
 from dppstat.geometry.window import unit_ball_volume
@@ -116,7 +116,7 @@ def maximum(profile: Profile, d: int) -> float:
     log_radii = log_scan(d, step)
     values = profile(np.exp(log_radii))
     best = log_radii[np.argmax(values)]
-    refined = minimize_scalar(
+    refined = scipy.optimize.minimize_scalar(
         lambda shift: -profile(np.exp([best + shift]))[0],
         bounds=(-step, step),
         method="bounded",
@@ -160,5 +160,7 @@ def last_crossing(profile: Profile, d: int, level: float) -> float:
     if last == len(log_radii) - 1:
         return math.exp(log_radii[-1])
     return math.exp(
-        brentq(lambda t: abs(profile(np.exp([t]))[0]) - level, *log_radii[last : last + 2])
+        scipy.optimize.brentq(
+            lambda t: abs(profile(np.exp([t]))[0]) - level, *log_radii[last : last + 2]
+        )
     )

@@ -4,7 +4,7 @@ import math
 from functools import partial
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy
 from scipy.special import betainc, comb, ndtr
 
 from dppstat._compiled import compiled
@@ -124,7 +124,7 @@ def dominating_model(model: Gaussian, radius: float) -> InhomogeneousGaussian:
     while slack(sigma) < 0 and sigma < 1e6 * best:
         sigma *= 2
     if sigma > best and slack(sigma) >= 0:
-        sigma = brentq(slack, sigma / 2, sigma, xtol=1e-14 * sigma, rtol=1e-14)
+        sigma = scipy.optimize.brentq(slack, sigma / 2, sigma, xtol=1e-14 * sigma, rtol=1e-14)
     count = math.exp(log_count(sigma) + min(slack(sigma), 0))
     return InhomogeneousGaussian(rho=count, alpha=model.alpha, sigma=sigma, d=d)
 

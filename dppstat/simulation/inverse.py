@@ -5,8 +5,8 @@ in matrix products, so the blocked sampler is faster.
 """
 
 import numpy as np
+import scipy
 from scipy.linalg import blas
-from scipy.optimize import brentq
 
 from dppstat._types import Floats, Integers
 from dppstat.simulation.projection import Basis
@@ -50,4 +50,4 @@ def _angle(products: np.ndarray, orders: Integers, share: float) -> float:
     def excess(angle: float) -> float:
         return angle + 2 * float((waves @ np.expm1(1j * steps * angle)).imag) - 2 * np.pi * share
 
-    return brentq(excess, -1e-9, 2 * np.pi + 1e-9, xtol=1e-13)
+    return scipy.optimize.brentq(excess, -1e-9, 2 * np.pi + 1e-9, xtol=1e-13)

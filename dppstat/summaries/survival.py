@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.spatial import KDTree
 
+from dppstat._compiled import compiled
 from dppstat._types import Floats, Integers
 from dppstat.summaries.curve import ratio
 
@@ -12,6 +13,7 @@ CORRECTIONS = ("km", "border", "none")
 
 _NEIGHBOURS_PER_CHUNK = 1 << 18
 _NEGLIGIBLE_CHANCE = 1e-13
+_POINTS_WORTH_A_TREE = 1000
 
 
 def survival(
@@ -33,14 +35,21 @@ def survival(
     # estimator telescope, and the events need no sorting.
     grid = r + rounding
     knots = np.union1d(grid, limits[limits < grid[-1]])
-    ended, left = np.zeros(len(knots) + 1), np.empty(len(limits))
-    for rows, distances, chances in _chances(
-        points, retention, centres, np.minimum(limits, grid[-1])
-    ):
-        losses = -np.diff(chances, axis=1, prepend=1.0)
-        ended += np.bincount(np.searchsorted(knots, distances.ravel()), losses.ravel(), len(ended))
-        left[rows] = chances[:, -1]
-    cut_short = np.bincount(np.searchsorted(knots, limits), left, len(ended))
+    reach = np.minimum(limits, grid[-1])
+    if len(points) <= _POINTS_WORTH_A_TREE and (retention == 1).all():
+        nearest = _nearest(
+            points, (points if centres is None else centres).T.copy(), centres is None
+        )
+        is_ended = nearest <= reach
+        ended, cut_short = _tally(knots, nearest[is_ended]), _tally(knots, limits[~is_ended])
+    else:
+        ended, left = np.zeros(len(knots) + 1), np.empty(len(limits))
+        for rows, distances, chances in _chances(points, retention, centres, reach):
+            losses = -np.diff(chances, axis=1, prepend=1.0)
+            places = np.searchsorted(knots, distances.ravel())
+            ended += np.bincount(places, losses.ravel(), len(ended))
+            left[rows] = chances[:, -1]
+        cut_short = 1.0 * np.bincount(np.searchsorted(knots, limits), left, len(ended))
 
     before = np.cumsum((ended + cut_short)[::-1])[::-1]
     after = (np.append(before[1:], 0) + cut_short)[:-1]
@@ -49,6 +58,38 @@ def survival(
         factors: Floats = np.nan_to_num(ratio(after, before[:-1]), nan=1.0)
         return np.cumprod(factors)[places]
     return ratio(after[places], 1.0 * len(limits) - np.searchsorted(np.sort(limits), grid))
+
+
+@compiled
+def _nearest(points: Floats, axes: Floats, are_the_same: bool) -> Floats:
+    """Return the distance from each column of `axes` to the nearest point other than itself."""
+    least, squares = np.full(axes.shape[1], np.inf), np.empty(axes.shape[1])
+    for i in range(len(points)):
+        squares[:] = 0.0
+        for axis in range(len(axes)):
+            along = points[i, axis]
+            for j in range(len(squares)):
+                squares[j] += (axes[axis, j] - along) ** 2
+        if are_the_same:
+            squares[i] = np.inf
+        for j in range(len(squares)):
+            least[j] = squares[j] if squares[j] < least[j] else least[j]
+    return np.sqrt(least)
+
+
+def _tally(knots: Floats, distances: Floats) -> Floats:
+    """Count the distances up to each knot from the one before, and those past the last."""
+    return _tally_sorted(knots, np.sort(distances))
+
+
+@compiled
+def _tally_sorted(knots: Floats, distances: Floats) -> Floats:
+    counts, k = np.zeros(len(knots) + 1), 0
+    for distance in distances:
+        while k < len(knots) and knots[k] < distance:
+            k += 1
+        counts[k] += 1
+    return counts
 
 
 def _chances(
