@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.installed
 
-.PHONY: demo test lint bench study check-install clean
+.PHONY: demo test lint bench study vignettes check-install clean
 
 demo: $(READY)  ## Analyse the Spanish towns and write towns-report.html
 	$(BIN)/dppstat analyze towns
@@ -22,11 +22,17 @@ bench: $(READY)  ## Speed and memory, beside the peers that are installed; ONLY=
 study: $(READY)  ## The long statistical studies
 	for study in studies/*.py; do $(BIN)/python $$study || exit 1; done
 
+vignettes: $(READY)  ## Run the vignettes, and build the documentation site in build/site
+	$(BIN)/python -m pip install --quiet --editable '.[docs]'
+	rm -rf build/site build/.jupyter_cache docs/api
+	PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/sphinx-build --fail-on-warning --quiet --conf-dir docs . build/site
+	cp build/site/README.html build/site/index.html
+
 check-install: $(READY)  ## Run the main job from a wheel and from a git URL, outside the checkout
 	PYTHON=$(PYTHON) bash .ci/check-install
 
 clean:
-	rm -rf .venv build dist *.egg-info .*_cache .hypothesis
+	rm -rf .venv build docs/api dist *.egg-info .*_cache .hypothesis
 
 $(READY): setup.cfg pyproject.toml
 	$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("dppstat needs Python 3.11 or later: run make PYTHON=python3.11")'

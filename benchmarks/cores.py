@@ -39,15 +39,23 @@ def two_cores(_: Spatstat | None) -> None:
         "Random labelling, 99": partial(dpp.random_labelling_test, hamster, nsim=99),
     }
     rows = [[name, *_compared(job)] for name, job in jobs.items()]
-    print_table("Two cores", ["Job", "One core", "Two", "Ratio", "Target"], rows)
+    header = ["Job", "One core", "Two", "Ratio", "Target", "The machine's limit"]
+    print_table("Two cores", header, rows)
     print(f"\nStarting the workers adds {duration(in_new_process(_STARTING)[0])}, once.")
 
 
 def _compared(job: Callable[..., object]) -> list[str]:
-    job(rng=1, workers=2)
-    pairs = [
-        [seconds(partial(job, rng=1, workers=count), 0) for count in (1, 2)] for _ in range(_ROUNDS)
+    """Also run two whole copies at once, which shows how far the cores slow each other."""
+    alone, shared = (partial(job, rng=1, workers=count) for count in (1, 2))
+    copies = [joblib.delayed(seconds)(alone, 0)] * 2
+    timers = [
+        partial(seconds, alone, 0),
+        partial(seconds, shared, 0),
+        lambda: statistics.mean(joblib.Parallel(n_jobs=2)(copies)),
     ]
-    one, two = map(statistics.median, zip(*pairs, strict=True))
-    verdict = ", missed" * (one / two < _TARGET)
-    return [duration(one), duration(two), f"{one / two:.2f}× faster", f"{_TARGET}{verdict}"]
+    timers[2]()
+    rounds = [[timer() for timer in timers] for _ in range(_ROUNDS)]
+    one, two, _ = map(statistics.median, zip(*rounds, strict=True))
+    ratio, limit = (statistics.median(each[0] / each[i] for each in rounds) for i in (1, 2))
+    verdict = f"{_TARGET}{', missed' * (ratio < _TARGET)}"
+    return [duration(one), duration(two), f"{ratio:.2f}× faster", verdict, f"{2 * limit:.2f}"]

@@ -1,7 +1,8 @@
 """Checks on arguments that many functions share."""
 
 import math
-from collections.abc import Collection
+from collections import Counter
+from collections.abc import Collection, Sequence
 from numbers import Integral, Real
 
 import numpy as np
@@ -80,3 +81,13 @@ def as_positive(name: str, value: float) -> float:
     if not isinstance(value, Real) or not 0 < float(value) < math.inf:
         raise InputError(f"{name} = {value!r} must be a positive, finite number.")
     return float(value)
+
+
+def distinct_names(names: Sequence[str]) -> list[str]:
+    """Add a number to the repeats of a name."""
+    seen: Counter[str] = Counter()
+    distinct = []
+    for name in names:
+        seen[name] += 1
+        distinct.append(name + f" ({seen[name]})" * (seen[name] > 1))
+    return distinct

@@ -73,7 +73,7 @@ def with_units(label: str, units: str | None, power: int = 1) -> str:
 
 
 def draw_map(
-    ax: Axes, groups: Mapping[str, Floats], outlines: Sequence[Floats], units: str | None
+    ax: Axes, groups: Mapping[str, Floats], mark: str, outlines: Sequence[Floats], units: str | None
 ) -> None:
     """Draw groups of planar points inside the closed outlines of their window, to scale."""
     for outline in outlines:
@@ -88,6 +88,8 @@ def draw_map(
         legend = ax.legend(
             handles,
             ["-"] * len(groups),
+            title=as_text(mark),
+            alignment="left",
             markerscale=(20 / size) ** 0.5,
             loc="upper left",
             bbox_to_anchor=(1, 1),

@@ -90,7 +90,7 @@ def test_hermite_functions_of_high_order_keep_their_norm():
     ids=str,
 )
 def test_eigenfunctions_on_a_ball_reproduce_the_kernel(model, radius):
-    spectrum = prolate.BallSpectrum(model, radius, prolate.cutoff_for(model, radius, 1e-11))
+    spectrum = prolate.BallSpectrum(model, radius, prolate.highest_frequency(model, radius, 1e-11))
     x = np.random.default_rng(1).uniform(-0.7, 0.7, (40, model.d)) * radius
     x[:2] = np.eye(model.d)[0] * [[0], [radius]]
     values = prolate.BallBasis(spectrum, np.arange(len(spectrum.eigenvalues))).values(x)

@@ -1,12 +1,13 @@
 import configparser
 import os
 import re
-import runpy
 import shutil
 import subprocess
 import sys
 from pathlib import Path
 
+import interface
+import jupytext
 import matplotlib.pyplot as plt
 import pytest
 
@@ -46,6 +47,17 @@ def test_the_package_works_where_no_cache_can_be_written(tmp_path):
     assert (output, set(tmp_path.rglob("*"))) == (f"{copy} 0.67\n", before)
 
 
+def test_the_interface_is_the_recorded_one():
+    # A line that is released never leaves the file; a new one is added on purpose.
+    recorded = (ROOT / "tests/data/interface.txt").read_text(encoding="utf-8").splitlines()
+    assert set(interface.lines()) == set(recorded)
+
+
+def test_the_reference_lists_every_public_name():
+    listed = re.findall(r"^   ([\w.]+)$", (ROOT / "docs/api.md").read_text(encoding="utf-8"), re.M)
+    assert {*listed, "__version__"} == {name for name, _ in interface.exports()}
+
+
 def test_every_subpackage_is_in_the_wheel():
     setup = configparser.ConfigParser()
     setup.read(ROOT / "setup.cfg", encoding="utf-8")
@@ -76,8 +88,27 @@ def test_the_python_in_the_docs_runs_and_their_links_resolve(page, tmp_path, mon
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("vignettes/*.py")), ids=lambda path: path.name)
-def test_vignettes_run_and_draw(path, tmp_path, monkeypatch):
+@pytest.mark.filterwarnings("ignore:FigureCanvasAgg is non-interactive")
+def test_vignettes_run_with_few_simulations_and_label_their_axes(path, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    runpy.run_path(str(path))
-    assert plt.get_fignums()
     plt.close("all")
+    names = {"__name__": __name__}
+    with plt.rc_context():
+        for cell in jupytext.read(path).cells:
+            if cell.cell_type == "code":
+                exec(cell.source, names)
+            if "parameters" in cell.metadata.get("tags", []):
+                names.update(NSIM=19, REFITS=5, MANY_POINTS=2500)
+    drawn = [ax for number in plt.get_fignums() for ax in plt.figure(number).axes if ax.axison]
+    outer = [ax for ax in drawn if ax.get_subplotspec().is_last_row()]
+    assert outer
+    assert all(ax.get_xlabel() for ax in outer)
+    plt.close("all")
+    links = re.findall(r"\]\(([^)#]+)", path.read_text(encoding="utf-8"))
+    assert [link for link in links if not (path.parent / link).exists()] == []
+
+
+def test_the_readme_lists_every_page():
+    readme = (ROOT / "README.md").read_text(encoding="utf-8")
+    pages = [*ROOT.glob("docs/*.md"), *ROOT.glob("vignettes/*.py")]
+    assert [page for page in pages if f"({page.relative_to(ROOT).as_posix()})" not in readme] == []

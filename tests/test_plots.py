@@ -105,3 +105,7 @@ def test_maps_of_a_displacement_and_of_the_conditional_intensity_have_units(ax):
     assert dpp.displacement(model, [1, 1], TOWNS.window).plot(ax).get_xlabel() == "x (miles)"
     other = dpp.papangelou_map(model, TOWNS, pixels=16).plot(Figure().subplots())
     assert (other.get_aspect(), other.get_ylabel()) == (1, "y (miles)")
+
+
+def test_a_legend_names_its_mark():
+    assert dpp.datasets.load("ants").plot().get_legend().get_title().get_text() == "species"

@@ -180,3 +180,12 @@ def test_a_failed_save_leaves_the_old_file_and_nothing_else(path, monkeypatch):
     with pytest.raises(KeyboardInterrupt):
         dpp.save(TOWNS, path)
     assert (dpp.load(path), list(path.parent.iterdir())) == (1, [path])
+
+
+def test_a_selected_part_of_a_design_is_still_known_as_one(tmp_path):
+    design = dpp.simulate(dpp.Dirichlet(factors=(4, 4)), dpp.Box([0, 0], [1, 1]), rng=1)
+    dpp.save([design, design[:8]], tmp_path / "designs.json")
+    whole, part = dpp.load(tmp_path / "designs.json")
+    assert float(dpp.design.integrate(lambda u: np.ones(len(u)), whole)) == pytest.approx(1)
+    with pytest.raises(dpp.InputError, match="a part of Dirichlet"):
+        dpp.design.integrate(lambda u: np.ones(len(u)), part)

@@ -1,8 +1,17 @@
+# ---
+# jupyter:
+#   kernelspec:
+#     display_name: Python 3
+#     language: python
+#     name: python3
+# ---
+
 # %% [markdown]
-# # From a CSV file to a checked model
+# # Getting started: from a CSV file to a checked model
 #
 # Do towns keep their distance from each other? This notebook reads 69 Spanish towns from a CSV
-# file, fits four DPP families, and checks the best. Jupyter opens it through jupytext.
+# file, fits four DPP families, and checks the best. Lavancier, Møller and Rubak (2015, section 5.4)
+# analyse the same towns.
 
 # %%
 from pathlib import Path
@@ -12,35 +21,44 @@ import matplotlib.pyplot as plt
 
 import dppstat as dpp
 
+# %% tags=["parameters"]
+NSIM = 2499
+
 # %% [markdown]
-# A pattern is its points and the window that was searched for them. Put your own file and window
-# in place of these.
+# ## The data
+#
+# A pattern is its points and the window that was searched for them. The file here has the columns
+# `x` and `y`. Put [your own file and window](../docs/files.md) in place of these.
 
 # %%
 with TemporaryDirectory() as folder:
     path = Path(folder, "towns.csv")
-    dpp.datasets.load("towns").to_frame().to_csv(path, index=False)
+    dpp.write_points(dpp.datasets.load("towns"), path)
     towns = dpp.read_points(path, window=dpp.Box([0, 0], [40, 40], units="miles"))
 
 _, (left, right) = plt.subplots(1, 2, figsize=(9, 4), layout="constrained")
 towns.plot(left)
 dpp.l_function(towns).plot(right)
+towns
 
 # %% [markdown]
+# ## The model
+#
 # L(r) − r is negative up to about 5 miles: towns have fewer close neighbours than independent
 # points would. Which model describes that best?
 
 # %%
-dpp.compare(towns, [dpp.Poisson, dpp.Gaussian, dpp.Matern, dpp.Cauchy, dpp.PowerExponential])
+families = [dpp.Poisson, dpp.Gaussian, dpp.Matern, dpp.Cauchy, dpp.PowerExponential]
+dpp.compare(towns, families).round(3)
 
 # %% [markdown]
-# Every DPP beats the Poisson process. Matérn has the highest likelihood, as Lavancier, Møller and
-# Rubak (2015) found, but the Gaussian model needs one parameter fewer and has the best AIC. They
-# print α = 2.7 for it.
+# Every DPP beats the Poisson process. Matérn has the highest likelihood, as the paper found, but
+# the Gaussian model needs one parameter fewer and has the best AIC. The paper prints ρ = 0.043 and
+# α = 2.7 for it.
 
 # %%
 fit = dpp.fit(towns, dpp.Gaussian)
-fit.summary()
+print(fit.summary())
 
 # %% [markdown]
 # The model's exact pair correlation g and nearest-neighbour function G follow the estimates.
@@ -49,14 +67,21 @@ fit.summary()
 _, (left, right) = plt.subplots(1, 2, figsize=(9, 4), layout="constrained")
 dpp.pcf(towns, divisor="shell").plot(left, model=fit)
 dpp.g_function(towns).plot(right, model=fit)
+plt.show()
 
 # %% [markdown]
+# ## The check
+#
 # The best of five models may still be a poor one. If the data's curve leaves the global envelope
-# anywhere, the model is rejected. For a result to publish, keep the default of 2,499 simulations.
+# anywhere, the model is rejected.
 
 # %%
-test = dpp.envelope_test(towns, fit, nsim=499, rng=1)
+test = dpp.envelope_test(towns, fit, nsim=NSIM, rng=1)
 _, (left, right) = plt.subplots(1, 2, figsize=(9, 4), layout="constrained")
 fit.simulate(rng=1).plot(left).set_title("A simulation of the fitted model")
 test.plot(right)
 test
+
+# %% [markdown]
+# The curve stays inside. `dpp.save(fit, "fit.json")` keeps the fit, and in a shell `dppstat analyze
+# towns.csv --window 0,40,0,40` does all of this and writes a report.

@@ -17,7 +17,8 @@ from dppstat.fitting.space import STRETCH_NAMES
 from dppstat.fitting.terms import Covariates, Terms
 from dppstat.geometry.pattern import PointPattern, as_replicates
 from dppstat.geometry.sphere import refuse_sphere
-from dppstat.models.base import Model, require_low_dimension
+from dppstat.models.base import Model
+from dppstat.models.checks import require_low_dimension
 from dppstat.models.general import GeneralDPP
 from dppstat.models.ginibre import Ginibre
 from dppstat.models.isotropic import IsotropicDPP

@@ -13,7 +13,8 @@ from dppstat.fitting.criterion import Evaluation
 from dppstat.fitting.likelihoods.base import Likelihood
 from dppstat.fitting.likelihoods.forms import FORMS, default_form, likelihood_of
 from dppstat.geometry.pattern import PointPattern, as_replicates
-from dppstat.models.base import Model, require_low_dimension, require_model_on
+from dppstat.models.base import Model
+from dppstat.models.checks import require_low_dimension, require_model_on
 from dppstat.models.derived import Thinned, Transformed
 from dppstat.models.ginibre import Ginibre
 from dppstat.models.transformations import LinearMap

@@ -17,7 +17,7 @@ from dppstat.fitting.estimator import Estimate, Estimator
 from dppstat.geometry.pattern import PointPattern
 from dppstat.models.base import Model
 from dppstat.parallel.replicates import replicate
-from dppstat.simulation.local import notes_on
+from dppstat.simulation.local import notes_on_sampler
 from dppstat.simulation.plan import Plan, plan_for
 
 MAX_SIMULATIONS = 1_000_000
@@ -127,7 +127,7 @@ def on_simulations(
     values, notes = on_replicates(
         partial(_simulated, plans, analysis), nsim, bytes_each=bytes_each, **running
     )
-    return values, notes + notes_on(plans[0].info)
+    return values, notes + notes_on_sampler(plans[0].info)
 
 
 def simulation_method(estimator: Estimator, patterns: Sequence[PointPattern]) -> str:

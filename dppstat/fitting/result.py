@@ -20,7 +20,7 @@ from dppstat.fitting.estimator import Estimate, Estimator
 from dppstat.fitting.likelihoods.base import poisson_baseline
 from dppstat.fitting.profile import Profile, Profiler
 from dppstat.fitting.resampling import Bootstrap, bootstrap
-from dppstat.fitting.summary import notes_on, summarise
+from dppstat.fitting.summary import notes_on_fit, summarise
 from dppstat.fitting.uncertainty import Uncertainty, uncertainty_of
 from dppstat.geometry.pattern import PointPattern
 from dppstat.geometry.polygon import WindowLike
@@ -184,7 +184,7 @@ class FitResult:
     @property
     def notes(self) -> list[str]:
         """Caveats in plain words, which `summary` prints."""
-        return notes_on(self)
+        return notes_on_fit(self)
 
     def conf_int(self, level: float = 0.95, method: str = "wald") -> pd.DataFrame:
         """Return confidence intervals.

@@ -18,6 +18,7 @@ _VALUE_TOLERANCE = 1e-7
 _NEAR_A_FACE = 1e-3
 _ROUGH_SCAN = 200
 _FALLBACK_SCAN = 21
+_MOST_CUBICS = 6
 _MAX_RIVALS = 3
 _RIVAL_MARGIN = 0.25
 
@@ -44,11 +45,11 @@ def maximise(
         return Maximum(np.empty(0), objective(np.empty(0)), True)
     if len(starts) == 1:
         grid = np.linspace(0, 1, _ROUGH_SCAN) if rough else np.union1d(starts[0], [0, 1])
-        return _maximise_line(objective, grid, feasible)
+        return _maximise_line(objective, grid, feasible, rough)
     return _maximise_cube(objective, starts, feasible, rough)
 
 
-def _maximise_line(objective: Objective, grid: Floats, feasible: Feasible) -> Maximum:
+def _maximise_line(objective: Objective, grid: Floats, feasible: Feasible, rough: bool) -> Maximum:
     def at(x: float) -> float:
         return objective(np.array([x]))
 
@@ -66,6 +67,9 @@ def _maximise_line(objective: Objective, grid: Floats, feasible: Feasible) -> Ma
         return best
     if grid[index] == right and at(right - _POSITION_TOLERANCE) < best.value:
         return best  # Still rising at the end, to which Brent's method would only creep.
+    known = dict(zip(grid.tolist(), values.tolist(), strict=True))
+    if not rough and (peak := _by_interpolation(at, known, left, right)) is not None:
+        return peak
     result = scipy.optimize.minimize_scalar(
         lambda x: -max(at(x), best.value - _PENALTY),
         bounds=(left, right),
@@ -75,6 +79,35 @@ def _maximise_line(objective: Objective, grid: Floats, feasible: Feasible) -> Ma
     if -result.fun <= best.value:
         return best
     return Maximum(np.array([result.x]), -float(result.fun), bool(result.success))
+
+
+def _by_interpolation(
+    at: Callable[[float], float], known: dict[float, float], left: float, right: float
+) -> Maximum | None:
+    """Climb a smooth peak by cubics through the nearest values; None if that does not settle.
+
+    It takes half the evaluations of Brent's method, which cannot start from those of the scan.
+    """
+    for _ in range(_MOST_CUBICS):
+        top = max(known, key=known.__getitem__)
+        nearest = sorted(known, key=lambda x: abs(x - top))[1:4]
+        steps = np.array(nearest) - top
+        slopes = (np.array([known[x] for x in nearest]) - known[top]) / steps
+        if len(steps) < 3 or not np.isfinite(slopes).all():
+            return None
+        cubic, square, linear = np.linalg.solve(np.vander(steps), slopes).tolist()
+        if square >= 0 or square**2 <= 3 * cubic * linear:
+            return None
+        move = linear / (math.sqrt(square**2 - 3 * cubic * linear) - square)
+        if abs(move) < _POSITION_TOLERANCE / 2:
+            # Only near values fix the slope well enough.
+            if abs(steps[0] * steps[1]) < _POSITION_TOLERANCE:
+                return Maximum(np.array([top]), known[top], True)
+            move = math.copysign(min(abs(steps[0]) / 2, 2 * _POSITION_TOLERANCE), move)
+        if not left < top + move < right or top + move in known:
+            return None
+        known[top + move] = at(top + move)
+    return None
 
 
 def _with_feasible_ends(grid: Floats, feasible: Callable[[float], bool]) -> Floats:

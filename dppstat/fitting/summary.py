@@ -30,7 +30,7 @@ _ON_LIKELIHOODS = {
 }
 
 
-def notes_on(fit: FitResult) -> list[str]:
+def notes_on_fit(fit: FitResult) -> list[str]:
     """Return the caveats of a fit, the gravest first."""
     notes, model = list(fit._misfits), fit.model._root
     scale = model._scale_name

@@ -160,8 +160,9 @@ class PointPattern:
             plane, outlines = flattened(self.points), window._outlines()
         else:
             plane, outlines = self.points[:, :2], window._outlines()
-        groups = {name: plane[rows] for name, rows in self._groups().items()}
-        plotting.draw_map(ax, groups, outlines, window.units)
+        mark, members = self._groups()
+        groups = {name: plane[rows] for name, rows in members.items()}
+        plotting.draw_map(ax, groups, mark, outlines, window.units)
         if window._is_sphere:
             ax.set_axis_off()
         if window.d == 1:
@@ -180,12 +181,13 @@ class PointPattern:
             )
         return self.marks[name]
 
-    def _groups(self) -> dict[str, Any]:
-        for _, column in self.marks.items():
+    def _groups(self) -> tuple[str, dict[str, Any]]:
+        """Return the mark that sets the symbols, and the rows with each of its values."""
+        for name, column in self.marks.items():
             labels = column.map(str).astype(object).fillna("nan").to_numpy()
             if 2 <= len(set(labels)) <= plotting.MAX_GROUPS:
-                return {label: labels == label for label in sorted(set(labels))}
-        return {"": slice(None)}
+                return str(name), {label: labels == label for label in sorted(set(labels))}
+        return "", {"": slice(None)}
 
     def __repr__(self) -> str:
         names = ", ".join(map(str, self.marks.columns))

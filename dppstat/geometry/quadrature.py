@@ -106,7 +106,7 @@ def spread_points(
         root = (1 + root) ** (1 / d)
     steps = np.append(1 / total, root ** -np.arange(1.0, d))
     unit = np.outer(np.arange(total) + 0.5, steps) % 1
-    points = frame.origin + (unit * frame.sides) @ frame.axes
+    points = frame.place(unit * frame.sides)
     return points[window._contains(points)]
 
 

@@ -22,6 +22,10 @@ class Frame(NamedTuple):
     sides: Floats
     axes: Floats
 
+    def place(self, offsets: Floats) -> Floats:
+        """Return the points at these offsets from the origin, along the axes."""
+        return self.origin + offsets @ self.axes
+
 
 def unit_ball_volume(d: int) -> float:
     """Return the volume of the ball of radius 1 in `d` dimensions."""
@@ -165,9 +169,7 @@ class Window(ABC):
         frame, points = self._smallest_frame, np.empty((0, self.d))
         while len(points) < count:
             size = math.ceil((count - len(points)) * math.prod(frame.sides) / self.volume - 1e-9)
-            tried = (
-                frame.origin + (rng.random((min(size, 2**20), self.d)) * frame.sides) @ frame.axes
-            )
+            tried = frame.place(rng.random((min(size, 2**20), self.d)) * frame.sides)
             points = np.vstack([points, tried[self._contains(tried)]])
         return points[:count]
 

@@ -12,7 +12,7 @@ from dppstat.errors import InputError
 from dppstat.fitting.result import FitResult
 from dppstat.geometry.pattern import PointPattern, TooFewPointsError, require_pattern
 from dppstat.geometry.window import Window
-from dppstat.simulation.local import notes_on
+from dppstat.simulation.local import notes_on_sampler
 from dppstat.simulation.plan import plan_for
 
 Value = TypeVar("Value")
@@ -34,7 +34,7 @@ class Null:
         if callable(null) and not isinstance(null, type):
             return cls(partial(_from_function, null, _takes_rng_by_name(null), window))
         plan = plan_for(null.model if isinstance(null, FitResult) else null, window, method)
-        return cls(plan.draw, plan.bytes_each, notes_on(plan.info))
+        return cls(plan.draw, plan.bytes_each, notes_on_sampler(plan.info))
 
     def evaluate(
         self, function: Callable[[PointPattern], Value], rng: np.random.Generator

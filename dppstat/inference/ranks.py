@@ -2,13 +2,14 @@
 
 import numpy as np
 
+from dppstat._compiled import compiled
 from dppstat._types import Floats, Integers
 
 
 def pointwise_ranks(curves: Floats, alternative: str) -> Floats:
     """Rank the curves at each distance, from 1 for the most extreme. Ties share their mean rank."""
-    from_below = np.column_stack([_mean_ranks(column) for column in curves.T])
-    return _towards(alternative, from_below, len(curves) + 1)
+    rows = np.ascontiguousarray(curves.T)
+    return _towards(alternative, _mean_ranks(rows, rows.argsort(axis=1)).T, len(curves) + 1)
 
 
 def extreme_rank_length(ranks: Floats) -> Integers:
@@ -38,9 +39,18 @@ def _towards(alternative: str, from_below: Floats, total: int) -> Floats:
     return from_below if alternative == "less" else total - from_below
 
 
-def _mean_ranks(values: Floats) -> Floats:
-    _, groups, counts = np.unique(values, return_inverse=True, return_counts=True)
-    return (np.cumsum(counts) - (counts - 1) / 2)[groups]
+@compiled
+def _mean_ranks(rows: Floats, orders: Integers) -> Floats:
+    """Rank along each row, given its order. scipy.stats would be slow to load, and to run."""
+    ranks, count = np.empty(rows.shape), rows.shape[1]
+    for i in range(len(rows)):
+        start = 0
+        for end in range(1, count + 1):
+            if end == count or rows[i, orders[i, end]] != rows[i, orders[i, start]]:
+                for k in range(start, end):
+                    ranks[i, orders[i, k]] = (start + end + 1) / 2
+                start = end
+    return ranks
 
 
 def _continuous_ranks(values: Floats) -> Floats:

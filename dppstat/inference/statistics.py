@@ -1,13 +1,12 @@
 """The statistics of an envelope test, named or the user's own, as one vector for each pattern."""
 
-from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dppstat._arguments import check_choice
+from dppstat._arguments import check_choice, distinct_names
 from dppstat._types import Floats
 from dppstat.errors import InputError
 from dppstat.geometry.pattern import PointPattern
@@ -57,7 +56,9 @@ class Statistics:
         self._wanted, self._view = wanted, homogeniser.view if named else None
         self._r = {name: r.get(name) if isinstance(r, Mapping) else r for name in named}
         self.notes = list(homogeniser.notes) if named else []
-        self.parts = _with_distinct_names(self._evaluate(pattern))
+        parts = self._evaluate(pattern)
+        names = distinct_names([part.name for part in parts])
+        self.parts = [part._replace(name=name) for part, name in zip(parts, names, strict=True)]
 
     def __call__(self, pattern: PointPattern) -> Floats:
         """Return the statistics of a pattern, end to end."""
@@ -87,13 +88,3 @@ class Statistics:
 def _name(function: Callable[..., Any]) -> str:
     name = getattr(function, "__name__", "")
     return name if name.isidentifier() else "statistic"
-
-
-def _with_distinct_names(parts: list[Part]) -> list[Part]:
-    seen: Counter[str] = Counter()
-    distinct = []
-    for part in parts:
-        seen[part.name] += 1
-        suffix = f" ({seen[part.name]})" if seen[part.name] > 1 else ""
-        distinct.append(part._replace(name=part.name + suffix))
-    return distinct

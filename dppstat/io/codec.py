@@ -112,7 +112,14 @@ def _pattern_fields(pattern: PointPattern) -> dict[str, Any]:
         "window": pattern.window,
         "marks": pattern.marks,
         "info": info,
+        **({"is_part": True} if pattern._is_part else {}),
     }
+
+
+def _pattern(is_part: bool = False, **fields: Any) -> PointPattern:
+    pattern = PointPattern(**fields)
+    pattern._is_part = bool(is_part)
+    return pattern
 
 
 def _polygon_fields(geometry: shapely.Polygon | shapely.MultiPolygon) -> dict[str, Any]:
@@ -152,7 +159,7 @@ _KINDS = {
     "box": _window(Box, "lower upper"),
     "ball": _window(Ball, "center radius"),
     "polygon": _window(Polygon, "geometry"),
-    "pattern": _Kind(PointPattern, _pattern_fields, PointPattern),
+    "pattern": _Kind(PointPattern, _pattern_fields, _pattern),
     "raster": _attributes(Raster, "values box"),
     "terms": _Kind(Terms, saved_fits.terms_fields, saved_fits.terms),
     "trend": _attributes(Retention, "terms weights maximum"),
@@ -178,7 +185,7 @@ _KINDS = {
             "d": model.d,
             "params": model.params,
         },
-        lambda family, d, params: saved_fits.family_named(family)(d=d, **params),
+        lambda family, d, params: saved_fits.saved_family(family)(d=d, **params),
     ),
     "fit": _Kind(FitResult, saved_fits.fit_fields, saved_fits.fit),
     "curve": _attributes(Curve, "r values theoretical name correction window settings"),

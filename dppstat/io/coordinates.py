@@ -6,13 +6,12 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from dppstat._arguments import check_choice
+from dppstat._arguments import check_choice, distinct_names
 from dppstat._types import Floats
 from dppstat.errors import InputError
 from dppstat.geometry.pattern import coordinate_names
 from dppstat.io import numbers, projection
 from dppstat.io.columns import find_coordinates
-from dppstat.io.formats.grid import distinct_names
 from dppstat.io.table import Request, Table
 
 

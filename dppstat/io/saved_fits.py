@@ -42,7 +42,7 @@ def family_name(family: type[Model]) -> str:
     return family.__name__ if is_built_in else f"{family.__module__}:{family.__name__}"
 
 
-def family_named(name: str) -> type[Model]:
+def saved_family(name: str) -> type[Model]:
     """Return a built-in family, or one that is already defined. Nothing is imported."""
     if ":" not in name:
         return BUILT_IN[name]
@@ -126,7 +126,7 @@ def fit(
     warnings: list[str],
 ) -> FitResult:
     """Build a fit, with the criterion that profiles need."""
-    estimator = Estimator(family=family_named(family), **arguments)
+    estimator = Estimator(family=saved_family(family), **arguments)
     check_choice("method", estimator.method, METHOD_NAMES)
     if not isinstance(stationary._root, estimator.family):
         raise ValueError(f"its model is not of the family {family}")

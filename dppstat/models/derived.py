@@ -16,7 +16,8 @@ from dppstat.geometry.quadrature import mean_directions
 from dppstat.geometry.raster import Raster
 from dppstat.geometry.sphere import refuse_sphere
 from dppstat.geometry.window import Window, format_position
-from dppstat.models.base import Model, paired, require_model
+from dppstat.models.base import Model, paired
+from dppstat.models.checks import require_model
 from dppstat.models.intensity import values_at
 from dppstat.models.transformations import LinearMap, Transformation
 

@@ -13,7 +13,8 @@ from dppstat._types import Floats
 from dppstat.errors import ExistenceError, InputError
 from dppstat.geometry.ball import Ball
 from dppstat.geometry.window import Window, as_locations, format_position
-from dppstat.models.base import Model, paired, require_model
+from dppstat.models.base import Model, paired
+from dppstat.models.checks import require_model
 from dppstat.models.ginibre import as_complex
 from dppstat.models.isotropic import BOUND_ROUNDING, rounded_down
 

@@ -35,7 +35,8 @@ _CUTOFF_GROWTH = 1.4
 _MOST_STRETCH = 1.9
 _IMAGES_WORTH_SUMMING = 100_000
 _MAX_FREQUENCIES = 4_000_000
-_LOG_GRID = np.arange(-36 * 128, 28 * 128) / 128
+# Nodes to a unit of log frequency: for a smooth spectrum without a filter, and for any.
+_COARSE, _FINE = 32, 128
 
 
 def lattice_ball(steps: Floats, radius: float, slack: float = 0.0) -> Integers:
@@ -66,8 +67,13 @@ def _images(sides: Floats, reach: float) -> Floats:
 
 
 @cache
-def _grid_power(d: int) -> Floats:
-    return np.exp(d * _LOG_GRID)
+def _log_grid(per_log: int) -> Floats:
+    return np.arange(-36 * per_log, 28 * per_log) / per_log
+
+
+@cache
+def _grid_power(per_log: int, d: int) -> Floats:
+    return np.exp(d * _log_grid(per_log))
 
 
 @cache
@@ -146,8 +152,8 @@ class Torus:
         self.reach = typical * (0.5 if model.d <= 2 else min(0.3 * model.d, 2.5))
         # In the plane, reaching a little farther is cheaper than the next filter's frequencies.
         self._farthest = self.reach * (_MOST_STRETCH if model.d <= 2 else 1)
-        self._log_grid = _LOG_GRID - math.log(self.reach)
-        self._grid = _grid_power(1) / self.reach
+        self._per_log = _COARSE
+        self._kernel: Floats = np.empty(0)
 
     def frequencies(self, cutoff: float) -> tuple[Integers, Floats]:
         """Return the lattice's frequencies under a cutoff, and their lengths for the model."""
@@ -166,6 +172,15 @@ class Torus:
         return steps[np.linalg.norm(gaps, axis=1) < reach] @ self.edges.T
 
     @cached_property
+    def _grid(self) -> Floats:
+        return _grid_power(self._per_log, 1) / self.reach
+
+    def _refine(self) -> None:
+        """Go over to the fine grid, which a filter or a rough spectrum needs."""
+        self._per_log = _FINE
+        del self._grid, self._grid_spectrum
+
+    @cached_property
     def _grid_spectrum(self) -> Floats:
         return self.model._spectrum(self._grid)
 
@@ -176,29 +191,23 @@ class Torus:
 
         `weight` is φ to first order, and the table serves distances from `shortest` up.
         """
+        if self._bandwidth(tolerance / 100) * self.reach > _FIRST_CUTOFF:
+            whole = self._split_at(_Filter(0.0, 0.0), weight, shortest, tolerance)
+            if whole is not None and whole.error <= tolerance:
+                return whole
+        self._refine()
         bandwidth = self._bandwidth(tolerance / 100)
         tried: list[Split] = []
-        kernel: Floats = np.empty(0)
         for band in self._filters(bandwidth):
             size = unit_ball_volume(self.model.d) * band.cutoff**self.model.d * self.volume
             if size > (max_frequencies if len(tried) > 1 else _MAX_FREQUENCIES):
                 break
             if band.cutoff >= bandwidth:
                 return Split(self, _Filter(band.cutoff, band.cutoff), None, 0.0, tolerance / 100)
-            with np.errstate(divide="ignore"):
-                highest = weight(self._grid_spectrum[self._grid > band.start].max(keepdims=True))
-            if highest[0] > 1 / (1 - SATURATED):
-                continue
-            remainder, unresolved = self.remainder(weight, band, shortest)
-            if len(kernel) != len(remainder.values):
-                kernel = self.model.rho * self.model._correlation(remainder.distances())
-            table = remainder._replace(
-                values=remainder.values + kernel, at_zero=remainder.at_zero + self.model.rho
-            )
-            reach, leak = self._cut(table, tolerance * self.model.rho / 4)
-            tried.append(Split(self, band, table, reach, (leak + unresolved) / self.model.rho))
-            if tried[-1].error <= tolerance:
-                return tried[-1]
+            if (found := self._split_at(band, weight, shortest, tolerance)) is not None:
+                if found.error <= tolerance:
+                    return found
+                tried.append(found)
         if not tried:
             raise InputError(
                 f"{self.model} needs over {_MAX_FREQUENCIES:,} frequencies on this box, where it "
@@ -207,6 +216,23 @@ class Torus:
             )
         least = min(split.error for split in tried)
         return next(split for split in tried if split.error <= 2 * least)
+
+    def _split_at(
+        self, band: _Filter, weight: Weight, shortest: float, tolerance: float
+    ) -> Split | None:
+        """Return the split by a filter, or None if that leaves the table a pole."""
+        with np.errstate(divide="ignore"):
+            highest = weight(self._grid_spectrum[self._grid > band.start].max(keepdims=True))
+        if highest[0] > 1 / (1 - SATURATED):
+            return None
+        remainder, unresolved = self.remainder(weight, band, shortest)
+        if len(self._kernel) != len(remainder.values):  # The filters share their distances.
+            self._kernel = self.model.rho * self.model._correlation(remainder.distances())
+        table = remainder._replace(
+            values=remainder.values + self._kernel, at_zero=remainder.at_zero + self.model.rho
+        )
+        reach, leak = self._cut(table, tolerance * self.model.rho / 4)
+        return Split(self, band, table, reach, (leak + unresolved) / self.model.rho)
 
     def remainder(self, weight: Weight, band: _Filter, shortest: float) -> hankel.Transform:
         """Transform the filtered weights less φ, whose own transform is the model's kernel.
@@ -217,9 +243,8 @@ class Torus:
         # On a box smaller than the spacing of the points, the kernel has features past the reach.
         longest = max(2 * self._farthest, 2 * self.model.rho ** (-1 / self.model.d))
         values = self._remainder_spectrum(weight, band)
-        return hankel.transform(
-            values, self._log_grid, self.model.d, shortest, longest, is_smooth=not band.cutoff
-        )
+        logs, is_smooth = _log_grid(self._per_log) - math.log(self.reach), self._per_log == _COARSE
+        return hankel.transform(values, logs, self.model.d, shortest, longest, is_smooth=is_smooth)
 
     def remainder_at_zero(self, weight: Weight, band: _Filter) -> float:
         """Return the `remainder` at the distance 0, which needs no FFT."""
@@ -236,8 +261,8 @@ class Torus:
 
     def _masses(self, values: Floats) -> Floats:
         """Return the terms of the integral of a function on the grid."""
-        size = radial.sphere_area(self.model.d) * (_LOG_GRID[1] - _LOG_GRID[0])
-        return values * _grid_power(self.model.d) * (size / self.reach**self.model.d)
+        size = radial.sphere_area(self.model.d) / self._per_log
+        return values * _grid_power(self._per_log, self.model.d) * (size / self.reach**self.model.d)
 
     def _cut(self, table: hankel.RadialTable, negligible: float) -> tuple[float, float]:
         """Return how far a table must or can be summed, and its greatest size from there on."""

@@ -18,7 +18,7 @@ from dppstat.parallel.progress import hushed
 
 # Sending a batch costs up to milliseconds, and a kill loses the batches that are under way.
 _LEAST_SECONDS, _MOST_SECONDS = 0.01, 0.5
-_SHARES_PER_WORKER = 4
+_SHARES_PER_WORKER = 3
 _JOBS_KEPT = 2
 
 
@@ -56,7 +56,8 @@ class Queue:
         left = np.fromiter(indices, np.int64)
         runs = np.split(left, np.flatnonzero(np.diff(left) != 1) + 1) if len(left) else []
         self._runs = deque(range(run[0], run[-1] + 1) for run in runs)
-        self.left, self.seconds_each = len(left), 0.0
+        self._count = self.left = len(left)
+        self.seconds_each = 0.0
 
     def note(self, batch: Batch) -> Batch:
         """Learn from a finished batch, and return it."""
@@ -66,10 +67,12 @@ class Queue:
     def batches(self, workers: int, most_seconds: float = _MOST_SECONDS) -> Iterator[range]:
         """Yield batches, which shrink towards the end so that the workers finish together."""
         while self._runs:
-            size = 1
+            share = self.left / (_SHARES_PER_WORKER * workers)
             if self.seconds_each:
-                share = self.left * self.seconds_each / (_SHARES_PER_WORKER * workers)
-                size += int(min(max(share, _LEAST_SECONDS), most_seconds) / self.seconds_each)
+                seconds = min(max(share * self.seconds_each, _LEAST_SECONDS), most_seconds)
+                size = 1 + int(seconds / self.seconds_each)
+            else:  # Being asked again and again before any time is known shows a quick task.
+                size = 1 + int(min(share, (self._count - self.left) // (2 * workers)))
             run = self._runs.popleft()
             if len(run) > size:
                 self._runs.appendleft(run[size:])

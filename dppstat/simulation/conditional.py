@@ -16,7 +16,8 @@ from dppstat.geometry.pattern import PointPattern
 from dppstat.geometry.polygon import WindowLike, as_window
 from dppstat.geometry.regions import neighbourhood, overlap
 from dppstat.geometry.window import Window, format_position
-from dppstat.models.base import Model, require_model_on
+from dppstat.models.base import Model
+from dppstat.models.checks import require_model_on
 from dppstat.models.custom import TOLERANCE
 from dppstat.models.derived import as_chances
 from dppstat.models.expansion import Expansion, Functions
@@ -24,7 +25,7 @@ from dppstat.models.general import Palm
 from dppstat.simulation import numerical
 from dppstat.simulation.plan import is_hashable, warn_of_remainder
 
-Retention = float | Callable[..., ArrayLike]
+Chances = float | Callable[..., ArrayLike]
 
 # In a window with more points, only those near the region are conditioned on.
 _MOST_POINTS_WHOLE = 150
@@ -37,7 +38,7 @@ def simulate_conditional(
     given: PointPattern | ArrayLike,
     region: WindowLike | None = None,
     *,
-    retention: Retention | None = None,
+    retention: Chances | None = None,
     rng: Seed = None,
 ) -> PointPattern:
     """Complete a pattern of which only a part was seen.
@@ -118,7 +119,7 @@ def simulate_conditional(
 
 @lru_cache(maxsize=2)
 def _completion(
-    model: Model, window: Window, given: bytes, gap: Window | None, retention: Retention | None
+    model: Model, window: Window, given: bytes, gap: Window | None, retention: Chances | None
 ) -> tuple[numerical.NumericalSampler, dict[str, Any]]:
     """Return the sampler of the missing points, and what is known of it."""
     points, near = np.frombuffer(given).reshape(-1, window.d), window
@@ -170,7 +171,7 @@ def _eigenpairs(missing: np.ndarray, not_seen: np.ndarray) -> tuple[Floats, np.n
     return values[values > 1e-13], vectors[:, values > 1e-13]
 
 
-def _unseen(retention: Retention | None, points: Floats) -> Floats:
+def _unseen(retention: Chances | None, points: Floats) -> Floats:
     return (
         np.ones(len(points))
         if retention is None

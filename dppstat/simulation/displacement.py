@@ -22,7 +22,8 @@ from dppstat.geometry.regions import neighbourhood
 from dppstat.geometry.sphere import cap_area
 from dppstat.geometry.window import Window, as_locations, format_position
 from dppstat.models import radial
-from dppstat.models.base import Model, require_model, require_model_on
+from dppstat.models.base import Model
+from dppstat.models.checks import require_model, require_model_on
 from dppstat.models.derived import Derived
 from dppstat.models.expansion import blocks, converged_gram
 from dppstat.models.general import GeneralDPP

@@ -11,7 +11,7 @@ from dppstat.models.families import Matern
 from dppstat.models.isotropic import IsotropicDPP
 from dppstat.models.separable import Axis, DirichletAxis
 from dppstat.models.torus import expected_count
-from dppstat.simulation.prolate import BallBasis, BallSpectrum, cutoff_for
+from dppstat.simulation.prolate import BallBasis, BallSpectrum, highest_frequency
 
 _MOST_WAVES = 2**17 + 1
 _NEGLIGIBLE = 1e-13
@@ -65,7 +65,7 @@ class Computed:
 
     def __init__(self, model: IsotropicDPP, side: float) -> None:
         model = model._with(rho=model.rho_max)
-        cutoff = cutoff_for(model, side / 2, _NEGLIGIBLE * model.rho)
+        cutoff = highest_frequency(model, side / 2, _NEGLIGIBLE * model.rho)
         self._spectrum, self._side = BallSpectrum(model, side / 2, cutoff), side
         self.shares = self._spectrum.eigenvalues / (model.rho * side)
 

@@ -92,7 +92,7 @@ def nearest_simulable(model: IsotropicDPP, tolerance: float = DEFAULT_TOLERANCE)
     return next(fit, model._with(alpha=1e-3 * model.alpha_max))
 
 
-def notes_on(info: dict[str, Any]) -> list[str]:
+def notes_on_sampler(info: dict[str, Any]) -> list[str]:
     """Say so if simulations are local."""
     if info["method"] != "local":
         return []
@@ -142,7 +142,7 @@ def _points(
     chain: Chain, sides: Floats, spacing: float, frame: Frame, rng: np.random.Generator
 ) -> Floats:
     points = rng.permutation(birth_death.run(chain, sides, rng))
-    return frame.origin + (spacing * points) @ frame.axes
+    return frame.place(spacing * points)
 
 
 @compiled

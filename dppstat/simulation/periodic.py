@@ -80,6 +80,6 @@ class PeriodicPlan:
         else:
             basis = FourierBasis(self._frequencies.draw(rng))
             unit = sample_projection(basis, rng, basis.float32_values)
-        points = self._frame.origin + (unit * self._sides) @ self._frame.axes
+        points = self._frame.place(unit * self._sides)
         inside = self._window._contains(points)
         return PointPattern._from_valid(points.compress(inside, axis=0), self._window, self.info)

@@ -15,7 +15,8 @@ from dppstat.geometry.polygon import WindowLike, as_window
 from dppstat.geometry.quadrature import spread_points
 from dppstat.geometry.regions import enclosing_ball, is_within
 from dppstat.geometry.window import Window, ball_volume
-from dppstat.models.base import MAX_DIMENSION, Model, require_model_on
+from dppstat.models.base import MAX_DIMENSION, Model
+from dppstat.models.checks import require_model_on
 from dppstat.models.custom import KernelDPP, SpectralDPP
 from dppstat.models.derived import Derived, Thinned
 from dppstat.models.expansion import Expansion, is_much
@@ -83,15 +84,20 @@ def warn_of_remainder(info: dict[str, Any]) -> None:
 
 def _is_product(model: Model, method: str) -> bool:
     """Tell whether to sample axis by axis, as padding and the lattice grow with the dimension."""
+    is_wide = isinstance(model, Gaussian) and model.d > 3
+    return _is_only_a_product(model) or (is_wide and method in _PRODUCT_METHODS)
+
+
+def _is_only_a_product(model: Model) -> bool:
     if isinstance(model, Thinned) and not callable(model.retention):
         return isinstance(model.base, SeparableDPP)
-    if isinstance(model, Gaussian):
-        return model.d > MAX_DIMENSION or (model.d > 3 and method in _PRODUCT_METHODS)
-    return isinstance(model, SeparableDPP)
+    return (
+        model.d > MAX_DIMENSION if isinstance(model, Gaussian) else isinstance(model, SeparableDPP)
+    )
 
 
 def _methods_of(model: Model) -> tuple[str, ...]:
-    if _is_product(model, "border"):
+    if _is_only_a_product(model):
         return _PRODUCT_METHODS
     if isinstance(model, IsotropicDPP | Poisson):
         return (*FOURIER_METHODS, "exact", "local")

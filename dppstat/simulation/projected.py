@@ -16,7 +16,8 @@ from dppstat.geometry.box import Box
 from dppstat.geometry.pattern import PointPattern
 from dppstat.geometry.regions import is_within
 from dppstat.geometry.window import Window, as_locations
-from dppstat.models.base import Model, require_model, require_model_on
+from dppstat.models.base import Model
+from dppstat.models.checks import require_model, require_model_on
 from dppstat.models.general import GeneralDPP
 from dppstat.models.separable import Axis, axes_of, correlation_between, mean_square
 from dppstat.simulation.intervals import interval_for

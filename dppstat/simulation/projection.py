@@ -29,7 +29,7 @@ Values = Callable[[Floats], np.ndarray]
 
 # Of n · log 2 proposals, as many are accepted as half the dimensions left, whatever their number.
 _POOL_PER_FUNCTION = math.log(2)
-_DIMENSIONS_WORTH_LAPACK = 80
+_DIMENSIONS_WORTH_LAPACK = 64
 # So many proposals go into one product. The last few dimensions take pools of at least that size.
 _BATCH, _FEW_DIMENSIONS = 256, 32
 
@@ -153,7 +153,8 @@ def _keep_survivors(
     passes_over: Floats,
 ) -> int:
     """Move the proposals from `start` on that may pass up behind the `kept` ones; count all."""
-    full, residual = squared_columns(values), squared_columns(projected)
+    full = squared_columns(values)
+    residual = full if len(projected) == len(values) else squared_columns(projected)
     columns, first = np.empty(len(full), dtype=np.uint64), kept
     for p in range(len(full)):
         uniform = uniforms[start + p]

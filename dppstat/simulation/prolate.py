@@ -139,7 +139,9 @@ def ball_plan(model: IsotropicDPP, window: Window, tolerance: float) -> Spectral
     centre, radius = enclosing_ball(window)
     volume = float(ball_volume(np.array(radius), model.d))
     size = reserve(model.rho * volume)
-    spectrum = BallSpectrum(model, radius, cutoff_for(model, radius, tolerance / (4 * volume)))
+    spectrum = BallSpectrum(
+        model, radius, highest_frequency(model, radius, tolerance / (4 * volume))
+    )
     missing = max(model.rho * volume - float(spectrum.eigenvalues.sum()), 0.0)
     is_prolate = model._spectral_edge() is not None and getattr(model, "sigma", None) == 0
     info = {
@@ -154,7 +156,7 @@ def ball_plan(model: IsotropicDPP, window: Window, tolerance: float) -> Spectral
     )
 
 
-def cutoff_for(model: IsotropicDPP, radius: float, intensity: float) -> float:
+def highest_frequency(model: IsotropicDPP, radius: float, intensity: float) -> float:
     """Return the frequency past which lies at most this intensity, or else the highest allowed."""
     count = model.rho * float(ball_volume(np.array(radius), model.d))
     phase = min(MAX_PHASE[model.d], max(_CHEAP_PHASE, _PHASE_PER_POINT * count))
@@ -169,7 +171,7 @@ def cutoff_for(model: IsotropicDPP, radius: float, intensity: float) -> float:
 
 def mean_left_out(model: IsotropicDPP, radius: float) -> float:
     """Return how many points of the ball, on average, are past the highest frequency allowed."""
-    beyond = radial.integral(model._spectrum, model.d, beyond=cutoff_for(model, radius, -1))
+    beyond = radial.integral(model._spectrum, model.d, beyond=highest_frequency(model, radius, -1))
     return beyond * float(ball_volume(np.array(radius), model.d))
 
 

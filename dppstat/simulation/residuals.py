@@ -13,7 +13,7 @@ from scipy.linalg import blas, lapack
 from dppstat._compiled import compiled, inlined
 from dppstat._types import Floats, Integers
 
-_CHOLESKY_BLOCK = 128
+_CHOLESKY_BLOCK = 224
 _LANES = 32
 
 

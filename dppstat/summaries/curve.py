@@ -15,7 +15,7 @@ from dppstat._arguments import as_distances
 from dppstat._types import Floats
 from dppstat.errors import InputError
 from dppstat.geometry.window import Window
-from dppstat.models.base import require_model_on
+from dppstat.models.checks import require_model_on
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -12,7 +12,8 @@ from dppstat.geometry.box import Box
 from dppstat.geometry.pattern import PointPattern, require_pattern
 from dppstat.geometry.raster import Raster
 from dppstat.geometry.window import as_locations
-from dppstat.models.base import Model, require_model_on
+from dppstat.models.base import Model
+from dppstat.models.checks import require_model_on
 from dppstat.models.expansion import Expansion, blocks, eigenpairs, is_much
 from dppstat.models.general import Palm
 

@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 
 from dppstat._arguments import as_positive, check_choice
 from dppstat._types import Floats
+from dppstat.errors import InputError
 from dppstat.geometry.pattern import PointPattern
-from dppstat.geometry.sphere import refuse_sphere
 from dppstat.models.intensity import Intensity
 from dppstat.models.radial import sphere_area
 from dppstat.summaries.curve import Curve, distances_for, ratio
@@ -65,7 +65,7 @@ def pcf(
     areas = sphere_area(d) * powers
     if window._is_sphere:
         if divisor != "r":
-            refuse_sphere("divisor='shell'")
+            raise InputError("divisor='shell' needs a flat window. On the sphere, leave it out.")
         areas = np.where(r < np.pi, 2 * np.pi * np.sin(r), 0)
     return Curve(
         r=r,

@@ -1,7 +1,6 @@
 """From rows of cells, in a text file or a sheet, to a table: finding and checking the header."""
 
 import itertools
-from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple, TypeAlias
 
@@ -117,16 +116,6 @@ def as_cells(
             )
         names = coordinate_names(len(used))
     return cells[used].set_axis(names, axis=1)
-
-
-def distinct_names(names: Sequence[str]) -> list[str]:
-    """Add a number to the repeats of a name, as some programs write them."""
-    seen: Counter[str] = Counter()
-    distinct = []
-    for name in names:
-        seen[name] += 1
-        distinct.append(name + f" ({seen[name]})" * (seen[name] > 1))
-    return distinct
 
 
 def without_comment_sign(header: Row) -> Row:
