@@ -1,5 +1,6 @@
 """Sphinx's settings. The source folder is the repository, so links work there and on the site."""
 
+import os
 import re
 from typing import Any
 
@@ -12,9 +13,10 @@ extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.autosummary", "sphinx
 
 root_doc = "README"
 include_patterns = ["README.md", "datasets/README.md", "docs/*.md", "docs/api/*", "vignettes/*.py"]
-templates_path = ["templates"]
+templates_path, html_static_path, html_css_files = ["templates"], ["static"], ["site.css"]
 myst_heading_anchors = 3
 
+os.environ["TQDM_DISABLE"] = "1"  # A page would show every step of a progress bar.
 nb_custom_formats = {".py": ["jupytext.reads", {"fmt": "py:percent"}]}
 nb_execution_mode, nb_execution_timeout = "cache", 1800
 nb_execution_raise_on_error = nb_execution_in_temp = nb_merge_streams = True

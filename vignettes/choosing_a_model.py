@@ -68,13 +68,13 @@ pd.DataFrame(columns, index=list(models)[:3]).round(4)
 # 5 and Appendix J).
 
 # %%
-frequencies, r = np.linspace(0, 14, 400), np.linspace(0, 0.2, 200)
+frequencies, r = np.linspace(0, 14, 400), np.linspace(0, 0.2, 1001)
 _, (left, right) = plt.subplots(1, 2, figsize=(9, 3.8), layout="constrained")
 for (name, model), style in zip(models.items(), [":", "-.", "-", "--", "-"], strict=True):
     left.plot(frequencies, model.spectral_density(frequencies), style)
     right.plot(r, model.pcf(r), style, label=f"{name}: μ = {model.repulsiveness:.2f}")
 left.set(xlabel="Frequency (cycles per unit)", ylabel="Spectral density")
-right.set(xlabel="Distance r", ylabel="g(r)")
+right.set(xlabel="Distance r", ylabel="g(r)", xticks=np.linspace(0, 0.2, 5))
 right.legend(frameon=False)
 
 first = r[np.argmax(models["Bessel"].pcf(r) >= 0.99)]
@@ -86,9 +86,8 @@ print(f"Bessel's g first reaches 0.99 at {first * np.sqrt(rho):.2f}/√ρ. LMR h
 
 # %%
 _, panels = plt.subplots(1, 3, figsize=(9, 3.3), layout="constrained")
-for ax, model in zip(
-    panels, [dpp.Poisson(rho=rho), models["Gaussian"], models["Bessel"]], strict=True
-):
+shown = [dpp.Poisson(rho=rho), models["Gaussian"], models["Bessel"]]
+for ax, model in zip(panels, shown, strict=True):
     pattern = dpp.simulate(model, square, rng=2)
     pattern.plot(ax).set_title(f"{type(model).__name__}, μ = {model.repulsiveness:.1f}")
 
@@ -109,16 +108,16 @@ class Logistic(dpp.IsotropicDPP):
 
 
 pines = dpp.datasets.load("swedishpines")
-fits = [dpp.fit(pines, family) for family in (dpp.Poisson, dpp.Gaussian, dpp.Matern, Logistic)]
-dpp.compare(pines, fits).round(2)
+fits = [dpp.fit(pines, family) for family in (dpp.Poisson, dpp.Gaussian, Logistic)]
+dpp.compare(pines, fits).round(3)
 
 # %%
-dpp.pcf(pines, divisor="shell").plot(model=[fits[1], fits[3]])
+dpp.pcf(pines, divisor="shell").plot(model=fits[1:])
 plt.show()
 
 # %% [markdown]
-# The Swedish pines repel as strongly as each family allows, so every fit is on the boundary, and
-# the family with the steepest step does best.
+# Both fits to the Swedish pines are on the boundary, as repulsive as they can be. The new family
+# can be more so than the Gaussian, and does a little better.
 #
 # ## A rule of thumb
 #

@@ -38,8 +38,8 @@ NSIM = 499
 
 # %%
 engine = dpp.design.DirichletEngine(d=3, rng=1)
-runs = qmc.scale(engine.random(125), [20, 1, 0.1], [80, 5, 0.9])
 ranges = dpp.Box([20, 1, 0.1], [80, 5, 0.9])
+runs = qmc.scale(engine.random(125), ranges.lower, ranges.upper)
 names = ["Temperature (°C)", "Pressure (bar)", "Flow (l/s)"]
 dpp.design.plot_matrix(dpp.PointPattern(runs, ranges), names=names)
 plt.show()
@@ -61,36 +61,40 @@ for ax, (name, model) in zip(panels, models.items(), strict=True):
 
 # %% [markdown]
 # With k axes dropped, two points can coincide, and g(0) = 1 − κ. MCA's κ is 3⁻ᵏ for this Dirichlet
-# model. For the Gaussian one they approximate it periodically, by 2^(−k/2) at α_max. We take the
-# traces on the cube itself.
+# model. For the Gaussian one they approximate it periodically, by (α √(π/2))ᵏ. We take the traces
+# on the cube itself.
 
 # %%
 dropped = np.arange(1, 6)
-printed = {"Gaussian": 2.0 ** (-dropped / 2), "Dirichlet": 3.0**-dropped}
+printed = {
+    "Gaussian": (models["Gaussian"].alpha * np.sqrt(np.pi / 2)) ** dropped,
+    "Dirichlet": 3.0**-dropped,
+}
 table = {}
 for name, model in models.items():
     shadows = [dpp.design.project(model, range(6 - k)) for k in dropped]
     table[name, "dppstat"] = [1 - each.r_function(0) for each in shadows]
     table[name, "MCA"] = printed[name]
-pd.DataFrame(table, pd.Index(dropped, name="κ with so many axes dropped")).round(4)
+pd.DataFrame(table, pd.Index(dropped, name="k")).round(4)
 
 # %% [markdown]
 # ## Integration
 #
 # MCA integrate a smooth bump over each subset of the axes, with one design for all of them. Their
-# Figure 8 has the Dirichlet design ahead of the Gaussian one and of independent points in every
-# dimension. We add scrambled Sobol' points, which they did not try, and give every design 512
-# points.
+# Figure 8 has the Dirichlet design ahead of the Gaussian one, and both ahead of the Poisson
+# process. We add independent points and scrambled Sobol' points, and give every design 512 points
+# on average.
 
 
 # %%
 def bump(u):
-    return np.exp(-np.sum(1 / (4 * u * (1 - u) + 1e-300), axis=1))
+    return np.exp(-np.sum(1 / (u * (1 - u) + 1e-300), axis=1))
 
 
 rng, n = np.random.default_rng(1), 512
 designs = {
     "Independent": rng.random((NSIM, n, 6)),
+    "Poisson": dpp.simulate_many(dpp.Poisson(rho=n, d=6), cube, NSIM, rng=rng),
     "Gaussian": dpp.simulate_many(dpp.Gaussian.most_repulsive(rho=n, d=6), cube, NSIM, rng=rng),
     "Dirichlet": dpp.simulate_many(dpp.Dirichlet.balanced(n=n, d=6), cube, NSIM, rng=rng),
     "Sobol'": [qmc.Sobol(6, seed=rng).random(n) for _ in range(NSIM)],
@@ -107,11 +111,13 @@ variances = pd.DataFrame(
     {name: [relative_variance(each, size) for size in sizes] for name, each in designs.items()},
     pd.Index(sizes, name="Axes of the integral"),
 )
-variances.plot(style=["o-", "s--", "^-", "d:"], logy=True, ylabel="Variance / integral²")
-variances.div(variances["Independent"], axis=0).round(2)
+variances.plot(style=["o-", "x:", "s--", "^-", "d-."], logy=True, ylabel="Variance / integral²")
+variances.div(variances["Independent"], axis=0).round(3)
 
 # %% [markdown]
-# DESIGNS
+# The Dirichlet design is ahead in every dimension, and Sobol' points are far ahead of it. The
+# Gaussian design has a random size, which costs it more than its repulsion gains: it beats the
+# Poisson process, as in the paper, but not 512 independent points.
 #
 # What a DPP offers instead is formulas. Given the Fourier coefficients of the integrand, one design
 # gives the exact standard error, which the spread of the replicates confirms.

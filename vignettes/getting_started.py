@@ -44,7 +44,7 @@ towns
 # %% [markdown]
 # ## The model
 #
-# L(r) − r is negative up to about 5 miles: towns have fewer close neighbours than independent
+# L(r) − r is well under 0 up to about 4 miles: towns have fewer close neighbours than independent
 # points would. Which model describes that best?
 
 # %%

@@ -46,7 +46,7 @@ pines = dpp.datasets.load("japanese_pines")
 fit = dpp.fit(pines, dpp.Gaussian, trend="polynom(x, y, 3)")
 at_points = fit.model.intensity_at(pines.points)
 
-_, (left, right) = plt.subplots(1, 2, figsize=(9.5, 3.8), layout="constrained")
+_, (left, right) = plt.subplots(1, 2, figsize=(10.5, 3.8), layout="constrained")
 draw_intensity(fit, left, "Pines per m²")
 dpp.pcf(pines, intensity=at_points, divisor="shell").plot(right, model=fit)
 print(f"α = {fit.params['alpha']:.3f} m. LMR have 0.226 m.")
@@ -77,7 +77,7 @@ middles = np.column_stack([np.full(9, 0.5), 0.09 * (np.arange(9) + 0.5)])
 bands = gaussian.model.intensity_at(middles) / np.sqrt(len(cells))
 print(f"α = {gaussian.params['alpha']:.3f}. LMR have 0.48.")
 rows = {"dppstat": bands.round().astype(int), "LMR": [34, 59, 46, 39, 34, 36, 32, 34, 16]}
-pd.DataFrame(rows).T.rename_axis(columns="Intensity / √n in band")
+pd.DataFrame(rows, range(1, 10)).T.rename_axis(columns="Intensity / √n in band")
 
 # %% [markdown]
 # As in the paper, the power exponential model has the higher likelihood, but not by enough to
@@ -94,7 +94,8 @@ test.plot(right)
 test
 
 # %% [markdown]
-# MUCOSA
+# Here the model fails, narrowly, as it does in LMR's Figure 15. They see the curve leave the
+# envelope near r = 0.25.
 #
 # ## A polygon
 #

@@ -72,13 +72,10 @@ pd.DataFrame.from_dict(rows, orient="index", columns=["expected", "mean", "varia
 disc = dpp.Ball([0, 0], np.pi**-0.5)
 theirs = {100: (0.07, 0.09), 200: (0.23, 0.28), 400: (3.43, 1.32), 800: (50.09, 6.45)}
 dpp.simulate(dpp.Ginibre.most_repulsive(rho=200), disc, rng=1)  # Compiles, which is not timed.
-rows = {
-    rho: [
-        timed(dpp.Ginibre.most_repulsive(rho=rho), disc, how)[1] for how in ("spectral", "matrix")
-    ]
-    + list(printed)
-    for rho, printed in theirs.items()
-}
+rows = {}
+for rho, printed in theirs.items():
+    ginibre = dpp.Ginibre.most_repulsive(rho=rho)
+    rows[rho] = [*(timed(ginibre, disc, how)[1] for how in ("spectral", "matrix")), *printed]
 columns = pd.MultiIndex.from_product([["dppstat (s)", "paper (s)"], ["spectral", "matrix"]])
 pd.DataFrame(rows.values(), pd.Index(rows, name="ρ"), columns).round(3)
 
@@ -150,9 +147,7 @@ _, (left, right) = plt.subplots(1, 2, figsize=(9, 3.8), layout="constrained")
 dpp.PointPattern(forest.points[corner.contains(forest.points)], corner).plot(left)
 left.set_title("One corner")
 dpp.pcf(forest, np.linspace(0, 2, 41), bandwidth=0.04, divisor="shell").plot(right, model=model)
-print(
-    f"{len(forest):,} points in {seconds:.0f} s, from {forest.info['neighbours']} neighbours each"
-)
+print(f"{len(forest):,} points in {seconds:.0f} s, with {forest.info['neighbours']} neighbours")
 
 # %% [markdown]
 # [Simulation](../docs/simulation.md) and [very large patterns](../docs/large.md) give the accuracy

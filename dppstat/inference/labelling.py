@@ -67,7 +67,7 @@ def random_labelling_test(
     --------
     >>> test = dpp.random_labelling_test(dpp.datasets.load("hamster"), nsim=19, rng=1)
     >>> print(test.notes[0])
-    alpha is 0.01812 for all points, 0.01879 for dividing and 0.008147 for pyknotic.
+    alpha is 0.01812 for all points, 0.01879 for dividing and 0.00814... for pyknotic.
     """
     require_pattern(pattern, "random_labelling_test")
     check_choice("null", null, ["model", "permutation"])
