@@ -61,15 +61,13 @@ for ax, (name, model) in zip(panels, models.items(), strict=True):
 
 # %% [markdown]
 # With k axes dropped, two points can coincide, and g(0) = 1 − κ. MCA's κ is 3⁻ᵏ for this Dirichlet
-# model. For the Gaussian one they approximate it periodically, by (α √(π/2))ᵏ. We take the traces
+# model. For the Gaussian one they approximate it periodically, by their (3.2). We take the traces
 # on the cube itself.
 
 # %%
 dropped = np.arange(1, 6)
-printed = {
-    "Gaussian": (models["Gaussian"].alpha * np.sqrt(np.pi / 2)) ** dropped,
-    "Dirichlet": 3.0**-dropped,
-}
+terms = np.exp(-((np.arange(-20, 21) * np.pi * models["Gaussian"].alpha) ** 2))
+printed = {"Gaussian": (terms @ terms / terms.sum() ** 2) ** dropped, "Dirichlet": 3.0**-dropped}
 table = {}
 for name, model in models.items():
     shadows = [dpp.design.project(model, range(6 - k)) for k in dropped]
@@ -84,7 +82,6 @@ pd.DataFrame(table, pd.Index(dropped, name="k")).round(4)
 # Figure 8 has the Dirichlet design ahead of the Gaussian one, and both ahead of the Poisson
 # process. We add independent points and scrambled Sobol' points, and give every design 512 points
 # on average.
-
 
 # %%
 def bump(u):
@@ -121,7 +118,6 @@ variances.div(variances["Independent"], axis=0).round(3)
 #
 # What a DPP offers instead is formulas. Given the Fourier coefficients of the integrand, one design
 # gives the exact standard error, which the spread of the replicates confirms.
-
 
 # %%
 def wave(u):
