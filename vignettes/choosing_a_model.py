@@ -98,6 +98,7 @@ for ax, model in zip(panels, shown, strict=True):
 # step whose steepness is a parameter. The bound, the kernel, simulation and every estimator follow
 # from it.
 
+
 # %%
 class Logistic(dpp.IsotropicDPP):
     steepness: float = dpp.shape_parameter(search=(0.5, 20))

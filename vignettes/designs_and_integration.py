@@ -83,6 +83,7 @@ pd.DataFrame(table, pd.Index(dropped, name="k")).round(4)
 # process. We add independent points and scrambled Sobol' points, and give every design 512 points
 # on average.
 
+
 # %%
 def bump(u):
     return np.exp(-np.sum(1 / (u * (1 - u) + 1e-300), axis=1))
@@ -118,6 +119,7 @@ variances.div(variances["Independent"], axis=0).round(3)
 #
 # What a DPP offers instead is formulas. Given the Fourier coefficients of the integrand, one design
 # gives the exact standard error, which the spread of the replicates confirms.
+
 
 # %%
 def wave(u):

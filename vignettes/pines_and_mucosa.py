@@ -30,6 +30,7 @@ def draw_intensity(fit, ax, label):
     size = 3000 / fit.nobs
     ax.scatter(*fit.pattern.points.T, s=size, c="white", edgecolors="black", linewidths=0.4)
 
+
 # %% tags=["parameters"]
 NSIM = 2499
 

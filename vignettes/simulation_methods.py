@@ -36,6 +36,7 @@ def timed(*arguments):
     pattern = dpp.simulate(*arguments, rng=1)
     return pattern, time.perf_counter() - start
 
+
 # %% tags=["parameters"]
 NSIM = 2499
 MANY_POINTS = 1_000_000

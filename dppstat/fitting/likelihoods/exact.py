@@ -78,7 +78,7 @@ class ExactLikelihood(DeterminantLikelihood):
 
     def __init__(self, pattern: PointPattern) -> None:
         super().__init__(pattern)
-        self.peak_bytes += 8.0 * self._matrices * _MAX_NODES[pattern.window.d] ** 2
+        self.peak_bytes += 8.0 * self._matrices * max(_MAX_NODES.values()) ** 2
         self._window, self._points = pattern.window, pattern.points
         if self._window.d > MAX_RULE_DIMENSION:
             raise InputError(
