@@ -207,6 +207,8 @@ def test_an_interrupt_stops_the_workers_and_leaves_no_file(tmp_path, as_a_termin
         finally:
             if process.poll() is None:
                 process.kill()
+    # Python itself reports a signal that meets a starting worker inside a callback.
+    errors = re.sub(r"Exception ignored .*?KeyboardInterrupt:? ?\n", "", errors, flags=re.DOTALL)
     assert (process.returncode, errors) == (130, "Interrupted.\n")
     alive = psutil.wait_procs(children, timeout=5)[1]
     assert [each for each in alive if each.status() != psutil.STATUS_ZOMBIE] == []

@@ -2,7 +2,9 @@
 
 import csv
 import json
+import shutil
 import sys
+import tempfile
 from pathlib import Path
 
 import geopandas
@@ -95,14 +97,22 @@ def test_spatstat_objects_keep_their_windows_and_marks():
     assert dpp.read_window(workspace, layer="holed").volume == 96
 
 
+def write_layer(frame, name):
+    if not name.endswith(".zip"):
+        return frame.to_file(name)
+    with tempfile.TemporaryDirectory() as folder:  # Older drivers write no archive.
+        frame.to_file(f"{folder}/a.shp")
+        return shutil.make_archive(name.removesuffix(".zip"), "zip", folder)
+
+
 @pytest.mark.parametrize("name", ["a.shp", "a.gpkg", "a.geojson", "a.shp.zip"])
 def test_gis_files_give_points_marks_and_windows(name):
     shift = np.array([5e5, 4.4e6])
     points = geopandas.points_from_xy(*(POINTS + shift).T)
     frame = geopandas.GeoDataFrame({"kind": ["é", "b"], "x": [7, 8]}, geometry=points, crs=32633)
-    frame.to_file(name)
+    write_layer(frame, name)
     outline = shapely.transform(HOLED, lambda each: each + shift)
-    geopandas.GeoSeries([outline], crs=32633).to_file(f"w{name}")
+    write_layer(geopandas.GeoSeries([outline], crs=32633), f"w{name}")
     pattern = dpp.read_points(name, f"w{name}")
     assert (pattern.points - shift).tolist() == POINTS
     assert pattern.marks.to_dict("list") == {"kind": ["é", "b"], "x (column)": [7, 8]}

@@ -70,7 +70,7 @@ def marked_patterns(draw):
     words = st.text("ab,;\"'# é水", max_size=4).map(lambda text: f"t{text}t")
     marks = {
         "kind": draw(st.lists(words, **column)),
-        "size": draw(st.lists(st.floats(-1e9, 1e9, allow_subnormal=False), **column)),
+        "size": draw(st.lists(coordinate, **column)),
     }
     return dpp.PointPattern(points, dpp.Box([-1e6, -1e6], [1e6, 1e6]), marks)
 
