@@ -43,6 +43,17 @@ def test_by_default_a_long_job_moves_to_workers_if_it_can(lock, stays, monkeypat
     assert (set(places) == {os.getpid()}) == stays
 
 
+def test_idle_workers_take_a_short_job_but_not_a_users_function(monkeypatch):
+    monkeypatch.setattr(joblib, "cpu_count", lambda: 2)
+    monkeypatch.setattr(cores, "_SECONDS_WORTH_NEW_WORKERS", 1e9)
+    replicate(lambda rng: 0, 4, rng=1, workers=2)
+    places = replicate(lambda rng: time.sleep(0.01) or os.getpid(), 50, rng=1, workers=-1)
+    assert set(places) != {os.getpid()}
+    seen = []
+    envelope(lambda pattern: time.sleep(0.01) or seen.append(0) or len(pattern), 49, rng=1)
+    assert len(seen) == 50
+
+
 @pytest.mark.parametrize(("bytes_each", "stays"), [(1e9, False), (2e9, True)])
 def test_the_workers_are_as_many_as_memory_holds(bytes_each, stays, monkeypatch):
     monkeypatch.setattr(cores, "memory_limit", lambda: 3e9)

@@ -122,6 +122,7 @@ def envelope_test(
         rng=as_generator(rng),
         workers=workers,
         progress=progress,
+        has_users_code=callable(null) or statistics.has_users_code,
         bytes_each=max(source.bytes_each, refit_bytes),
         checkpoint=Checkpoint.of(
             checkpoint, "envelope_test", rng, pattern=pattern, **job, **stages

@@ -55,6 +55,7 @@ class Statistics:
 
         self._wanted, self._view = wanted, homogeniser.view if named else None
         self._r = {name: r.get(name) if isinstance(r, Mapping) else r for name in named}
+        self.has_users_code = len(named) < len(wanted)
         self.notes = list(homogeniser.notes) if named else []
         parts = self._evaluate(pattern)
         names = distinct_names([part.name for part in parts])

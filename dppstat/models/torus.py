@@ -251,10 +251,8 @@ class Torus:
         return float(self._masses(self._remainder_spectrum(weight, band)).sum())
 
     def _remainder_spectrum(self, weight: Weight, band: _Filter) -> Floats:
-        spectrum, high = (
-            self._grid_spectrum,
-            slice(self._grid.searchsorted(band.start, "right"), None),
-        )
+        spectrum = self._grid_spectrum
+        high = slice(self._grid.searchsorted(band.start, "right"), None)
         values = -spectrum
         values[high] += weight(spectrum[high]) * band.high_share(self._grid[high])
         return values

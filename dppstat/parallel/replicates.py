@@ -27,6 +27,7 @@ def replicate(
     progress: bool | None = None,
     bytes_each: float = 0.0,
     checkpoint: Checkpoint | None = None,
+    has_users_code: bool = False,
 ) -> list[Value]:
     """Run `task` `count` times, each with a random stream that depends on its index alone.
 
@@ -39,14 +40,15 @@ def replicate(
     if checkpoint is not None:
         job, values = checkpoint.resume(job)
     queue = Queue(index for index in range(count) if index not in values)
-    with contextlib.closing(_batches(job, queue, int(workers), bytes_each)) as batches:
+    batches = _batches(job, queue, int(workers), bytes_each, has_users_code)
+    with contextlib.closing(batches):
         steps = _steps(batches, checkpoint)
         values.update(with_progress(steps, count, progress, done=len(values)))
     return [values[index] for index in range(count)]
 
 
 def _batches(
-    job: Job, queue: Queue, workers: int, bytes_each: float
+    job: Job, queue: Queue, workers: int, bytes_each: float, has_users_code: bool
 ) -> Generator[Batch, None, None]:
     if not queue.left:
         return
@@ -56,7 +58,7 @@ def _batches(
     elif cluster is not None:
         yield from run_on_cluster(cluster, job, queue, workers, bytes_each)
     else:
-        yield from run_on_cores(job, queue, workers, bytes_each)
+        yield from run_on_cores(job, queue, workers, bytes_each, has_users_code)
 
 
 def _steps(batches: Iterator[Batch], checkpoint: Checkpoint | None) -> Iterator[tuple[int, Any]]:
