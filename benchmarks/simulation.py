@@ -23,12 +23,14 @@ _FIRST_USE = """
 import time
 start = time.perf_counter()
 import dppstat as dpp
+bare = time.perf_counter()
+[getattr(dpp, name) for name in dpp.__all__ if name != "design"]
 imported = time.perf_counter()
 dpp.simulate(dpp.Gaussian(rho=300, alpha=0.03), dpp.Box([0, 0], [1, 1]), rng=1)
 simulated = time.perf_counter()
 towns = dpp.datasets.load("towns")
 dpp.envelope_test(towns, dpp.fit(towns, dpp.Gaussian), nsim=19, rng=1)
-print(imported - start, simulated - imported, time.perf_counter() - imported)
+print(bare - start, imported - bare, simulated - imported, time.perf_counter() - imported)
 """
 
 
@@ -66,5 +68,11 @@ def first_use(r: Spatstat | None) -> None:
             [state, *map(duration, in_new_process(_FIRST_USE, NUMBA_CACHE_DIR=cache))]
             for state in ("Empty", "Filled")
         ]
-    header = ["Cache", "Import", "First simulation", "First simulation, fit and envelope"]
+    header = [
+        "Cache",
+        "Import",
+        "Loading every name",
+        "First simulation",
+        "First simulation, fit and envelope",
+    ]
     print_table("First use", header, rows)

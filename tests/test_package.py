@@ -18,14 +18,17 @@ ROOT = Path(__file__).parents[1]
 
 def test_importing_loads_no_heavy_library_and_compiles_nothing():
     script = (
-        "import gc, sys, numba, dppstat\n"
+        "import gc, sys, dppstat\n"
+        "print('numpy' in sys.modules)\n"
+        "[getattr(dppstat, name) for name in dppstat.__all__ if name != 'design']\n"
         "heavy = 'distributed matplotlib scipy.optimize scipy.stats statsmodels typer'.split()\n"
         "print([name for name in heavy if name in sys.modules])\n"
-        "loops = [f for f in gc.get_objects() if type(f) is numba.core.registry.CPUDispatcher]\n"
+        "from numba.core.registry import CPUDispatcher\n"
+        "loops = [f for f in gc.get_objects() if type(f) is CPUDispatcher]\n"
         "print(len(loops) > 5, [f for f in loops if f.signatures])"
     )
     result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
-    assert result.stdout == "[]\nTrue []\n", result.stderr
+    assert result.stdout == "False\n[]\nTrue []\n", result.stderr
 
 
 def test_the_package_works_where_no_cache_can_be_written(tmp_path):
