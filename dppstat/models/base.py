@@ -3,6 +3,7 @@
 import dataclasses
 import math
 from abc import ABC, abstractmethod
+from functools import lru_cache
 from numbers import Real
 from typing import Any, Self, dataclass_transform
 
@@ -66,8 +67,10 @@ class Model(_Frozen, ABC):
         return float(value)
 
     @classmethod
-    def _parameter_names(cls) -> list[str]:
-        return [each.name for each in dataclasses.fields(cls) if each.init and each.name != "d"]
+    @lru_cache
+    def _parameter_names(cls) -> tuple[str, ...]:
+        fields = dataclasses.fields(cls)
+        return tuple(each.name for each in fields if each.init and each.name != "d")
 
     @property
     def params(self) -> dict[str, float]:

@@ -167,7 +167,12 @@ class IsotropicDPP(Model):
 
     @cached_property
     def _unit_model(self) -> Self:
-        return self._without_bound(**{**self.params, "rho": 1.0, "alpha": 1.0, "d": self.d})
+        return self._shared(**{**self.params, "rho": 1.0, "alpha": 1.0, "d": self.d})
+
+    @classmethod
+    @lru_cache(maxsize=32)
+    def _shared(cls, **arguments: float) -> Self:
+        return cls._without_bound(**arguments)
 
     @property
     def _spectral_peak(self) -> float:

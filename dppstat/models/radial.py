@@ -18,6 +18,7 @@ _GAUSS_NODES, _GAUSS_WEIGHTS = leggauss(8)
 _LOBATTO_NODES = np.concatenate([[-1], Legendre.basis(8).deriv().roots().real, [1]])
 _LOBATTO_WEIGHTS = 2 / (72 * Legendre.basis(8)(_LOBATTO_NODES) ** 2)
 _MAX_PANELS = 4096
+_SAFE_EXPONENT = 200
 
 
 def log_scan(d: int, step: float) -> Floats:
@@ -28,8 +29,11 @@ def log_scan(d: int, step: float) -> Floats:
 
 def mass_per_log(values: Floats, log_radii: Floats, d: float) -> Floats:
     """Return values · radius^d, without overflow where the values vanish."""
+    exponents = d * log_radii
+    if np.abs(exponents).max(initial=0) < _SAFE_EXPONENT:
+        return values * np.exp(exponents)
     with np.errstate(divide="ignore"):
-        return np.sign(values) * np.exp(np.log(np.abs(values)) + d * log_radii)
+        return np.sign(values) * np.exp(np.log(np.abs(values)) + exponents)
 
 
 def sphere_area(d: int) -> float:

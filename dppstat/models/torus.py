@@ -127,9 +127,9 @@ class Split:
         if self.table is None:
             return 0.0
         torus = self.torus
-        images = np.linalg.norm(torus.images(self.reach), axis=1)
-        if len(images) == 1:
+        if self.reach <= torus.image_bound or len(shifts := torus.images(self.reach)) == 1:
             return torus.volume * (torus.remainder_at_zero(weight, self.filter) + torus.model.rho)
+        images = np.linalg.norm(shifts, axis=1)
         remainder = torus.remainder(weight, self.filter, float(images[images > 0].min())).table
         kernel = torus.model.rho * torus.model._correlation(images)
         return torus.volume * float(np.sum(remainder(images) + kernel))
@@ -144,11 +144,12 @@ class Torus:
     def __init__(self, model: IsotropicDPP, sides: Floats, metric: Floats | None = None) -> None:
         self.model, self.sides = model, sides
         self.edges = np.diag(sides) if metric is None else metric * sides
-        scales = np.ones(1) if metric is None else np.linalg.svd(metric, compute_uv=False)
-        self._least_scale, self._greatest_scale = float(scales.min()), float(scales.max())
-        self.volume = float(np.prod(sides))
+        scales = [1.0] if metric is None else np.linalg.svd(metric, compute_uv=False).tolist()
+        self._least_scale, self._greatest_scale = min(scales), max(scales)
+        self.volume, shortest = math.prod(sides.tolist()), min(sides.tolist())
+        self.image_bound = shortest * self._least_scale  # No image is nearer.
         # A longer reach means more images and fewer frequencies; both multiply with the dimension.
-        typical = max(float(sides.min()), 0.7 * self.volume ** (1 / model.d))
+        typical = max(shortest, 0.7 * self.volume ** (1 / model.d))
         self.reach = typical * (0.5 if model.d <= 2 else min(0.3 * model.d, 2.5))
         # In the plane, reaching a little farther is cheaper than the next filter's frequencies.
         self._farthest = self.reach * (_MOST_STRETCH if model.d <= 2 else 1)
@@ -254,6 +255,8 @@ class Torus:
         spectrum = self._grid_spectrum
         high = slice(self._grid.searchsorted(band.start, "right"), None)
         values = -spectrum
+        if not band.cutoff:
+            return values + weight(spectrum)
         values[high] += weight(spectrum[high]) * band.high_share(self._grid[high])
         return values
 

@@ -20,7 +20,7 @@ from dppstat.models.checks import require_model_on
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_DEFAULT_DISTANCES = 129
+_DEFAULT_SHARES = np.linspace(0, 1, 129)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -127,7 +127,7 @@ def distances_for(window: Window, r: ArrayLike | None, share: float = 0.25) -> F
     """Check the distances of a curve; by default they run to a share of the shortest side."""
     if r is None:
         side = 2 * np.pi if window._is_sphere else window._smallest_frame.sides.min()
-        return np.linspace(0, share * side, _DEFAULT_DISTANCES)
+        return share * side * _DEFAULT_SHARES
     distances = np.atleast_1d(as_distances("r", r))
     if distances.ndim != 1 or distances.size == 0:
         raise InputError(f"r has shape {distances.shape}, but must be a list of distances.")

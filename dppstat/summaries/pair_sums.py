@@ -57,18 +57,19 @@ class PairSums:
 
         is_source, is_target = _roles(pattern, types, mark)
         used, volume = is_source | is_target, self._window.volume
-        is_cross = bool((is_source != is_target).any())
+        count, sources, targets = map(int, map(np.count_nonzero, (used, is_source, is_target)))
+        is_cross = min(sources, targets) < count
         if types is not None:
             self.settings["types"] = tuple(types)
-            require_points(int(used.sum()), f"a statistic of the type {types[0]!r}", minimum=2)
-        self._points = pattern.points[used]
-        self.intensity = float(is_target.sum()) / volume
+            require_points(count, f"a statistic of the type {types[0]!r}", minimum=2)
+        self._points = pattern.points.compress(used, axis=0)
+        self.intensity = targets / volume
         at_source: float | Floats
         at_target: float | Floats
         if intensity is None:
             # A point is not its own neighbour, though spatstat's border estimator counts it.
-            others = int(is_target.sum()) - (not is_cross and correction != "border")
-            at_source, at_target = int(is_source.sum()) / volume, others / volume
+            others = targets - (not is_cross and correction != "border")
+            at_source, at_target = sources / volume, others / volume
         else:
             at_source = at_target = intensity_at(intensity, pattern.points)[used]
 
@@ -86,7 +87,7 @@ class PairSums:
         for distances, weights, limits in self._weighted(r[-1] + rounding):
             _add_steps(index, distances, weights, limits + rounding, steps)
         # Pairs that leave at the border can cancel to just under 0.
-        return self._normalise(np.maximum(np.cumsum(steps[:-1]), 0), r)
+        return self._normalise(np.maximum(steps[:-1].cumsum(), 0), r)
 
     def smoothed(self, r: Floats, half_width: float) -> Floats:
         """Sum Epanechnikov's kernel of the pairs' distance less r."""
@@ -175,10 +176,15 @@ def _roles(
     return source, target
 
 
+@compiled
 def _index(grid: Floats) -> tuple[Floats, Integers, float]:
     """Return an increasing grid, with a table that finds a place in it in about one step."""
     cells = _CELLS_PER_DISTANCE * len(grid)
-    starts = np.searchsorted(grid, (np.arange(cells + 1) - 1e-6) * (grid[-1] / cells))
+    starts, k = np.empty(cells + 1, dtype=np.int64), 0
+    for cell in range(cells + 1):
+        while k < len(grid) - 1 and grid[k] < (cell - 1e-6) * (grid[-1] / cells):
+            k += 1
+        starts[cell] = k
     return grid, starts, cells / grid[-1]
 
 

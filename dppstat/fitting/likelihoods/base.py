@@ -159,6 +159,10 @@ def require_distinct(pattern: PointPattern) -> None:
 
 def list_repeats(keys: Floats, points: Floats) -> str:
     """Name the rows whose `keys` are equal, or return an empty string if none are."""
+    # Equal rows have equal sums, and sorting numbers is many times quicker than sorting rows.
+    sums = np.sort(sum(column * math.exp(-axis) for axis, column in enumerate(keys.T)))
+    if (sums[1:] != sums[:-1]).all():
+        return ""
     _, groups, counts = np.unique(keys + 0.0, axis=0, return_inverse=True, return_counts=True)
     groups = groups.ravel()
     repeated = list(dict.fromkeys(groups[counts[groups] > 1]))

@@ -9,7 +9,9 @@ from dppstat.models.hankel import RadialTable, look_up_squares
 
 def interpolation_error(table: RadialTable, scale: float) -> float:
     """Estimate the mean error of a table's cubics, relative to `scale`."""
-    return float(np.abs(np.diff(table.values, 4)).mean()) / (40 * scale)
+    return float(np.abs(np.convolve(table.values, (1, -4, 6, -4, 1), "valid")).mean()) / (
+        40 * scale
+    )
 
 
 def radial_matrix(table: RadialTable, rows: Floats, columns: Floats | None = None) -> Floats:
