@@ -3,6 +3,7 @@
 import matplotlib
 import numpy as np
 import pytest
+import scipy.linalg  # noqa: F401  (its own BLAS must be loaded, for the limit below to reach it)
 from hypothesis import settings
 from threadpoolctl import threadpool_limits
 

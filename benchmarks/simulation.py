@@ -1,7 +1,9 @@
 """Speed and memory of simulation, and the cost of first use."""
 
 import math
+import os
 import tempfile
+from functools import partial
 
 import numpy as np
 from harness import (
@@ -13,6 +15,7 @@ from harness import (
     seconds,
     time_and_memory,
 )
+from threadpoolctl import threadpool_limits
 
 import dppstat as dpp
 
@@ -41,8 +44,9 @@ def gaussian(n: float) -> dpp.Gaussian:
 
 def scaling(_: Spatstat | None) -> None:
     """Measure time and peak memory as the number of points grows."""
-    header = ["Points", "Time", "With a new model", "`periodic`", "Extra memory", "In matrices"]
-    print_table("Gaussian simulation, one thread", header, [_scaling_row(n) for n in _SIZES])
+    header = ["Points", "Time", "With a new model", "`periodic`", "With every BLAS thread"]
+    header += ["Extra memory", "In matrices"]
+    print_table("Gaussian simulation", header, [_scaling_row(n) for n in _SIZES])
 
 
 def _scaling_row(n: int) -> list[str]:
@@ -50,14 +54,15 @@ def _scaling_row(n: int) -> list[str]:
     taken, peak = time_and_memory(job.format(gaussian(200)), job.format(gaussian(n)))
     memory = [f"{peak / 1e6:,.0f} MB", f"{peak / (8 * n * n):.1f}"] if n >= 1000 else ["", ""]
     if n > _MOST_POINTS_REPEATED:
-        return [f"{n:,}", duration(taken), "", "", *memory]
+        return [f"{n:,}", duration(taken), "", "", "", *memory]
     model, window, rng = gaussian(n), dpp.Box([0, 0], [1, 1]), np.random.default_rng(1)
     jobs = [
         lambda: dpp.simulate(model, window, rng=rng),
         lambda: dpp.simulate(gaussian(n + 1e-6 * rng.random()), window, rng=rng),
         lambda: dpp.simulate(model, window, "periodic", rng=rng),
     ]
-    times = in_turns([lambda job=job: seconds(job) for job in jobs], 5)
+    threaded = threadpool_limits.wrap(os.cpu_count())(partial(seconds, jobs[0]))
+    times = in_turns([*(partial(seconds, job) for job in jobs), threaded], 5)
     return [f"{n:,}", *map(duration, times), *memory]
 
 

@@ -197,7 +197,8 @@ def test_an_interrupt_stops_the_workers_and_leaves_no_file(tmp_path, as_a_termin
     listen = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
     with psutil.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, preexec_fn=listen) as process:
         try:
-            while sum(child.cpu_times().user > 0.2 for child in process.children()) < 2:
+            # Only workers past their start get so far; joblib's helper processes never do.
+            while sum(child.cpu_times().user > 1.5 for child in process.children()) < 2:
                 assert process.poll() is None
                 time.sleep(0.05)
             children = process.children()

@@ -83,6 +83,8 @@ def test_inpainting_and_completion_match_nystroms_kernel(model):
         distance_from_kernel(completions(600, model, SQUARE, given, gap), kernel, gap, 22) < LIMIT
     )
 
+    # Where the trend is high, so that the given points show.
+    given = np.array([[0.15, 0.2], [0.1, 0.5], [0.2, 0.8], [0.4, 0.35], [0.4, 0.65]])
     thinned = plain_conditional(model, given, SQUARE, 0.6)
     new = completions(1200, model, SQUARE, given, retention=0.6)
     assert distance_from_kernel(new, lambda x, y: 0.4 * thinned(x, y), SQUARE, 22) < LIMIT
@@ -200,13 +202,12 @@ def test_a_finite_dpp_has_the_law_of_its_l_ensemble(imaginary):
     chances /= chances.sum()
     assert [finite.probability(each) for each in subsets] == pytest.approx(chances)
 
-    drawn = [tuple(finite.simulate(rng=rng)) for _ in range(3000)]
+    drawn = [tuple(finite.simulate(rng=rng)) for _ in range(10_000)]
     counts = [drawn.count(each) for each in subsets]
-    assert chisquare(counts, 3000 * chances).pvalue > 1e-4
+    assert chisquare(counts, len(drawn) * chances).pvalue > 1e-4
     independent = dpp.FiniteDPP(np.diag(finite.kernel.diagonal().real))
-    assert (
-        chisquare(counts, [3000 * independent.probability(each) for each in subsets]).pvalue < 1e-8
-    )
+    wrong = [len(drawn) * independent.probability(each) for each in subsets]
+    assert chisquare(counts, wrong).pvalue < 1e-8
 
     palm, (chance, shares) = finite.palm([2]), finite.displacement(2)
     assert palm.probability([0]) == pytest.approx(

@@ -139,12 +139,14 @@ def test_both_ways_of_accepting_pick_the_rows_that_least_squares_picks(unit):
     np.testing.assert_allclose(axes[len(rows) :] @ vectors[rows].T, 0, atol=1e-10)
 
 
-@pytest.mark.parametrize(("margin", "noise", "same"), [(3e-6, 0, 1), (0.02, 1e-3, 1), (0, 1e-3, 0)])
+@pytest.mark.parametrize("highest", [20, 70])
+@pytest.mark.parametrize(("margin", "noise", "same"), [(3e-6, 0, 1), (0.02, 1e-3, 1), (0, 1e-2, 0)])
 def test_close_calls_are_settled_so_that_rounding_changes_no_sample(
-    margin, noise, same, monkeypatch
+    highest, margin, noise, same, monkeypatch
 ):
     monkeypatch.setattr(projection, "_MARGIN", margin)
-    basis, jitter = FourierBasis(np.arange(-70, 71)[:, None]), np.random.default_rng(0)
+    basis = FourierBasis(np.arange(-highest, highest + 1)[:, None])
+    jitter = np.random.default_rng(0)
 
     def rough(points):
         values = basis.float32_values(points)

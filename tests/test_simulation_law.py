@@ -206,13 +206,13 @@ def test_the_comparison_with_theory_rejects_a_wrong_law(wrong):
 
 
 def test_the_rigidity_test_rejects_a_sampler_that_is_lax_in_its_last_steps(monkeypatch):
-    propose = projection._Sample.propose
+    screen = projection._Sample.screen
 
-    def lax(sample, space, count, rng):
-        pool = propose(sample, space, count, rng)
+    def lax(sample, space, points, uniforms):
+        pool = screen(sample, space, points, uniforms)
         if space is None or len(space) > 32:
             return pool
         return pool._replace(fails_under=pool.fails_under / 50, passes_over=pool.passes_over / 50)
 
-    monkeypatch.setattr(projection._Sample, "propose", lax)
+    monkeypatch.setattr(projection._Sample, "screen", lax)
     assert blocked_score() > LIMIT

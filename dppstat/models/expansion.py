@@ -11,6 +11,7 @@ import numpy as np
 from scipy.linalg import eigh, lapack, solve_triangular
 from scipy.spatial import KDTree
 
+from dppstat._threads import one_blas_thread
 from dppstat._types import Floats
 from dppstat.errors import ExistenceError, InputError
 from dppstat.geometry.quadrature import MAX_RULE_DIMENSION, Rule, rule_of_size
@@ -43,6 +44,7 @@ class Expansion:
         The mean number of points that they leave out.
     """
 
+    @one_blas_thread
     def __init__(self, model: Model, window: Window, tolerance: float | None = None) -> None:
         if window.d > MAX_RULE_DIMENSION:
             raise InputError(
@@ -176,6 +178,7 @@ def blocks(points: Floats) -> Iterator[Floats]:
     return (points[i : i + _POINTS_PER_PRODUCT] for i in range(0, len(points), _POINTS_PER_PRODUCT))
 
 
+@one_blas_thread
 def converged_gram(
     functions: Functions,
     region: Window,

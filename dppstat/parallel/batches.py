@@ -6,14 +6,12 @@ import time
 import uuid
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
-from functools import cache
 from typing import Any, NamedTuple
 
 import cloudpickle
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
+from dppstat._threads import one_blas_thread
 from dppstat.parallel.progress import hushed
 
 # Sending a batch costs up to milliseconds, and a kill loses the batches that are under way.
@@ -39,7 +37,7 @@ class Job(NamedTuple):
     def run(self, indices: range) -> Batch:
         """Run these replicates on one thread of BLAS, so that rounding is the same everywhere."""
         started = time.perf_counter()
-        with _one_blas_thread(), hushed():
+        with one_blas_thread, hushed():
             seeds = (np.random.SeedSequence(self.entropy, spawn_key=(i,)) for i in indices)
             values = [self.task(np.random.default_rng(seed)) for seed in seeds]
         return Batch(indices.start, values, time.perf_counter() - started)
@@ -82,7 +80,6 @@ class Queue:
 
 _lock = threading.Lock()
 _unpacked: dict[str, tuple[Job, threading.Semaphore]] = {}
-_blas_users: list[Any] = []
 
 
 def run_packed(name: str, packed: np.ndarray, slots: int, indices: range) -> Batch:
@@ -95,25 +92,3 @@ def run_packed(name: str, packed: np.ndarray, slots: int, indices: range) -> Bat
         job, slot = _unpacked[name]
     with slot:
         return job.run(indices)
-
-
-@contextmanager
-def _one_blas_thread() -> Iterator[None]:
-    """Limit the whole process, until the last of its threads that asked for it is done."""
-    with _lock:
-        _blas_users.append(
-            _blas_users[0] if _blas_users else _thread_pools().limit(limits=1, user_api="blas")
-        )
-    try:
-        yield
-    finally:
-        with _lock:
-            limit = _blas_users.pop()
-            if not _blas_users:
-                limit.restore_original_limits()
-
-
-@cache
-def _thread_pools() -> ThreadpoolController:
-    """Find the BLAS libraries once, as the search takes longer than a small simulation."""
-    return ThreadpoolController()

@@ -11,11 +11,12 @@ turn is made again in float64, so the sample is the same.
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from dppstat._compiled import compiled
+from dppstat._threads import one_blas_thread
 from dppstat._types import Floats, Integers
 from dppstat.simulation.residuals import (
     accept_by_cholesky,
@@ -29,9 +30,10 @@ Values = Callable[[Floats], np.ndarray]
 
 # Of n · log 2 proposals, as many are accepted as half the dimensions left, whatever their number.
 _POOL_PER_FUNCTION = math.log(2)
-_DIMENSIONS_WORTH_LAPACK = 64
-# So many proposals go into one product. The last few dimensions take pools of at least that size.
-_BATCH, _FEW_DIMENSIONS = 256, 32
+_DIMENSIONS_WORTH_LAPACK, _LEAST_FUNCTIONS_WORTH_THREADS = 64, 2000
+# So many proposals go into one product. The last few dimensions take pools of at least that size,
+# unless the whole sample is unlikely to need so many.
+_BATCH, _FEW_DIMENSIONS, _MOST_PER_FUNCTION = 256, 32, 8
 
 # In float32 the chance of acceptance is off by about 10⁻⁹ n. Close calls grow as n², and past this
 # size they cost more than float32 saves.
@@ -77,11 +79,26 @@ def sample_projection(
     basis: Basis, rng: np.random.Generator, float32_values: Values | None = None
 ) -> Floats:
     """Return the `basis.size` points of one sample."""
+    if basis.size >= _LEAST_FUNCTIONS_WORTH_THREADS:
+        return _sample_in_pools(basis, rng, float32_values)
+    with one_blas_thread:
+        return _sample_in_pools(basis, rng, float32_values)
+
+
+def _sample_in_pools(
+    basis: Basis, rng: np.random.Generator, float32_values: Values | None
+) -> Floats:
     n, sample = basis.size, _Sample(basis, float32_values)
-    space = None
+    space, last_size = None, min(max(n, _BATCH), _MOST_PER_FUNCTION * n)
     while (left := n - sample.count) > 0:
-        size = round(n * _POOL_PER_FUNCTION) if left > _FEW_DIMENSIONS else max(n, _BATCH)
-        pool = sample.propose(space, size, rng)
+        size = round(n * _POOL_PER_FUNCTION) if left > _FEW_DIMENSIONS else last_size
+        points = basis.draw((n * rng.random(size)).astype(np.int64), rng)
+        uniforms = rng.random(size)
+        is_small = left <= _DIMENSIONS_WORTH_LAPACK and size < 2 * _BATCH
+        if is_small and (rest := sample.accept_at_once(space, points, uniforms)) is not None:
+            space = rest
+            continue
+        pool = sample.screen(space, points, uniforms)
         if left > _DIMENSIONS_WORTH_LAPACK:
             vectors = pool.vectors.take(sample.accept(pool, accept_by_cholesky), axis=0)
             del pool
@@ -104,12 +121,28 @@ class _Sample:
             self._values, self._dtype = float32_values, np.float32
             self._margin = _MARGIN + _MARGIN_PER_FUNCTION * basis.size
 
-    def propose(self, space: np.ndarray | None, count: int, rng: np.random.Generator) -> _Pool:
-        """Draw a pool, and drop the proposals that fail already, as residuals only shrink."""
+    def accept_at_once(
+        self, space: np.ndarray | None, points: Floats, uniforms: Floats
+    ) -> np.ndarray | None:
+        """Screen and accept in one compiled call, since on a small pool Python takes most time.
+
+        Return the space that is left. With a close call, or in float64, return None instead.
+        """
+        if not self._margin:
+            return None
         n = self._basis.size
-        points = self._basis.draw((n * rng.random(count)).astype(np.int64), rng)
+        space = np.eye(n, dtype=self._dtype) if space is None else np.ascontiguousarray(space)
+        free = self.points[self.count :]
+        rest = _accept_pool(space, self._values(points), self._margin, points, uniforms, free)
+        if rest is not None:
+            self.count = n - len(rest)
+        return rest
+
+    def screen(self, space: np.ndarray | None, points: Floats, uniforms: Floats) -> _Pool:
+        """Drop the proposals that fail already, as residuals only shrink."""
+        n, count = self._basis.size, len(points)
         vectors: np.ndarray = np.empty((count, n if space is None else len(space)), self._dtype)
-        pool, kept = _Pool(points, vectors, rng.random(count), np.empty(count), np.empty(count)), 0
+        pool, kept = _Pool(points, vectors, uniforms, np.empty(count), np.empty(count)), 0
         step = count if count < 2 * _BATCH else _BATCH
         for start in range(0, count, step):
             values = self._values(points[start : start + step])
@@ -137,6 +170,29 @@ class _Sample:
                 pool.passes_over[row] = 0
             else:
                 pool.fails_under[row] = np.inf
+
+
+@compiled
+def _accept_pool(
+    space: np.ndarray,
+    values: np.ndarray,
+    margin: float,
+    points: Floats,
+    uniforms: Floats,
+    free: Floats,
+) -> np.ndarray | None:
+    """Put the accepted points in `free`, and return the space that is left; None if in doubt."""
+    count, left = len(points), len(space)
+    points, uniforms = points.copy(), uniforms.copy()  # After a doubt the caller needs them whole.
+    vectors, axes = np.empty((count, left), space.dtype), np.empty((left, left), space.dtype)
+    fails_under, passes_over = np.empty(count), np.empty(count)
+    pool = points, vectors, uniforms, fails_under, passes_over
+    start: Any = np.int64(0)  # A literal 0 would compile the callee a second time.
+    kept = _keep_survivors(values, np.dot(space, values), margin, start, start, *pool)
+    chosen, residuals = accept_by_reflections(vectors[:kept], fails_under[:kept], axes)
+    if _copy_until_doubt(chosen, residuals, passes_over, points, free) < len(chosen):
+        return None
+    return np.dot(axes[len(chosen) :], space)
 
 
 @compiled

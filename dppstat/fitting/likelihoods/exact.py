@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import blas
 
+from dppstat._threads import one_blas_thread
 from dppstat._types import Floats
 from dppstat.errors import InputError
 from dppstat.fitting.criterion import Evaluation
@@ -115,6 +116,7 @@ class ExactLikelihood(DeterminantLikelihood):
             self._waves if stretch is None else max(self._waves, min(2 * self._waves, _CHEAP_WAVES))
         )
 
+    @one_blas_thread
     def _at_cutoff(
         self, model: IsotropicDPP, stretch: LinearMap | None, cutoff: float
     ) -> Evaluation:
