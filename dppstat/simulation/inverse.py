@@ -8,10 +8,12 @@ import numpy as np
 import scipy
 from scipy.linalg import blas
 
+from dppstat._threads import one_blas_thread
 from dppstat._types import Floats, Integers
 from dppstat.simulation.projection import Basis
 
 
+@one_blas_thread
 def sample_by_inversion(basis: Basis, orders: Integers, rng: np.random.Generator) -> Floats:
     """Return one sample, for functions that are a radial factor times exp(i · order · angle)."""
     n = basis.size

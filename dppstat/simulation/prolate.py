@@ -13,6 +13,7 @@ from numpy.polynomial import legendre
 from scipy.special import jv
 
 from dppstat._compiled import compiled
+from dppstat._threads import one_blas_thread
 from dppstat._types import Floats, Integers
 from dppstat.geometry.quadrature import line_rule
 from dppstat.geometry.regions import enclosing_ball
@@ -41,6 +42,7 @@ class BallSpectrum:
     order is its angular frequency, negative for the sine; on a line 0 is even and 1 is odd.
     """
 
+    @one_blas_thread
     def __init__(self, model: IsotropicDPP, radius: float, cutoff: float) -> None:
         self.d, self.radius = model.d, radius
         cycles = cutoff * radius

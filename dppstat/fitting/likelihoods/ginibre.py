@@ -12,6 +12,7 @@ from numpy.polynomial.hermite_e import hermegauss
 from scipy.linalg import qr
 from scipy.special import gammainc, gammaln, ndtr, ndtri
 
+from dppstat._threads import one_blas_thread
 from dppstat._types import Floats
 from dppstat.errors import InputError
 from dppstat.fitting.criterion import Evaluation
@@ -48,6 +49,7 @@ class GinibreLikelihood(PatternLikelihood):
         self._centre, self._radius = enclosing_ball(pattern.window)
         self._most = max(_LEAST_FUNCTIONS_ALLOWED, _FUNCTIONS_PER_POINT * self.n)
 
+    @one_blas_thread
     def __call__(self, model: Model) -> Evaluation:
         """Evaluate a model."""
         if model._is_poisson:
