@@ -28,6 +28,7 @@ while (length(line <- readLines(input, 1))) {
 
 _WATCHED_JOB = """
 import psutil, threading, time, numpy as np, dppstat as dpp
+[getattr(dpp, name) for name in dpp.__all__]  # Loading is measured on its own.
 {warm_up}
 process, peak = psutil.Process(), 0
 before, start = process.memory_info().rss, time.perf_counter()

@@ -9,10 +9,10 @@ from harness import Spatstat, duration, in_new_process, print_table, seconds
 import dppstat as dpp
 
 _GROWTH = """
-import resource, time, numpy as np, dppstat as dpp
+import re, time, numpy as np, dppstat as dpp
 model = dpp.Gaussian(rho=1, alpha=0.9 / np.pi**0.5)
-def peak():
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
+def peak():  # getrusage would count the peak of the process that started this one.
+    return int(re.search("VmHWM:(.*)kB", open("/proc/self/status").read())[1]) * 1024
 def timed(job, times):
     start = time.perf_counter()
     results = [job() for _ in range(times)]
