@@ -6,7 +6,7 @@ Proposals come in pools, so that the work is matrix products. Each pool uses up 
 dimensions that are left, and the next works in an orthonormal basis of the rest.
 
 A basis may offer its values in float32, which halves the time. A decision that rounding could then
-turn is made again in float64, so the sample is the same.
+turn is made again in float64, so the sample is almost always the same.
 """
 
 import math
