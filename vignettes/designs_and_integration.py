@@ -114,8 +114,8 @@ variances.div(variances["Independent"], axis=0).round(3)
 
 # %% [markdown]
 # The Dirichlet design is ahead in every dimension, and Sobol' points are far ahead of it. The
-# Gaussian design has a random size, which costs it more than its repulsion gains: it beats the
-# Poisson process, as in the paper, but not 512 independent points.
+# Gaussian design has a random size, which costs it more than its repulsion gains: on few axes it
+# beats the Poisson process, as in the paper, but not 512 independent points.
 #
 # What a DPP offers instead is formulas. Given the Fourier coefficients of the integrand, one design
 # gives the exact standard error, which the spread of the replicates confirms.
