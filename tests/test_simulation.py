@@ -228,3 +228,10 @@ def test_a_pattern_too_large_for_memory_is_refused(model, method):
 def test_bad_arguments_name_the_cause(arguments, message):
     with pytest.raises(dpp.InputError, match=message):
         dpp.simulate_many(**{"model": MODEL, "window": unit_box(), **arguments})
+
+
+@pytest.mark.parametrize(("rho", "total"), [(5, 99.157412), (20, 411.147422), (300, 6005.214121)])
+def test_a_seed_gives_the_pattern_that_earlier_releases_gave(rho, total):
+    model, square = dpp.Gaussian(rho=rho, alpha=0.5 / rho**0.5), dpp.Box([0, 0], [1, 1])
+    sums = [dpp.simulate(model, square, rng=seed).points.sum() for seed in range(20)]
+    assert sum(sums) == pytest.approx(total, abs=1e-6)

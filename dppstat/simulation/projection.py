@@ -31,9 +31,9 @@ Values = Callable[[Floats], np.ndarray]
 # Of n · log 2 proposals, as many are accepted as half the dimensions left, whatever their number.
 _POOL_PER_FUNCTION = math.log(2)
 _DIMENSIONS_WORTH_LAPACK, _LEAST_FUNCTIONS_WORTH_THREADS = 64, 2000
-# So many proposals go into one product. The last few dimensions take pools of at least that size,
-# unless the whole sample is unlikely to need so many.
-_BATCH, _FEW_DIMENSIONS, _MOST_PER_FUNCTION = 256, 32, 8
+# So many proposals go into one product. The last few dimensions take pools of at least that size.
+# These sizes decide which pattern a seed gives.
+_BATCH, _FEW_DIMENSIONS = 256, 32
 
 # In float32 the chance of acceptance is off by about 10⁻⁹ n. Close calls grow as n², and past this
 # size they cost more than float32 saves.
@@ -89,9 +89,9 @@ def _sample_in_pools(
     basis: Basis, rng: np.random.Generator, float32_values: Values | None
 ) -> Floats:
     n, sample = basis.size, _Sample(basis, float32_values)
-    space, last_size = None, min(max(n, _BATCH), _MOST_PER_FUNCTION * n)
+    space = None
     while (left := n - sample.count) > 0:
-        size = round(n * _POOL_PER_FUNCTION) if left > _FEW_DIMENSIONS else last_size
+        size = round(n * _POOL_PER_FUNCTION) if left > _FEW_DIMENSIONS else max(n, _BATCH)
         points = basis.draw((n * rng.random(size)).astype(np.int64), rng)
         uniforms = rng.random(size)
         is_small = left <= _DIMENSIONS_WORTH_LAPACK and size < 2 * _BATCH
