@@ -9,7 +9,7 @@ import threading
 from contextlib import ContextDecorator
 from functools import cache
 
-from threadpoolctl import LibController, ThreadpoolController
+from threadpoolctl import ThreadpoolController
 
 
 class _OneThread(ContextDecorator):
@@ -17,31 +17,25 @@ class _OneThread(ContextDecorator):
 
     def __init__(self) -> None:
         self._lock, self._users = threading.Lock(), 0
-        self._before: list[tuple[LibController, int]] = []
 
-    # The controller's own limit() would add a tenth to the time of a small simulation.
     def __enter__(self) -> None:
         with self._lock:
             if not self._users:
-                counts = [(library, library.get_num_threads() or 1) for library in _libraries()]
-                self._before = [each for each in counts if each[1] > 1]
-                for library, _ in self._before:
-                    library.set_num_threads(1)
+                self._limit = _thread_pools().limit(limits=1, user_api="blas")
             self._users += 1
 
     def __exit__(self, *_: object) -> None:
         with self._lock:
             self._users -= 1
             if not self._users:
-                for library, count in self._before:
-                    library.set_num_threads(count)
+                self._limit.restore_original_limits()
 
 
 one_blas_thread = _OneThread()
 
 
 @cache
-def _libraries() -> list[LibController]:
+def _thread_pools() -> ThreadpoolController:
     """Find the BLAS libraries once, as the search takes longer than a small simulation."""
     importlib.import_module("scipy.linalg")  # Only those that are loaded are found.
-    return ThreadpoolController().select(user_api="blas").lib_controllers
+    return ThreadpoolController()
