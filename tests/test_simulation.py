@@ -139,8 +139,19 @@ def test_both_ways_of_accepting_pick_the_rows_that_least_squares_picks(unit):
     np.testing.assert_allclose(axes[len(rows) :] @ vectors[rows].T, 0, atol=1e-10)
 
 
-@pytest.mark.parametrize("highest", [20, 70])
-@pytest.mark.parametrize(("margin", "noise", "same"), [(3e-6, 0, 1), (0.02, 1e-3, 1), (0, 1e-2, 0)])
+@pytest.mark.parametrize(
+    ("highest", "margin", "noise", "same"),
+    [
+        (70, 3e-6, 0, 1),
+        (70, 0.02, 1e-3, 1),
+        (70, 0, 1e-3, 0),
+        # Few functions, all accepted at once. Their fewer decisions need more noise to turn one.
+        (20, 3e-6, 0, 1),
+        (20, 0.02, 1e-3, 1),
+        (20, 0.2, 1e-2, 1),
+        (20, 0, 1e-2, 0),
+    ],
+)
 def test_close_calls_are_settled_so_that_rounding_changes_no_sample(
     highest, margin, noise, same, monkeypatch
 ):
@@ -161,7 +172,13 @@ def test_close_calls_are_settled_so_that_rounding_changes_no_sample(
 
 @pytest.mark.parametrize(
     ("rho", "count", "total"),
-    [(100, 113, 112.17775), (300, 310, 314.023653), (1000, 1002, 997.127887)],
+    [
+        (5, 4, 4.105884),
+        (20, 23, 22.893753),
+        (100, 113, 112.17775),
+        (300, 310, 314.023653),
+        (1000, 1002, 997.127887),
+    ],
 )
 def test_a_seed_keeps_its_pattern_from_release_to_release(rho, count, total):
     model = dpp.Gaussian(rho=rho, alpha=0.9 / np.sqrt(np.pi * rho))
@@ -228,10 +245,3 @@ def test_a_pattern_too_large_for_memory_is_refused(model, method):
 def test_bad_arguments_name_the_cause(arguments, message):
     with pytest.raises(dpp.InputError, match=message):
         dpp.simulate_many(**{"model": MODEL, "window": unit_box(), **arguments})
-
-
-@pytest.mark.parametrize(("rho", "total"), [(5, 99.157412), (20, 411.147422), (300, 6005.214121)])
-def test_a_seed_gives_the_pattern_that_earlier_releases_gave(rho, total):
-    model, square = dpp.Gaussian(rho=rho, alpha=0.5 / rho**0.5), dpp.Box([0, 0], [1, 1])
-    sums = [dpp.simulate(model, square, rng=seed).points.sum() for seed in range(20)]
-    assert sum(sums) == pytest.approx(total, abs=1e-6)
