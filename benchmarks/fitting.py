@@ -1,24 +1,8 @@
 """Speed of fitting."""
 
-from harness import Spatstat, duration, in_new_process, in_turns, print_table, seconds
+from harness import Spatstat, duration, in_turns, print_table, seconds
 
 import dppstat as dpp
-
-_EXACT_FIT = """
-import time, dppstat as dpp
-dpp.loglik(dpp.Gaussian(rho=1, alpha=0.1), dpp.PointPattern([], dpp.Ball([0, 0], 1)), "exact")
-ants = dpp.datasets.load("ants")
-pattern = {pattern}
-for _ in range(2):
-    start = time.perf_counter()
-    fit = dpp.fit(pattern, dpp.Gaussian)
-    print(time.perf_counter() - start)
-print(len(pattern), fit.evaluations, fit.llf_error)
-"""
-_SIMULATED = (
-    "dpp.simulate(dpp.Gaussian(rho={0} / ants.window.volume, alpha=290 / {0}**0.5), "
-    "ants.window, rng=1)"
-)
 
 
 def fits(r: Spatstat | None) -> None:
@@ -29,18 +13,6 @@ def fits(r: Spatstat | None) -> None:
         cells = [_timed_fit(pattern, family) for family in (dpp.Gaussian, dpp.Matern)]
         rows.append([f"{name} ({len(pattern)} points)", *cells])
     print_table("Maximum likelihood, one thread", ["Data", "Gaussian", "Matérn, ν free"], rows)
-
-
-def exact_fits(r: Spatstat | None) -> None:
-    """Time Gaussian fits on the ants' polygon: in a new process, and with the nodes kept."""
-    rows = []
-    for pattern in ("ants", *map(_SIMULATED.format, (500, 950, 3000))):
-        first, again, n, evaluations, error = in_new_process(_EXACT_FIT.format(pattern=pattern))
-        rows.append(
-            [f"{n:,.0f}", duration(first), duration(again), f"{evaluations:g}", f"{error:.1g}"]
-        )
-    header = ["Points", "First fit", "Next fit", "Evaluations", "`llf_error`"]
-    print_table("Gaussian fits on a polygon, one thread", header, rows)
 
 
 def other_methods(r: Spatstat | None) -> None:

@@ -7,6 +7,7 @@ import designs
 import exact
 import fitting
 import large
+import likelihood
 import peers
 import reading
 import simulation
@@ -26,7 +27,8 @@ BENCHMARKS = [
     large.local_growth,
     large.local_speed,
     fitting.fits,
-    fitting.exact_fits,
+    likelihood.first_fits,
+    likelihood.exact_growth,
     fitting.other_methods,
     summaries.estimators,
     summaries.growth,

@@ -1,4 +1,4 @@
-"""Holding the linear algebra to one thread.
+"""Holding the linear algebra to one thread, and using its threads for other work.
 
 NumPy and SciPy each bring a BLAS, whose idle threads keep the cores busy for a while. Work that
 goes back and forth between the two is then up to twenty times slower than on one thread.
@@ -6,10 +6,16 @@ goes back and forth between the two is then up to twenty times slower than on on
 
 import importlib
 import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ContextDecorator
 from functools import cache
+from typing import TypeVar
 
 from threadpoolctl import LibController, ThreadpoolController
+
+Item = TypeVar("Item")
+Value = TypeVar("Value")
 
 
 class _OneThread(ContextDecorator):
@@ -56,6 +62,24 @@ class _OneThread(ContextDecorator):
 
 
 one_blas_thread = _OneThread()
+
+
+def in_threads(work: Callable[[Item], Value], items: Sequence[Item]) -> Iterator[Value]:
+    """Yield the results in order, from as many threads as the linear algebra may use.
+
+    So one setting, such as OMP_NUM_THREADS, limits both; and in a worker process it is 1.
+    """
+    allowed = [library.get_num_threads() or 1 for library in _blas_libraries()]
+    count = min(len(items), *allowed or [1])
+    with one_blas_thread:
+        if count <= 1:
+            yield from map(work, items)
+            return
+        pool = ThreadPoolExecutor(count)
+        try:
+            yield from pool.map(one_blas_thread(work), items)
+        finally:  # After Ctrl-C, the work that waits is dropped.
+            pool.shutdown(cancel_futures=True)
 
 
 def _set(library: LibController, count: int) -> None:

@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 import dppstat as dpp
 from dppstat import _threads
 from dppstat._threads import one_blas_thread
-from dppstat.fitting.likelihoods import exact
+from dppstat.fitting.likelihoods.tiles import interaction
 from dppstat.models.operators import expansion
 from dppstat.simulation.projection import blocked
 
@@ -53,7 +53,7 @@ def simulate():
     ("job", "module", "name"),
     [
         (simulate, blocked, "orthogonal_complement"),
-        (lambda: dpp.loglik(MODEL, PAIR, "exact"), exact, "log_determinant"),
+        (lambda: dpp.loglik(MODEL, PAIR, "exact"), interaction, "log_determinants"),
         (
             lambda: expansion.Expansion(dpp.Gaussian(rho=2, alpha=0.3), SQUARE),
             expansion,

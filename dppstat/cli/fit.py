@@ -12,6 +12,7 @@ from dppstat.cli.running import running
 from dppstat.errors import InputError
 from dppstat.fitting.fit import fit as fit_family
 from dppstat.fitting.fit import fittable_families
+from dppstat.fitting.results.profile import profiled
 from dppstat.fitting.table import METHODS
 from dppstat.io.saving.documents import save
 from dppstat.io.tables.numbers import is_number
@@ -22,7 +23,7 @@ Examples:
   dppstat fit hamster --family matern --fix nu=1 --profile
   dppstat fit towns --method contrast --statistic pcf --bootstrap 199
   dppstat fit trees.csv --window 0,40,0,40 --out fit.json
-  dppstat fit japanese_pines --trend 'polynom(x,y,3)'"""
+  dppstat fit japanese_pines --trend 'polynom(x,y,3)' --method mle"""
 
 
 def table_options() -> dict[str, Any]:
@@ -95,7 +96,9 @@ def fit(
         values["seed"] = seed
         sections.append(f"(seed {seed})")
     if profile:
-        intervals = result.conf_int(method="profile").loc[result._estimator.searched]
+        intervals = result.conf_int(method="profile").loc[
+            profiled(result._estimator, result._estimate)
+        ]
         values["profile"] = describe_table(intervals)
         sections.append(
             f"95% profile intervals\n{intervals.to_string(float_format='{:.4g}'.format)}"

@@ -49,6 +49,10 @@ class Estimate(NamedTuple):
         """For a likelihood, the gain over the homogeneous Poisson process."""
         return self.step.gain + self.evaluation.value
 
+    def refined(self) -> "Estimate":
+        """Return the estimate with its criterion's value as close as it can be had."""
+        return self._replace(evaluation=self.criterion.refined(self.stationary, self.evaluation))
+
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Estimator:
@@ -109,7 +113,11 @@ class Estimator:
             sum(map(len, patterns)), task, max(len(self.free), 1) + (not self.is_poisson)
         )
         step = self.first_step(patterns)
-        return self.second_step(step, self.criterion(step))
+        found = self.second_step(step, self.criterion(step))
+        if (finer := found.criterion.suited_to(found.stationary)) is found.criterion:
+            return found
+        again = self.second_step(step, finer)
+        return again._replace(evaluations=found.evaluations + again.evaluations)
 
     def first_step(self, patterns: Sequence[PointPattern]) -> FirstStep:
         """Estimate the intensity."""
@@ -122,7 +130,7 @@ class Estimator:
     def second_step(self, step: FirstStep, criterion: Criterion) -> Estimate:
         """Estimate the repulsion."""
         if not self.is_searched:
-            model: Any = self.entry.solve(step, self.family, self._held(step))
+            model: Any = self.entry.solve(step, self.family, self._held(step.rho))
             is_reweighted = step.reweighting is not None  # The first step was the whole fit.
             return Estimate(
                 step, criterion, model, Evaluation(0.0, 0.0) if is_reweighted else criterion(model)
@@ -130,7 +138,8 @@ class Estimator:
         space = self.space(step, criterion)
         search = Search(criterion, space)
         limits = space.at_search_limit(search.maximum.position)
-        found = (search.model, search.evaluation, search.evaluations, search.maximum.converged)
+        step, model = criterion.completed(step, search.model)
+        found = (model, search.evaluation, search.evaluations, search.maximum.converged)
         return Estimate(step, criterion, *found, limits)
 
     def space(self, step: FirstStep, criterion: Criterion) -> ParameterSpace:
@@ -138,15 +147,15 @@ class Estimator:
         assert issubclass(self.family, Searchable)
         return ParameterSpace(
             self.family,
-            self._held(step),
+            self._held(criterion.searched_rho(step)),
             step.patterns,
             anisotropic=self.anisotropic,
             ceiling=criterion.ceiling,
             fine_scan=not self.entry.is_likelihood,
         )
 
-    def _held(self, step: FirstStep) -> dict[str, float]:
-        return dict(self.fixed) if self.rho == "joint" else {"rho": step.rho, **self.fixed}
+    def _held(self, rho: float) -> dict[str, float]:
+        return dict(self.fixed) if self.rho == "joint" else {"rho": rho, **self.fixed}
 
     def criterion(self, step: FirstStep) -> Criterion:
         """Return what the second step maximises."""

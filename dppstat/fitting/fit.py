@@ -74,9 +74,9 @@ def fit(
     method : {"auto", "mle", "contrast", "composite", "palm"}
         "auto" is "mle", or "contrast" for a DPP with a trend.
     likelihood : {"auto", "periodic", "exact", "convolution", "edge-corrected", "local"}
-        See `loglik`. "auto" is "periodic" on a box that is at least six mean spacings across, and
-        "exact" on a narrower one of up to 2,000 points. On other windows it is "exact" up to 1,000
-        points, and then "edge-corrected". The result names the one used.
+        See `loglik`. "auto" is "periodic" on a box that is at least six mean spacings across and
+        holds up to 10,000 points. On other windows, and with a trend, it is "exact". The result
+        names the one used.
     neighbours : int, default 32
         For the local likelihood: on how many others each point is conditioned.
     fixed : mapping, optional
@@ -96,8 +96,8 @@ def fit(
         Fit an `Anisotropic` model in the plane, with its ``ratio`` and ``angle``, by likelihood.
     trend : str, optional
         A formula for the logarithm of the intensity, in ``x``, ``y`` and the covariates, such as
-        ``"polynom(x, y, 2) + slope + C(soil)"``. It is fitted first, by the Poisson likelihood.
-        The model is `Thinned`.
+        ``"polynom(x, y, 2) + slope + C(soil)"``. "mle" fits it together with the repulsion, and
+        "contrast" first, by the Poisson likelihood. The model is `Thinned`.
     covariates : mapping, optional
         Functions of arrays x, y, or rasters, by name. Text values are categories.
     separable : sequence, optional
@@ -127,6 +127,9 @@ def fit(
     True
     >>> round(dpp.fit(towns, dpp.Gaussian, "contrast", statistic="K").model.alpha, 1)
     2.6
+    >>> pines = dpp.datasets.load("swedishpines")
+    >>> list(dpp.fit(pines, dpp.Gaussian, "mle", trend="x").params.index)
+    ['Intercept', 'x', 'alpha']
     """
     held = _held_values(family, fixed, rho, anisotropic)
     patterns = as_replicates(pattern, f"fitting the {family.__name__} family")
@@ -181,7 +184,7 @@ def fit(
         keep_aspect=bool(keep_aspect),
     )
     fitted = estimator.first_step(patterns).patterns if is_separable else patterns
-    options |= entry.chosen_once(options, family, fitted)
+    options |= entry.chosen_once(options, family, fitted, has_trend)
     return fit_with(dataclasses.replace(estimator, options=options), patterns)
 
 
@@ -193,8 +196,7 @@ def fittable_families() -> list[str]:
 @explaining_memory("the fit")
 def fit_with(estimator: Estimator, patterns: Sequence[PointPattern]) -> FitResult:
     """Run an estimator on a user's data, with the last refinement and the warnings."""
-    found = estimator(patterns)
-    found = found._replace(evaluation=found.criterion.refined(found.stationary, found.evaluation))
+    found = estimator(patterns).refined()
     messages = []
     if not estimator.is_poisson:
         messages += misfits(found.step) if issubclass(estimator.family, HasKernel) else []
@@ -216,7 +218,7 @@ def _method_for(name: str, family: type[PointProcess], has_trend: bool) -> Metho
     check_choice("method", name, ["auto", *METHODS.names])
     able = [each for each in METHODS if each.supports(family)]
     if name == "auto":
-        return next((each for each in able if each.takes_trend(family) or not has_trend), able[0])
+        return next((each for each in able if each.is_default(family, has_trend)), able[0])
     if METHODS[name] not in able:
         raise InputError(
             f"The method {name!r} cannot fit the {family.__name__} family. Use "

@@ -3,7 +3,7 @@
 import dataclasses
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from dppstat._memory import explaining_memory
 from dppstat._warnings import each_warning_once, warn
 from dppstat.errors import InputError
 from dppstat.fitting.criterion import Evaluation
+from dppstat.fitting.intensity.thinning import Thinning
 from dppstat.fitting.likelihoods.base import Likelihood
 from dppstat.fitting.likelihoods.table import FORMS, default_form, likelihood_of
 from dppstat.geometry.pattern import PointPattern, as_replicates
@@ -44,20 +45,22 @@ def loglik(
     Parameters
     ----------
     model : Model
-        Poisson, Ginibre or a stationary family, mapped or thinned by a number.
+        Poisson, Ginibre or a stationary family, which may be mapped, and thinned by a number or,
+        for the exact likelihood, by a function or a raster.
     pattern : PointPattern or list of PointPattern
         Without duplicated points. The values of a list are added.
     method : {"auto", "periodic", "exact", "convolution", "edge-corrected", "local"}
         "periodic" joins the opposite faces of a box (section 4.3 there), and is the fastest.
         "exact" works on the window itself: a box, a ball or a polygon, in up to three dimensions.
-        "convolution" takes C̃ and D from the whole space (Appendix L there). It is too high near
-        alpha_max, and undefined at it. "edge-corrected" is the method of "exact" at a resolution
-        that suits thousands of points. "auto" chooses as `fit` does: "periodic" on a wide box,
-        and "exact" for `Ginibre`. "local" takes linear time, and is never chosen for you.
+        Its time is linear in the points (Kikuchi 1951), and "edge-corrected" is another name for
+        it. "convolution" takes C̃ and D from the whole space (Appendix L there). It is too high
+        near alpha_max, and undefined at it. "local" is the quickest for large patterns, and is
+        never chosen for you. "auto" chooses as `fit` does: "periodic" on a wide box, and else
+        "exact".
     likelihood : str, default "auto"
         The same as `method`, under the name that `fit` has for it.
     neighbours : int, default 32
-        For "local": on how many earlier points each is conditioned (Vecchia 1988).
+        For "local": on about how many others each point is conditioned (Vecchia 1988).
 
     Returns
     -------
@@ -67,7 +70,7 @@ def loglik(
     Warns
     -----
     DPPWarning
-        If the numerical error may exceed 0.01, or for "exact" 0.5.
+        If the numerical error may exceed 0.01, or for "exact" both 0.5 and 0.02 √n.
 
     Examples
     --------
@@ -75,6 +78,9 @@ def loglik(
     >>> model = dpp.Gaussian(rho=towns.intensity, alpha=2)
     >>> round(dpp.loglik(model, towns), 2), round(dpp.loglik(model, towns, "exact"), 2)
     (1319.19, 1320.03)
+    >>> base, slope = dpp.Gaussian(rho=0.06, alpha=2), lambda x, y: np.exp(-0.015 * x)
+    >>> round(dpp.loglik(dpp.Thinned(base=base, retention=slope), towns), 2)
+    1318.69
     """
     check_choice("method", method, ["auto", *FORMS.names])
     check_choice("likelihood", likelihood, ["auto", *FORMS.names])
@@ -87,10 +93,12 @@ def loglik(
     require_model_on(model, patterns[0].window)
     require_low_dimension(patterns[0].window, "A likelihood")
     family, total = type(model._root), 0.0
-    pulled = [_pulled_back(model, each) for each in patterns]
-    form = chosen.pop() if chosen else default_form([each[1] for each in pulled], [family])
-    for stationary, mapped, change in pulled:
-        criterion = likelihood_of([mapped], family, form, neighbours)
+    pulled = [_pulled_back(model, each, None) for each in patterns]
+    has_trend = pulled[0].thinning is not None
+    mapped = [each.pattern for each in pulled]
+    form = chosen.pop() if chosen else default_form(mapped, [family], has_trend)
+    for stationary, each, thinning, change in pulled:
+        criterion = likelihood_of([each], family, form, neighbours, thinning).suited_to(stationary)
         evaluation = criterion.refined(stationary, criterion(stationary))
         warn_if_inexact(model, criterion, evaluation)
         total += criterion.baseline + evaluation.value + change
@@ -114,27 +122,32 @@ def warn_if_inexact(model: Model, likelihood: Likelihood, evaluation: Evaluation
     warn(message)
 
 
-def _pulled_back(model: Any, pattern: PointPattern) -> tuple[Any, PointPattern, float]:
-    """Return a model that likelihoods take, the pattern in its space, and the change of measure."""
+class _PulledBack(NamedTuple):
+    """A model that likelihoods take, the data and the thinning in its space, and what that adds."""
+
+    model: Any
+    pattern: PointPattern
+    thinning: Thinning | None
+    change: float = 0.0
+
+
+def _pulled_back(model: Any, pattern: PointPattern, thinning: Thinning | None) -> _PulledBack:
     if isinstance(model, Thinned):
         if callable(model.retention):
-            raise InputError(
-                "A model whose retention varies has no likelihood here. Compare such fits by their "
-                "contrast, fit.objective, and check them with envelope_test."
-            )
-        return _pulled_back(model._reduced("The likelihood"), pattern)
+            own = Thinning.of(model.retention)
+            return _pulled_back(model.base, pattern, own.times(thinning) if thinning else own)
+        return _pulled_back(model._reduced("The likelihood"), pattern, thinning)
     if not isinstance(model, Transformed):
-        return model, pattern, 0.0
-    transformation = model.transformation
+        return _PulledBack(model, pattern, thinning)
+    transformation, base = model.transformation, model.base
     if isinstance(transformation, LinearMap):
-        base = (
-            model.base._reduced("The likelihood") if isinstance(model.base, Thinned) else model.base
-        )
+        if isinstance(base, Thinned) and not callable(base.retention):
+            base = base._reduced("The likelihood")
         if base is base._root and isinstance(base, HasSpectralDensity):
-            return dataclasses.replace(model, base=base), pattern, 0.0
+            return _PulledBack(dataclasses.replace(model, base=base), pattern, thinning)
     window = transformation._preimage(pattern.window)
     mapped = PointPattern._from_valid(transformation._inverse(pattern.points), window, {})
-    stationary, mapped, change = _pulled_back(model.base, mapped)
+    found = _pulled_back(base, mapped, thinning and thinning.pulled_back(transformation))
     with np.errstate(divide="ignore"):
-        change += float(np.log(model._jacobian(pattern.points)).sum())
-    return stationary, mapped, change + pattern.window.volume - window.volume
+        change = float(np.log(model._jacobian(pattern.points)).sum())
+    return found._replace(change=found.change + change + pattern.window.volume - window.volume)

@@ -52,12 +52,20 @@ class Method(ABC):
         """Tell whether it can fit this family thinned to a trend."""
         return False
 
+    def is_default(self, family: Family, has_trend: bool) -> bool:
+        """Tell whether "auto" may stand for it, among the methods that support the family."""
+        return not has_trend or self.takes_trend(family)
+
     def solve(self, step: FirstStep, family: Family, held: Mapping[str, float]) -> PointProcess:
         """Return the estimate of a family that is not `Searchable`, given the values `held`."""
         return family(d=step.patterns[0].window.d, **held)
 
     def chosen_once(
-        self, options: Mapping[str, Any], family: Family, patterns: Sequence[PointPattern]
+        self,
+        options: Mapping[str, Any],
+        family: Family,
+        patterns: Sequence[PointPattern],
+        has_trend: bool,
     ) -> dict[str, Any]:
         """Return the defaults that depend on the data, and must stay the same in every refit."""
         return {}

@@ -6,7 +6,7 @@ from dppstat.fitting.criteria.pairwise import MaximumComposite, MaximumPalm
 from dppstat.fitting.likelihoods.table import MaximumLikelihood
 from dppstat.fitting.method import Method
 
-# "auto" is the first that supports the family, and takes its trend if it has one.
+# "auto" is the first that supports the family, and is a default with its trend if it has one.
 METHODS = Registry[Method](
     "method", [MaximumLikelihood(), MinimumContrast(), MaximumComposite(), MaximumPalm()]
 )

@@ -79,6 +79,16 @@ def line_quadrature(edges: Floats, order: int) -> Quadrature:
     )
 
 
+def cube_quadrature(orders: Sequence[int]) -> Quadrature:
+    """Return Gauss quadrature on the unit cube, with so many nodes along each axis."""
+    return reduce(_product, (line_quadrature(np.array([0.0, 1.0]), each) for each in orders))
+
+
+def nodes_across(shares: Floats, order: Integers | int) -> Integers:
+    """Return the nodes for a share of a cell's side: fewer, though more than in proportion."""
+    return np.maximum(np.ceil(order * shares**0.6 - 1e-9), 2).astype(int)
+
+
 def sphere_quadrature(d: int, order: int) -> Quadrature:
     """Return directions and weights that average over a sphere, `order` for each half turn."""
     if d == 1:
@@ -206,7 +216,7 @@ def _polygon_quadrature(
 ) -> Quadrature:
     """Use whole cells where they fit, and cut what is left of the others into trapezoids."""
     polygon = shapely.transform(window.geometry, lambda vertices: vertices - window.lower)
-    rows, columns = np.divmod(_cells_near(window, edges), len(edges[0]))
+    rows, columns = np.divmod(cells_near(window, edges), len(edges[0]))
     left, right, bottom, top = (
         edges[0][columns],
         edges[0][columns + 1],
@@ -219,14 +229,13 @@ def _polygon_quadrature(
     pieces = shapely.get_parts(
         shapely.intersection(cells[~whole & shapely.intersects(polygon, cells)], polygon)
     )
-    cut = [_trapezoids(piece) for piece in pieces[shapely.area(pieces) > 0]]
+    cut = [trapezoids_of(piece) for piece in pieces[shapely.area(pieces) > 0]]
     trapezoids = np.vstack([np.column_stack([left, right, bottom, bottom, top, top])[whole], *cut])
 
-    # A small piece needs fewer nodes, though more than in proportion to its size.
     x0, x1, low0, low1, high0, high1 = trapezoids.T
     across = np.hypot(x1 - x0, np.maximum(np.abs(low1 - low0), np.abs(high1 - high0)))
     sizes = np.column_stack([across, np.maximum(high0 - low0, high1 - low1)])
-    orders = np.maximum(np.ceil(order * (sizes / cell) ** 0.6 - 1e-9), 2).astype(int)
+    orders = nodes_across(sizes / cell, order)
     return _joined(
         [
             _on_trapezoids(trapezoids[(orders == pair).all(axis=1)], *pair.tolist())
@@ -235,7 +244,7 @@ def _polygon_quadrature(
     )
 
 
-def _cells_near(window: Polygon, edges: Sequence[Floats]) -> Integers:
+def cells_near(window: Polygon, edges: Sequence[Floats]) -> Integers:
     """Return the cells that the window may touch, as row · len(edges[0]) + column, in order."""
     cells = []
     for lower, sides in zip(*window._covering_boxes, strict=True):
@@ -250,7 +259,7 @@ def _cells_near(window: Polygon, edges: Sequence[Floats]) -> Integers:
     return np.unique(np.concatenate(cells))
 
 
-def _trapezoids(piece: shapely.Polygon) -> Floats:
+def trapezoids_of(piece: shapely.Polygon) -> Floats:
     """Return rows of the left and right x, and the lower and the upper edge's y at each."""
     rings = [shapely.get_coordinates(ring) for ring in shapely.get_rings(piece)]
     x0, y0, x1, y1 = np.vstack([np.hstack([ring[:-1], ring[1:]]) for ring in rings]).T
@@ -267,8 +276,7 @@ def _trapezoids(piece: shapely.Polygon) -> Floats:
 
 
 def _on_trapezoids(trapezoids: Floats, columns: int, rows: int) -> Quadrature:
-    unit = np.array([0.0, 1.0])
-    nodes, weights = _product(line_quadrature(unit, columns), line_quadrature(unit, rows))
+    nodes, weights = cube_quadrature([columns, rows])
     s, t = nodes.T
     x0, x1, low0, low1, high0, high1 = trapezoids.T[:, :, np.newaxis]
     low, high = low0 + s * (low1 - low0), high0 + s * (high1 - high0)

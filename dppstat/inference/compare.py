@@ -1,6 +1,7 @@
 """Comparing families on one pattern."""
 
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import pandas as pd
 
@@ -8,6 +9,7 @@ from dppstat._remedies import argument
 from dppstat._warnings import each_warning_once
 from dppstat.errors import InputError
 from dppstat.fitting.fit import fit
+from dppstat.fitting.intensity.terms import Covariates
 from dppstat.fitting.likelihoods.table import default_form, forms_of
 from dppstat.fitting.results.fit_result import FitResult
 from dppstat.geometry.pattern import PointPattern, as_replicates
@@ -20,6 +22,8 @@ def compare(
     families: Iterable[type[Model] | FitResult],
     *,
     likelihood: str = "auto",
+    trend: str | None = None,
+    covariates: Covariates | None = None,
 ) -> pd.DataFrame:
     """Fit several families by maximum likelihood, and rank them by AIC = 2k − 2 log L.
 
@@ -33,8 +37,11 @@ def compare(
         A family is fitted with the defaults of `fit`. For other settings, give the fit. Fits of
         other data, by another method or by different likelihoods are an error.
     likelihood : str, default "auto"
-        The form of the likelihood with which the families are fitted, as for `fit`. "auto" is one
-        that they all have, so with `Ginibre` it is "exact".
+        The form of the likelihood with which the families are fitted, as for `fit`. "auto" is that
+        of the finished fits, or else one that all the families have: with `Ginibre` or a trend,
+        "exact".
+    trend, covariates : optional
+        As for `fit`. Each family is fitted with this trend. To compare trends, give the fits.
 
     Returns
     -------
@@ -59,15 +66,21 @@ def compare(
         raise InputError(
             "families must list at least one, as in [dppstat.Poisson, dppstat.Matern]."
         )
-    if likelihood != "auto" and all(isinstance(each, FitResult) for each in listed):
-        raise InputError(
-            f"likelihood = {likelihood!r} cannot apply to finished fits. Leave it out."
-        )
+    options: dict[str, Any] = {"trend": trend, "covariates": covariates}
+    finished = [each for each in listed if isinstance(each, FitResult)]
+    given = {**options, "likelihood": None if likelihood == "auto" else likelihood}
+    for name, value in given.items():
+        if value is not None and len(finished) == len(listed):
+            raise InputError(f"{name} = {value!r} cannot apply to finished fits. Leave it out.")
     fitted = [each for each in listed if isinstance(each, type) and forms_of(each)]
     if likelihood == "auto" and fitted:
-        likelihood = default_form(patterns, fitted)
+        forms = _forms_among(finished)
+        likelihood = forms[0] if forms else default_form(patterns, fitted, trend is not None)
+    method = "auto" if trend is None else "mle"
     fits = [
-        each if isinstance(each, FitResult) else fit(patterns, each, likelihood=likelihood)
+        each
+        if isinstance(each, FitResult)
+        else fit(patterns, each, method, likelihood=likelihood, **options)
         for each in listed
     ]
     require_comparable(fits, patterns)
@@ -109,13 +122,19 @@ def require_comparable(fits: Sequence[FitResult], patterns: Sequence[PointPatter
                 "with "
                 "the same settings."
             )
-    # Every form is exact for a Poisson model, which therefore goes with any of them.
-    forms = sorted({str(each.likelihood) for each in fits if not each._estimator.is_poisson})
-    if len(forms) > 1:
+    if len(forms := _forms_among(fits)) > 1:
+        # Only the exact likelihood is sure to serve every family, window and trend.
+        shared = "exact" if "exact" in forms else forms[0]
         raise InputError(
             f"The fits use different likelihoods, {' and '.join(forms)}, whose values cannot be "
-            f"compared. Give every fit the same one, such as fit(..., likelihood={forms[0]!r})."
+            f"compared. Give every fit the same one, such as fit(..., likelihood={shared!r})."
         )
+
+
+def _forms_among(fits: Sequence[FitResult]) -> list[str]:
+    # Every form is exact for a Poisson model, which therefore goes with any of them.
+    forms = {each.likelihood for each in fits if not each._estimator.is_poisson}
+    return sorted(filter(None, forms))
 
 
 def label(result: FitResult) -> str:

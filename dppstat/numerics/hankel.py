@@ -73,13 +73,13 @@ def look_up_squares(
 ) -> None:
     """Replace squared distances by a table's values there."""
     for k in range(len(squares)):
-        squares[k] = _half_log(squares[k]) * (1 / step) - log_start / step if squares[k] else np.nan
+        squares[k] = half_log(squares[k]) * (1 / step) - log_start / step if squares[k] else np.nan
     for k in range(len(squares)):
         squares[k] = at_zero if np.isnan(squares[k]) else interpolate(values, squares[k])
 
 
 @compiled
-def _half_log(x: float) -> float:
+def half_log(x: float) -> float:
     """Return ½ log x to 10⁻¹⁵ from the bits of x, which vectorises as math.log does not."""
     bits = np.float64(x).view(np.int64)
     exponent = (bits - _BITS_OF_ROOT_HALF) >> 52

@@ -40,7 +40,9 @@ class Checkpoint:
     def __init__(self, path: Path, title: str, is_seeded: bool, job: Mapping[str, Any]) -> None:
         self.path, self._is_seeded, self._stage, self._synced = path, is_seeded, -1, 0.0
         self._job = {"job": title} | {name: identify(value) for name, value in job.items()}
+        self._job_before = {name: identify(value, as_before=True) for name, value in job.items()}
         self._part: str | None = None
+        self._part_before: str | None = None
         self._stages: dict[int, Mapping[str, Any]] = {}
         self._values: dict[int, dict[int, Any]] = {}
         self._intact, self._is_full = 0, False
@@ -57,6 +59,7 @@ class Checkpoint:
             return None
         if isinstance(given, cls):  # The job is a part of a command's.
             given._part = identify([title, job])
+            given._part_before = identify([title, job], as_before=True)
             return given
         if not isinstance(given, str | os.PathLike):
             raise InputError(f"checkpoint = {given!r} must be the name of a file.")
@@ -71,7 +74,7 @@ class Checkpoint:
             self._append({"stage": self._stage, "part": self._part, "entropy": job.entropy})
             return job, {}
         entropy = stage["entropy"]
-        if stage["part"] != self._part:
+        if stage["part"] not in (self._part, self._part_before):
             raise self._different(f"its stage {self._stage} simulates or fits another model")
         if self._is_seeded and entropy != job.entropy:
             raise self._different("it was begun with another seed, or with none")
@@ -93,7 +96,7 @@ class Checkpoint:
 
     def _require_same(self, stored: Mapping[str, str]) -> None:
         for name, text in self._job.items():
-            if stored.get(name) != text:
+            if stored.get(name) not in (text, self._job_before.get(name, text)):
                 before, now = (str(each).lstrip(OPAQUE) for each in (stored.get(name), text))
                 raise self._different(f"its {name} is {before}, and this one's is {now}")
 

@@ -13,16 +13,26 @@ OPAQUE = "?"
 _LONGEST_IN_FULL = 100  # A longer description is stored as a digest.
 
 
-def identify(value: Any) -> str:
+def identify(value: Any, *, as_before: bool = False) -> str:
     """Describe a value in a short line, which starts with `OPAQUE` if that leaves some of it out.
 
     A class takes part as a dataclass, or by a method `_identity` that returns what defines it.
+    With `as_before`, a value that has a method `_as_named_before` is described by what that
+    returns: the same thing, under a name that an earlier release chose for it.
     """
     opaque: list[str] = []
-    text = _describe(value, opaque)
+    text = _describe(_as_before(value) if as_before else value, opaque)
     if len(text) > _LONGEST_IN_FULL:
         text = f"{text[:40]}… #{_digest(text.encode(errors='backslashreplace'))}"
     return OPAQUE * bool(opaque) + text
+
+
+def _as_before(value: Any) -> Any:
+    if isinstance(value, list | tuple):
+        return [_as_before(each) for each in value]
+    if isinstance(value, Mapping):
+        return {name: _as_before(each) for name, each in value.items()}
+    return value._as_named_before() if hasattr(value, "_as_named_before") else value
 
 
 def _describe(value: Any, opaque: list[str]) -> str:

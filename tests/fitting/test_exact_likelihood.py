@@ -1,44 +1,26 @@
 """The exact and the convolution likelihood, and linear maps, against plain slow versions."""
 
-import itertools
 import math
+import pickle
 
 import numpy as np
 import pytest
 import shapely
 from families import at_share, unit_box
-from numpy.polynomial.legendre import leggauss
+from nystrom import gauss_box, gauss_boxes, nystrom
 from shapely import affinity
+from threadpoolctl import threadpool_limits
 
 import dppstat as dpp
 from dppstat.fitting.likelihoods import table
+from dppstat.fitting.likelihoods.tiles import discretised
+from dppstat.geometry.quadrature import window_quadrature
 
 TOWNS, ANTS = dpp.datasets.load("towns"), dpp.datasets.load("ants")
 TURNED = dpp.PointPattern(
     shapely.get_coordinates(affinity.rotate(shapely.multipoints(TOWNS.points), 31, (0, 0))) + 5e5,
     affinity.translate(affinity.rotate(shapely.box(0, 0, 40, 40), 31, (0, 0)), 5e5, 5e5),
 )
-
-
-def gauss_box(lower, upper, order):
-    nodes, weights = leggauss(order)
-    halves = (np.array(upper) - lower) / 2
-    grid = np.array(list(itertools.product(nodes + 1, repeat=len(halves))))
-    masses = np.prod(list(itertools.product(weights, repeat=len(halves))), axis=1)
-    return lower + grid * halves, masses * halves.prod()
-
-
-def kernel_matrix(model, x, y):
-    rows, columns = np.indices((len(x), len(y))).reshape(2, -1)
-    return model.kernel_between(x[rows], y[columns]).reshape(len(x), len(y))
-
-
-def nystrom(model, pattern, nodes, weights):
-    roots, x = np.sqrt(weights)[:, np.newaxis], pattern.points
-    gap = np.eye(len(nodes)) - roots * kernel_matrix(model, nodes, nodes) * roots.T
-    cross = roots * kernel_matrix(model, nodes, x)
-    matrix = kernel_matrix(model, x, x) + cross.T @ np.linalg.solve(gap, cross)
-    return pattern.window.volume + np.linalg.slogdet(gap)[1] + np.linalg.slogdet(matrix)[1]
 
 
 def held(model, pattern, likelihood="exact"):
@@ -55,8 +37,7 @@ def test_the_towns_match_the_reference_values(pattern):
 
 def test_a_polygon_with_a_hole_matches_plain_quadrature():
     window = shapely.box(0, 0, 3, 3) - shapely.box(1, 1, 2, 2)
-    cells = [gauss_box([i, j], [i + 1, j + 1], 11) for i, j in np.ndindex(3, 3) if (i, j) != (1, 1)]
-    rule = list(map(np.concatenate, zip(*cells, strict=True)))
+    rule = gauss_boxes(set(np.ndindex(3, 3)) - {(1, 1)}, 1, 11)
     isotropic = at_share(dpp.Gaussian, 0.9, 2)
     pattern = dpp.simulate(isotropic, window, rng=1)
     stretched = dpp.Anisotropic(base=isotropic, ratio=2, angle=0.7)
@@ -117,28 +98,125 @@ def test_a_rough_kernel_matches_extrapolated_quadrature_within_its_own_error():
     assert fit.llf_error < 0.01
 
 
-@pytest.mark.parametrize("share", [0.3, 0.6, 1])
-def test_the_error_estimate_covers_the_change_to_finer_nodes(share):
-    model = at_share(dpp.Matern, share, ANTS.intensity, nu=1)
-    fine, coarse = held(model, ANTS), held(model, ANTS, "edge-corrected")
-    assert abs(fine.llf - coarse.llf) < coarse.llf_error
-    assert fine.llf_error < min(coarse.llf_error, 0.05)
+@pytest.mark.parametrize(
+    ("model", "most"),
+    [
+        (at_share(dpp.Gaussian, 1, 1), 0.01),
+        (at_share(dpp.PowerExponential, 1, 1, nu=5), 0.02),
+        (at_share(dpp.Bessel, 0.8, 1), 0.2),
+        (dpp.Anisotropic(base=at_share(dpp.Gaussian, 1, 1), ratio=1.5, angle=1), 0.01),
+    ],
+    ids=str,
+)
+def test_many_tiles_add_up_to_the_whole_within_the_error_that_is_reported(model, most):
+    window = shapely.box(0, 0, 12, 12) - shapely.box(6, 6, 12, 12)
+    pattern = dpp.simulate(model, window, rng=1)
+    expected = nystrom(model, pattern, *gauss_boxes([(0, 0), (6, 0), (0, 6)], 6, 29))
+    fit = dpp.fit(
+        pattern, type(model._root), fixed=model.params, anisotropic=model is not model._root
+    )
+    assert abs(fit.llf - expected) < fit.llf_error < most
+
+
+@pytest.mark.parametrize(("sides", "order"), [((40, 1.5), 9), ((12, 1.5, 1.5), 7)])
+def test_a_narrow_box_matches_plain_quadrature(sides, order):
+    d, cell = len(sides), sides[1]
+    model, window = at_share(dpp.Gaussian, 1, 1, d), dpp.Box([5] * d, np.add(sides, 5))
+    pattern = dpp.simulate(model, window, rng=1)
+    fit = held(model, pattern)
+    expected = nystrom(model, pattern, *window_quadrature(window, cell, order))
+    assert abs(fit.llf - expected) < fit.llf_error < 0.01
+
+
+@pytest.mark.parametrize(("d", "radius"), [(2, 4), (3, 1.3)])
+def test_a_ball_matches_quadrature_in_polar_coordinates(d, radius):
+    model, ball = at_share(dpp.Gaussian, 0.9, 1, d), dpp.Ball([7] * d, radius)
+    pattern = dpp.simulate(model, ball, rng=1)
+    expected = nystrom(model, pattern, *window_quadrature(ball, 2, 9))
+    assert dpp.loglik(model, pattern, "exact") == pytest.approx(expected, abs=3e-3)
+
+
+def test_plots_that_are_far_apart_add_their_likelihoods():
+    shifts, model = np.array([[0, 0], [3e4 + 0.3, 7], [11, 9e4]]), dpp.Gaussian(rho=0.04, alpha=2.5)
+    window = shapely.MultiPolygon([shapely.box(*each, *each + 40) for each in shifts])
+    pattern = dpp.PointPattern(np.vstack([TOWNS.points + each for each in shifts]), window)
+    assert dpp.loglik(model, pattern) == pytest.approx(
+        3 * dpp.loglik(model, TOWNS, "exact"), abs=0.01
+    )
+
+
+def test_points_on_the_outline_and_the_order_of_the_rows_do_no_harm():
+    window, model = (
+        shapely.box(0, 0, 4, 4) - shapely.box(2, 2, 4, 4),
+        at_share(dpp.Gaussian, 0.8, 1),
+    )
+    points = np.array([[0, 0], [2, 2], [4, 2], [2, 4], [3, 2], [2, 3], [4, 0], [1, 1.0]])
+    first, second = (dpp.PointPattern(each, window) for each in (points, points[::-1]))
+    expected = nystrom(model, first, *gauss_boxes([(0, 0), (2, 0), (0, 2)], 2, 14))
+    assert (
+        dpp.loglik(model, first) == dpp.loglik(model, second) == pytest.approx(expected, abs=2e-3)
+    )
+
+
+@pytest.mark.parametrize("rho", [1e-3, 0.4])
+def test_a_model_far_from_the_data_s_intensity_gets_tiles_of_its_own(rho):
+    model = at_share(dpp.Gaussian, 0.2 if rho < 0.01 else 1, rho)
+    corner = dpp.PointPattern(
+        TOWNS.points[(TOWNS.points < 16).all(axis=1)], dpp.Box([0, 0], [16, 16])
+    )
+    expected = nystrom(model, corner, *gauss_box([0, 0], [16, 16], 46))
+    fit = held(model, corner)
+    assert abs(fit.llf - expected) < fit.llf_error < 0.05
+
+
+def test_threads_change_no_digit():
+    model = at_share(dpp.Gaussian, 0.5, 1)
+    pattern = dpp.simulate(model, dpp.Box([0, 0], [45, 25]), "local", rng=1)
+    values = set()
+    for count in (1, 3):
+        with threadpool_limits(count):
+            values.add(dpp.loglik(model, pattern, "exact"))
+    assert len(values) == 1
+
+
+def test_a_kernel_that_fades_too_slowly_for_the_tiles_gets_a_warning(monkeypatch):
+    model = dpp.Bessel.most_repulsive(rho=1)
+    pattern = dpp.simulate(model, dpp.Box([0, 0], [16, 16]), "periodic", rng=1)
+    close = held(model, pattern)
+    for budget in ("_WORK_OF_A_SEARCH", "_WORK_OF_A_REPORT"):
+        monkeypatch.setattr(discretised, budget, (0, 2))
+    with pytest.warns(dpp.DPPWarning, match="may be off by .* fades slowly"):
+        rough = held(model, pattern)
+    assert close.llf_error < abs(rough.llf - close.llf) < rough.llf_error
+
+
+def test_tiles_past_the_memory_are_refused():
+    with pytest.raises(dpp.InputError, match="into tiles needs about .* GB"):
+        dpp.loglik(dpp.Gaussian(rho=1e9, alpha=1e-5), TOWNS, "exact")
 
 
 def test_the_default_depends_on_the_window_and_the_size_and_is_named(monkeypatch):
     fit = dpp.fit(ANTS, dpp.Gaussian)
     assert (fit.likelihood, dpp.fit(TOWNS, dpp.Gaussian).likelihood) == ("exact", "periodic")
     assert fit.evaluations <= 20
-    assert fit.llf == dpp.loglik(fit.model, ANTS, "exact")
-    for factor in (0.98, 1.02):
+    assert fit.llf == pytest.approx(dpp.loglik(fit.model, ANTS, "exact"), abs=1e-9)
+    for factor in (0.97, 1.03):
         other = dpp.Gaussian(rho=ANTS.intensity, alpha=factor * fit.model.alpha)
         assert dpp.loglik(other, ANTS, "exact") < fit.llf
-    assert table._MOST_FOR_EXACT >= 500
-    monkeypatch.setattr(table, "_MOST_FOR_EXACT", 96)
-    large = dpp.fit(ANTS, dpp.Gaussian)
-    assert large.likelihood == "edge-corrected"
-    assert "edge-corrected approximation" in large.notes[-1]
-    assert large.model.alpha == pytest.approx(fit.model.alpha, rel=0.02)
+    assert pickle.loads(pickle.dumps(fit)).bse.equals(fit.bse)
+    monkeypatch.setattr(table, "_MOST_FOR_PERIODIC", 68)
+    assert dpp.fit(TOWNS, dpp.Gaussian).likelihood == "exact"
+
+
+def test_the_older_names_are_served_by_the_same_tiles():
+    exact, renamed = (
+        dpp.fit(ANTS, dpp.Gaussian, likelihood=each) for each in ("exact", "edge-corrected")
+    )
+    assert (renamed.likelihood, renamed.llf) == ("edge-corrected", exact.llf)
+    for neighbours in (8, 32, 100):
+        local = dpp.fit(ANTS, dpp.Gaussian, likelihood="local", neighbours=neighbours)
+        assert local.settings == {"likelihood": "local", "neighbours": neighbours}
+        assert 0 < abs(local.llf - exact.llf) < local.llf_error < 0.2
 
 
 def test_the_exact_likelihood_tends_to_the_poisson_one():
@@ -193,11 +271,12 @@ def test_a_curved_map_has_the_likelihood_of_its_own_kernel():
     assert dpp.loglik(model, pattern, "exact") == pytest.approx(expected, abs=2e-3)
 
 
-def test_a_constant_retention_is_a_lower_intensity_and_another_has_no_likelihood():
+def test_a_constant_retention_is_a_lower_intensity():
     base = dpp.Gaussian(rho=0.06, alpha=2)
     expected = dpp.loglik(dpp.Gaussian(rho=0.03, alpha=2), TOWNS)
     assert dpp.loglik(dpp.Thinned(base=base, retention=0.5), TOWNS) == expected
-    with pytest.raises(dpp.InputError, match="retention varies"):
-        dpp.loglik(dpp.Thinned(base=base, retention=lambda x, y: x / 40), TOWNS)
+
+
+def test_the_exact_likelihood_stops_at_three_dimensions():
     with pytest.raises(dpp.InputError, match="up to 3 dimensions, not 4"):
         dpp.loglik(dpp.Gaussian(rho=1, alpha=0.1, d=4), dpp.PointPattern([], unit_box(4)), "exact")

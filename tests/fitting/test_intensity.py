@@ -209,7 +209,7 @@ def test_names_in_a_summary_stay_text():
         ),
         ({"trend": "alpha", "covariates": {"alpha": np.hypot}}, "name of a parameter"),
         ({"covariates": {"soil": SOIL}}, "need a trend"),
-        ({"trend": "x", "method": "mle"}, "needs method='contrast'"),
+        ({"trend": "x", "method": "palm"}, "needs method='mle' or method='contrast'"),
         ({"trend": "x", "fixed": {"rho": 2}}, "rho cannot be fixed"),
         ({"trend": "x", "pattern": [PINES] * 2}, "needs one pattern"),
         ({"separable": 9}, "each of the 2 axes"),

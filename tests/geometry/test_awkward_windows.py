@@ -7,7 +7,6 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import pdist
 
 import dppstat as dpp
-from dppstat.fitting.likelihoods.exact import ExactLikelihood
 from dppstat.geometry.quadrature import spread_points, window_quadrature
 
 MODEL = dpp.Gaussian(rho=0.04, alpha=2.6)
@@ -47,16 +46,6 @@ def test_the_default_likelihood_peaks_at_the_truth_on_narrow_plots():
         return np.mean(gains) / np.std(gains) * len(gains) ** 0.5
 
     assert abs(score("auto")) < 3 < -score("periodic")
-
-
-@pytest.mark.parametrize(
-    "model", [dpp.Gaussian.most_repulsive(rho=1), dpp.Matern(rho=1, alpha=0.2, nu=1)]
-)
-def test_blocks_of_a_long_strip_add_up_to_its_whole_likelihood(model):
-    pattern = dpp.simulate(model, dpp.Box([5, 5], [65, 6.5]), rng=1)
-    whole = ExactLikelihood(pattern)
-    expected = whole.baseline + whole.refined(model, whole(model)).value
-    assert dpp.loglik(model, pattern, likelihood="exact") == pytest.approx(expected, abs=2e-3)
 
 
 @pytest.mark.parametrize("apart", [200, 2000, 200_000])

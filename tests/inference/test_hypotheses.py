@@ -74,7 +74,7 @@ def test_fits_that_cannot_be_compared_are_refused(other, message):
     with pytest.raises(dpp.InputError, match=message):
         dpp.likelihood_ratio_test(GAUSSIAN, other())
     with pytest.raises(dpp.InputError, match=message):
-        dpp.compare(TOWNS, [dpp.Gaussian, other()])
+        dpp.compare(TOWNS, [GAUSSIAN, other()])
 
 
 def test_the_larger_model_cannot_be_the_null():

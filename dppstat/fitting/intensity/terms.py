@@ -206,12 +206,17 @@ class Terms:
                 return rule, values
             count, best = count * _REFINEMENT, (rule, values, moments)
 
-    def _rule(self, count: float) -> Quadrature:
+    @property
+    def breaks(self) -> list[Floats]:
+        """For each axis, the coordinates between the pixels of the rasters; none without those."""
         rasters = [each for each in self.covariates.values() if isinstance(each, Raster)]
-        breaks = [np.concatenate(each) for each in zip(*(r._edges() for r in rasters), strict=True)]
-        order = 2 if rasters else 4
+        edges = [each._edges() for each in rasters if self.window.d == 2]
+        return [np.concatenate(each) for each in zip(*edges, strict=True)]
+
+    def _rule(self, count: float) -> Quadrature:
+        order = 2 if self.breaks else 4
         cell = order * (self.window.volume / count) ** (1 / self.window.d)
-        return window_quadrature(self.window, cell, order, breaks if self.window.d == 2 else ())
+        return window_quadrature(self.window, cell, order, self.breaks)
 
 
 def _checked_covariates(covariates: Covariates | None, axes: list[str]) -> Covariates:

@@ -88,7 +88,7 @@ class TrendStep(FirstStep):
         self.trend, self.reweighting, self.rho = trend, trend, rho
         self.coefficients, self.gain, self.df = coefficients, gain, len(coefficients) - 1
         self._terms = trend.terms
-        self._beta = solve_triangular(trend.terms.to_columns, trend.weights)
+        self.beta = solve_triangular(trend.terms.to_columns, trend.weights)
 
     @classmethod
     def estimate(cls, pattern: PointPattern, terms: Terms) -> "TrendStep":
@@ -101,11 +101,18 @@ class TrendStep(FirstStep):
             pattern,
             LogLinear(terms, terms.to_columns @ beta),
             rho=math.exp(max(logs.max(), (terms.extremes @ beta).max())),
-            coefficients=dict(
-                zip(terms.names, (terms.to_coefficients @ beta).tolist(), strict=True)
-            ),
+            coefficients=_coefficients(terms, beta),
             gain=float(logs.sum() - expected + n - n * math.log(pattern.intensity)),
         )
+
+    def moved_to(self, beta: Floats, rho: float) -> "TrendStep":
+        """Return the step with another trend and its maximum. The `gain` stays the first one's."""
+        trend = LogLinear(self._terms, self._terms.to_columns @ beta)
+        return TrendStep(self.patterns[0], trend, rho, _coefficients(self._terms, beta), self.gain)
+
+    def information(self, damping: float = 0.0) -> Floats:
+        """Return ∫ z zᵀ ρ / (1 − damping · ρ), which for 0 is the Poisson information on β."""
+        return _information(self._terms, self.beta, damping)
 
     def complete(self, stationary: Model) -> Model:
         """Return the stationary model, thinned to the trend."""
@@ -116,7 +123,7 @@ class TrendStep(FirstStep):
     def errors(self, stationary: Model) -> pd.Series:
         """Return the sandwich errors, from S⁻¹ (S − ∬ z(u) z(v)ᵀ ρ(u) ρ(v) (1 − g)) S⁻¹."""
         terms = self._terms
-        information = _information(terms, self._beta)
+        information = self.information()
         variance = information
         if stationary.repulsiveness > 0:
             variance = information - self._repulsion(stationary)
@@ -135,8 +142,8 @@ class TrendStep(FirstStep):
         partners = nodes[rows] + offsets[picks].reshape(-1, d)
         inside = terms.window._contains(partners)
         first, second = (terms(each) for each in (nodes, partners[inside]))
-        first = first * (weights * np.exp(first @ self._beta))[:, np.newaxis]
-        second = second * np.exp(second @ self._beta)[:, np.newaxis]
+        first = first * (weights * np.exp(first @ self.beta))[:, np.newaxis]
+        second = second * np.exp(second @ self.beta)[:, np.newaxis]
         return first[rows[inside]].T @ second * mass / repeats
 
     @property
@@ -161,8 +168,13 @@ def _offsets(model: Model, count: int, longest: float) -> tuple[Floats, float]:
     return ball / np.maximum(lengths, 1e-300) * quantiles, float(masses[-1])
 
 
-def _information(terms: Terms, beta: Floats) -> Floats:
-    return (terms.rows.T * terms.masses * np.exp(terms.rows @ beta)) @ terms.rows
+def _coefficients(terms: Terms, beta: Floats) -> dict[str, float]:
+    return dict(zip(terms.names, (terms.to_coefficients @ beta).tolist(), strict=True))
+
+
+def _information(terms: Terms, beta: Floats, damping: float = 0.0) -> Floats:
+    intensity = np.exp(terms.rows @ beta)
+    return (terms.rows.T * terms.masses * intensity / (1 - damping * intensity)) @ terms.rows
 
 
 def _poisson_regression(points: Floats, terms: Terms) -> tuple[Terms, Floats]:

@@ -14,6 +14,7 @@ from dppstat._remedies import argument
 from dppstat._types import Floats
 from dppstat.errors import InputError
 from dppstat.fitting.criterion import Criterion, Evaluation
+from dppstat.fitting.intensity.thinning import Integral, Thinning
 from dppstat.geometry.pattern import PointPattern
 from dppstat.geometry.window import format_position
 from dppstat.models.base import Model
@@ -24,7 +25,7 @@ from dppstat.models.stationary.isotropic import IsotropicDPP
 _GROUPS_LISTED = 5
 _PEAK_MATRICES = 4  # The matrices of order n that an evaluation holds at once.
 _ROUNDING = 1e-14  # The relative error of a tabulated kernel: some tens of roundings in float64.
-_LOST_TO_ROUNDING = Evaluation(-math.inf, math.inf)
+LOST_TO_ROUNDING = Evaluation(-math.inf, math.inf)
 
 
 class Likelihood(Criterion):
@@ -52,16 +53,21 @@ class Likelihood(Criterion):
 
 
 class PatternLikelihood(Likelihood):
-    """The likelihood of one pattern; this class gives that of Poisson models."""
+    """The likelihood of one pattern; this class gives that of Poisson models, thinned or not."""
 
-    def __init__(self, pattern: PointPattern) -> None:
+    def __init__(self, pattern: PointPattern, thinning: Thinning | None = None) -> None:
         require_distinct(pattern)
         super().__init__(len(pattern), pattern.window.volume)
+        self._retained, self._log_chances = Integral(self.volume, 0.0, 1.0), 0.0
+        if thinning is not None:
+            self._retained, chances = thinning.integral(pattern), thinning.at(pattern.points)
+            self._log_chances = float(np.log(chances).sum()) if chances.all() else -math.inf
 
     def __call__(self, model: Model) -> Evaluation:
         """Evaluate a model."""
-        value = self.n * math.log(model.rho / self.intensity) + self.n - model.rho * self.volume
-        return Evaluation(value, 0.0)
+        at_points = self.n * math.log(model.rho / self.intensity) + self._log_chances
+        value = at_points + self.n - model.rho * self._retained.value
+        return Evaluation(value, model.rho * self._retained.error)
 
 
 class DeterminantLikelihood(PatternLikelihood):
@@ -76,24 +82,12 @@ class DeterminantLikelihood(PatternLikelihood):
 
     def __call__(self, model: Model) -> Evaluation:
         """Evaluate a model."""
-        form = self._isotropic_form(model)
+        form = isotropic_form(model)
         return super().__call__(model) if form is None else self._evaluate(*form)
 
     @abstractmethod
     def _evaluate(self, model: IsotropicDPP, stretch: LinearMap | None) -> Evaluation:
         """Evaluate the image of a model under a map that keeps volume, if there is one."""
-
-    @staticmethod
-    def _isotropic_form(model: Model) -> tuple[IsotropicDPP, LinearMap | None] | None:
-        """Return the arguments of `_evaluate`, or None for a Poisson model."""
-        root = model._root
-        if not isinstance(root, IsotropicDPP):
-            return None
-        if not (isinstance(model, Transformed) and isinstance(model.transformation, LinearMap)):
-            return root, None
-        scale = (model.rho / root.rho) ** (1 / root.d)
-        stretch = LinearMap(model.transformation.matrix * scale)
-        return root._with(rho=model.rho, alpha=root.alpha / scale), stretch
 
     def _on_unit_torus(self, pattern: PointPattern) -> Floats:
         """Return the points of a box with opposite sides joined, as shares of its sides."""
@@ -116,14 +110,29 @@ class DeterminantLikelihood(PatternLikelihood):
 
     @property
     def _rounding(self) -> float:
-        """The relative rounding of a tabulated kernel, which grows at tiny distances."""
-        spacing = self.intensity ** (-1 / len(self._sides))
-        return _ROUNDING * max(1.0, math.sqrt(spacing / max(self._shortest, 1e-300)) / 5)
+        return rounding_at(self._shortest, self.intensity ** (-1 / len(self._sides)))
 
     @cached_property
     def _shortest(self) -> float:
         gaps = KDTree(self._offsets).query(self._offsets, k=2)[0][:, 1]
         return float(gaps.min(initial=self._sides.min()))
+
+
+def isotropic_form(model: Model) -> tuple[IsotropicDPP, LinearMap | None] | None:
+    """Return a DPP as an isotropic one and a map that keeps volume; None for a Poisson model."""
+    root = model._root
+    if not isinstance(root, IsotropicDPP):
+        return None
+    if not (isinstance(model, Transformed) and isinstance(model.transformation, LinearMap)):
+        return root, None
+    scale = (model.rho / root.rho) ** (1 / root.d)
+    stretch = LinearMap(model.transformation.matrix * scale)
+    return root._with(rho=model.rho, alpha=root.alpha / scale), stretch
+
+
+def rounding_at(shortest: float, spacing: float) -> float:
+    """Return the relative rounding of a tabulated kernel, which grows at tiny distances."""
+    return _ROUNDING * max(1.0, math.sqrt(spacing / max(shortest, 1e-300)) / 5)
 
 
 def poisson_baseline(n: int, volume: float) -> float:
@@ -138,7 +147,7 @@ def log_determinant(matrix: Floats, rounding: float = _ROUNDING) -> Evaluation:
     diagonal = matrix.diagonal().copy()
     _, failure = lapack.dpotrf(matrix, lower=1, clean=0, overwrite_a=True)
     if failure:
-        return _LOST_TO_ROUNDING
+        return LOST_TO_ROUNDING
     pivots = matrix.diagonal() ** 2
     return Evaluation(float(np.log(pivots).sum()), rounding * float((diagonal / pivots).sum()))
 
@@ -146,7 +155,7 @@ def log_determinant(matrix: Floats, rounding: float = _ROUNDING) -> Evaluation:
 def require_matrices(n: int, count: float) -> float:
     """Return the bytes of so many float64 matrices of order n, and refuse too many."""
     remedy = (
-        f"Use {argument('fit', 'likelihood', 'local')}, a smaller part of the window, or "
+        f"Use {argument('fit', 'likelihood', 'exact')}, a smaller part of the window, or "
         f"{argument('fit', 'method', 'contrast')}."
     )
     require_memory(8.0 * count * n**2, f"The likelihood of {n:,} points", remedy)

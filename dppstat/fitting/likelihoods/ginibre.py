@@ -18,10 +18,16 @@ from dppstat._threads import one_blas_thread
 from dppstat._types import Floats
 from dppstat.errors import InputError
 from dppstat.fitting.criterion import Evaluation
+from dppstat.fitting.intensity.thinning import Thinning
 from dppstat.fitting.likelihoods.base import PatternLikelihood, require_matrices
 from dppstat.geometry.ball import Ball
 from dppstat.geometry.pattern import PointPattern
-from dppstat.geometry.quadrature import line_quadrature, mean_overlap, sphere_fractions
+from dppstat.geometry.quadrature import (
+    line_quadrature,
+    mean_overlap,
+    sphere_fractions,
+    window_quadrature,
+)
 from dppstat.geometry.regions import enclosing_ball
 from dppstat.geometry.window import Window
 from dppstat.models.base import Model
@@ -33,6 +39,7 @@ _LEAST_FUNCTIONS_ALLOWED, _FUNCTIONS_PER_POINT = 900, 3
 _HIGHEST_FOR_STRAIGHT_EDGES = 0.95  # Keeps the terms finite. What is clipped counts as error.
 _ERROR_IN_EDGE_TERMS = 0.2  # The share that the stationary families report too.
 _NODES_PER_PRODUCT = 512  # Bounds the memory of one step.
+_ORDER = 4  # Gauss nodes along √β, over which the kernel changes.
 
 # Squared distances in units of β, and the share of 1 − g at each.
 _SQUARES, _WIDTHS = line_quadrature(np.linspace(0, 5.5, 34) ** 2, 4)
@@ -45,9 +52,10 @@ class GinibreLikelihood(PatternLikelihood):
     tolerable_error = trusted_error = 0.5
     causes_of_error = "the window fills too little of the disc around it"
 
-    def __init__(self, pattern: PointPattern) -> None:
+    def __init__(self, pattern: PointPattern, thinning: Thinning | None = None) -> None:
         self.peak_bytes = require_matrices(len(pattern), 8 * _FUNCTIONS_PER_POINT**2)
-        super().__init__(pattern)
+        super().__init__(pattern, thinning)
+        self._thinning = thinning
         self._window, self._points = pattern.window, pattern.points
         self._centre, self._radius = enclosing_ball(pattern.window)
         self._most = max(_LEAST_FUNCTIONS_ALLOWED, _FUNCTIONS_PER_POINT * self.n)
@@ -61,10 +69,16 @@ class GinibreLikelihood(PatternLikelihood):
             raise InputError(f"{model} has no likelihood. Map the pattern back, and use its base.")
         radius = self._radius / math.sqrt(model.beta)
         size = math.ceil(radius**2 + 7 * radius + 12)
+        if size > self._most and self._thinning is not None:
+            raise InputError(
+                f"{model} needs {size:,} eigenfunctions on this window, and with a retention that "
+                f"varies its likelihood takes up to {self._most:,}. Use a Gaussian model, which "
+                "has the same pair correlation with alpha = √(2 beta)."
+            )
         value, error = (
             self._by_functions(model, size) if size <= self._most else self._by_edges(model)
         )
-        return Evaluation(value + self.n, error)
+        return Evaluation(value + self.n + self._log_chances, error)
 
     def _by_functions(self, model: Ginibre, size: int) -> Evaluation:
         """Evaluate det[C] · det(I − p G (I − Q)), where Q projects on the points' own vectors."""
@@ -78,13 +92,27 @@ class GinibreLikelihood(PatternLikelihood):
         pivots = np.abs(triangle.diagonal()) ** 2 * math.pi
         if pivots.min(initial=1) < 1e-26:
             return Evaluation(-math.inf, math.inf)
-        gram = model.repulsiveness * _gram(self._window, self._centre, scale, size)
+        gram, missed = self._gram_of(scale, size)
+        gram *= model.repulsiveness
         matrix = np.eye(size) - gram + gram @ span @ span.conj().T
         present = np.log(pivots * model.rho / self.intensity).sum()
         return Evaluation(
-            float(present + np.linalg.slogdet(matrix)[1]),
-            1e-6 + 1e-14 * float(np.sum(pivots**-0.5)),
+            float(present + np.linalg.slogdet(matrix)[1]) - model.rho * missed,
+            1e-6 + 1e-14 * float(np.sum(pivots**-0.5)) + model.rho * abs(missed),
         )
+
+    def _gram_of(self, scale: float, size: int) -> tuple[np.ndarray, float]:
+        """Return ∫ p Φⱼ Φ̄ₖ for the retention p, and what its quadrature misses of ∫ p."""
+        if self._thinning is None:
+            return _gram(self._window, self._centre, scale, size), 0.0
+        nodes, weights = window_quadrature(self._window, scale, _ORDER, self._thinning.breaks)
+        weights, basis = weights * self._thinning.at(nodes), GinibreBasis(np.arange(size), math.inf)
+        gram = np.zeros((size, size), dtype=complex)
+        for start in range(0, len(nodes), _NODES_PER_PRODUCT):
+            part = slice(start, start + _NODES_PER_PRODUCT)
+            values = basis.values((nodes[part] - self._centre) / scale)
+            gram += (values * weights[part] / scale**2) @ values.conj().T
+        return gram, self._retained.value - float(weights.sum())
 
     def _by_edges(self, model: Ginibre) -> Evaluation:
         """Approximate the window's edge as straight, where the eigenfunctions would be too many.

@@ -1,10 +1,8 @@
-"""The likelihood of independent replicates, or of the blocks of one pattern."""
+"""The likelihood of independent replicates."""
 
 import math
 from collections.abc import Sequence
 from typing import Any
-
-import numpy as np
 
 from dppstat.fitting.criterion import Evaluation
 from dppstat.fitting.likelihoods.base import Likelihood, PatternLikelihood
@@ -13,25 +11,17 @@ from dppstat.models.stationary.poisson import Poisson
 
 
 class JointLikelihood(Likelihood):
-    """The sum of the log-likelihoods of replicates or of blocks, each with its sign."""
+    """The sum of the log-likelihoods of replicates."""
 
-    def __init__(self, parts: Sequence[PatternLikelihood], signs: Sequence[int]) -> None:
-        self._signs = np.array(signs)
-        n, volume = (
-            self._signs @ [getattr(part, name) for part in parts] for name in ("n", "volume")
-        )
-        super().__init__(int(n), float(volume))
+    def __init__(self, parts: Sequence[PatternLikelihood]) -> None:
+        super().__init__(sum(part.n for part in parts), math.fsum(part.volume for part in parts))
         self._parts, first = parts, parts[0]
-        self.name, self.tolerable_error = first.name, first.tolerable_error * len(parts)
+        self.name, self.causes_of_error = first.name, first.causes_of_error
         self.ceiling, self.has_jumps = first.ceiling, first.has_jumps
-        self.trusted_error, self.causes_of_error = (
-            first.trusted_error * len(parts),
-            first.causes_of_error,
-        )
+        self.tolerable_error = sum(part.tolerable_error for part in parts)
+        self.trusted_error = sum(part.trusted_error for part in parts)
         self.peak_bytes = max(part.peak_bytes for part in parts)  # They are evaluated in turn.
-        self._pooled = math.fsum(
-            self._signs * [part(Poisson(rho=self.intensity)).value for part in parts]
-        )
+        self._pooled = math.fsum(part(Poisson(rho=self.intensity)).value for part in parts)
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -42,6 +32,11 @@ class JointLikelihood(Likelihood):
         """Evaluate a model on every part."""
         return self._total([part(model) for part in self._parts])
 
+    def suited_to(self, model: Model) -> "JointLikelihood":
+        """Return the sum of parts that each suit this model."""
+        parts = [part.suited_to(model) for part in self._parts]
+        return self if parts == list(self._parts) else JointLikelihood(parts)
+
     def refined(self, model: Model, found: Evaluation) -> Evaluation:
         """Evaluate it again, as closely as each part can."""
         return self._total([part.refined(model, part(model)) for part in self._parts])
@@ -50,4 +45,4 @@ class JointLikelihood(Likelihood):
         values, errors = zip(*terms, strict=True)
         if -math.inf in values:
             return Evaluation(-math.inf, sum(errors))
-        return Evaluation(math.fsum(self._signs * values) - self._pooled, sum(errors))
+        return Evaluation(math.fsum(values) - self._pooled, sum(errors))

@@ -3,6 +3,7 @@
 See "Local methods" in docs/methods.md.
 """
 
+import dataclasses
 import math
 from typing import Any
 
@@ -16,9 +17,12 @@ from dppstat._remedies import argument
 from dppstat._types import Floats, Integers
 from dppstat.errors import InputError
 from dppstat.fitting.criterion import Evaluation
+from dppstat.fitting.likelihoods.base import PatternLikelihood
 from dppstat.fitting.likelihoods.convolution import ConvolutionLikelihood
+from dppstat.fitting.likelihoods.exact import ExactLikelihood
 from dppstat.geometry.pattern import PointPattern
 from dppstat.geometry.quadrature import line_quadrature, mean_overlap, sphere_fractions
+from dppstat.models.base import Model
 from dppstat.models.derived.maps import LinearMap
 from dppstat.models.stationary.isotropic import IsotropicDPP
 from dppstat.models.stationary.pivots import (
@@ -44,25 +48,53 @@ _SLOWEST_DECAY = 0.9
 _REACH_IN_SPACINGS, _EDGE_IN_SPACINGS = 40, 8
 
 
-class LocalLikelihood(ConvolutionLikelihood):
+def local_likelihood(pattern: PointPattern, neighbours: int | None) -> PatternLikelihood:
+    """Return the quickest likelihood of a large pattern, which conditions on so many points."""
+    window = pattern.window
+    count = as_count("neighbours", DEFAULT_NEIGHBOURS if neighbours is None else neighbours, 4)
+    if count > MAX_NEIGHBOURS or window.d > MAX_LOCAL_DIMENSION:
+        raise InputError(
+            f"The local likelihood takes up to {MAX_NEIGHBOURS} neighbours and "
+            f"{MAX_LOCAL_DIMENSION} dimensions, not {count} and {window.d}. Use another "
+            "likelihood."
+        )
+    return (_OnTiles if window.d == 2 and not window._is_box else _OnNeighbours)(pattern, count)
+
+
+class _OnTiles(ExactLikelihood):
+    """The exact likelihood's search, without the last refinement. It needs no edge terms."""
+
+    name = "local"
+    ceiling = ConvolutionLikelihood.ceiling  # A large fit is simulated locally, which ends there.
+
+    def __init__(self, pattern: PointPattern, count: int) -> None:
+        super().__init__(pattern)
+        self._count, resolution = count, self._tiles.resolution
+        side = resolution.side * math.sqrt(count / DEFAULT_NEIGHBOURS)
+        self._tiles = dataclasses.replace(self._tiles, resolution=resolution._replace(side=side))
+        self.tolerable_error = max(self.tolerable_error, _trusted_error(self.n))
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return {**super().settings, "neighbours": self._count}
+
+    def refined(self, model: Model, found: Evaluation) -> Evaluation:
+        form = self._form(model)
+        return found.plus(Evaluation(0.0, self._tiles.foreseen_error(form[0]) if form else 0.0))
+
+
+class _OnNeighbours(ConvolutionLikelihood):
     """Vecchia's approximation to the determinant, with the normaliser of the whole space.
 
-    On a box, opposite faces are joined, as in the periodic likelihood. On other windows the edge
-    gets terms of its own.
+    On a box, opposite faces are joined, as in the periodic likelihood. On a ball in space, where
+    tiles are slow, the edge gets terms of its own.
     """
 
     name = "local"
     _matrices = 0
 
-    def __init__(self, pattern: PointPattern, neighbours: int | None = None) -> None:
+    def __init__(self, pattern: PointPattern, count: int) -> None:
         window = pattern.window
-        count = as_count("neighbours", DEFAULT_NEIGHBOURS if neighbours is None else neighbours, 4)
-        if count > MAX_NEIGHBOURS or window.d > MAX_LOCAL_DIMENSION:
-            raise InputError(
-                f"The local likelihood takes up to {MAX_NEIGHBOURS} neighbours and "
-                f"{MAX_LOCAL_DIMENSION} dimensions, not {count} and {window.d}. Use another "
-                "likelihood."
-            )
         size = len(pattern) * (4.0 * count + 400)
         require_memory(
             size,
@@ -74,7 +106,7 @@ class LocalLikelihood(ConvolutionLikelihood):
         self.causes_of_error = (
             f"points beyond the neighbours matter; raise {argument('fit', 'neighbours')}"
         )
-        self.trusted_error = max(0.5, 2e-4 * self.n)
+        self.trusted_error = _trusted_error(self.n)
         # A search that the error holds back must end with a warning.
         self.tolerable_error = self.trusted_error / 2
         self._spacing = self.intensity ** (-1 / window.d)
@@ -146,6 +178,10 @@ class _Edge:
         spectrum, own = model._spectrum(grid.values), model.rho * model._correlation(self._radii)
         logarithm = own + grid.transform(-np.log1p(-spectrum) - spectrum).table(self._radii)
         return float((self._on_average / 2 - self._at_points / model.rho) @ logarithm**2)
+
+
+def _trusted_error(n: int) -> float:
+    return max(0.5, 2e-4 * n)
 
 
 def _earlier_neighbours(points: Floats, count: int, periods: Floats | None) -> Integers:

@@ -4,6 +4,7 @@ See "The periodic likelihood" in docs/methods.md.
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from scipy.linalg import blas, solve_triangular
@@ -25,6 +26,9 @@ _KERNEL_TOLERANCE = 1e-9  # Relative to rho. Summed over the points it stays far
 _FREQUENCIES_PER_PRODUCT = 1024  # Bounds the memory of one step.
 _SPARE_SATURATED = 500  # Bounds the order of the determinant over the modes with φ near 1.
 _IMPOSSIBLE = Evaluation(-math.inf, 0.0)
+# Joining a box's sides puts alpha low by about a quarter, divided by the harmonic mean of the sides
+# in mean spacings (docs/studies.md). Under this mean that is over 4%.
+_LEAST_SPACINGS_ACROSS = 6.0
 
 
 def _odds(eigenvalues: Floats) -> Floats:
@@ -189,3 +193,14 @@ def meets_across_the_box(pattern: PointPattern) -> bool:
     if len(on_faces) < 2 or not pattern.window._is_box:
         return False
     return len(np.unique(on_faces % 1, axis=0)) < len(np.unique(on_faces, axis=0))
+
+
+def is_narrow(patterns: Sequence[PointPattern]) -> bool:
+    """Tell whether the windows are boxes that are, on the whole, only a few points across."""
+    windows, n = [each.window for each in patterns], sum(map(len, patterns))
+    if not (n and all(each._is_box for each in windows)):
+        return False
+    volumes = [each.volume for each in windows]
+    inverse_side = np.average([np.mean(1 / each.sides) for each in windows], weights=volumes)
+    spacing = (sum(volumes) / n) ** (1 / windows[0].d)
+    return bool(_LEAST_SPACINGS_ACROSS * spacing * inverse_side > 1)

@@ -1,5 +1,6 @@
 """The table of the forms of the likelihood, and the estimator that maximises one."""
 
+import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
@@ -9,14 +10,16 @@ from dppstat._registry import Registry
 from dppstat._remedies import argument
 from dppstat.errors import InputError
 from dppstat.fitting.intensity.constant import FirstStep
-from dppstat.fitting.likelihoods.base import Likelihood, PatternLikelihood, require_distinct
-from dppstat.fitting.likelihoods.blocks import is_narrow, mean_spacing, signed_blocks
+from dppstat.fitting.intensity.thinning import Thinning
+from dppstat.fitting.intensity.trend import TrendStep
+from dppstat.fitting.likelihoods.base import Likelihood, PatternLikelihood
 from dppstat.fitting.likelihoods.convolution import ConvolutionLikelihood
 from dppstat.fitting.likelihoods.exact import EdgeCorrectedLikelihood, ExactLikelihood
 from dppstat.fitting.likelihoods.ginibre import GinibreLikelihood
 from dppstat.fitting.likelihoods.joint import JointLikelihood
-from dppstat.fitting.likelihoods.local import LocalLikelihood
-from dppstat.fitting.likelihoods.periodic import PeriodicLikelihood, meets_across_the_box
+from dppstat.fitting.likelihoods.local import local_likelihood
+from dppstat.fitting.likelihoods.periodic import PeriodicLikelihood, is_narrow, meets_across_the_box
+from dppstat.fitting.likelihoods.with_trend import TrendLikelihood
 from dppstat.fitting.method import Family, Method, Rows, option
 from dppstat.geometry.pattern import PointPattern
 from dppstat.geometry.quadrature import MAX_QUADRATURE_DIMENSION
@@ -26,10 +29,8 @@ from dppstat.models.stationary.poisson import Poisson
 
 Patterns: TypeAlias = Sequence[PointPattern]
 
-# Past these numbers of points an exact fit takes minutes. A narrow box is divided into blocks.
-_MOST_FOR_EXACT, _MOST_FOR_EXACT_IF_NARROW = 1000, 2000
-# Past this, a simulation by the spectral sampler takes longer than a local fit.
-_MOST_FOR_SPECTRAL_SAMPLER = 2500
+# Past this, a periodic fit takes many minutes and gigabytes, and an exact one a second.
+_MOST_FOR_PERIODIC = 10_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,9 +38,9 @@ class Form:
     """An entry in the table of likelihoods.
 
     It `takes` families of some capability, and `build` gives it for one pattern. "auto" is the
-    first form that `suits` the data. `notes` are its caveats, and `terms` divides the data into
-    patterns whose log-likelihoods are added with a sign. One that `is_local` takes a number of
-    neighbours, and its large fits are simulated locally too.
+    first form that `suits` the data, and `notes` are its caveats. One that `is_local` is built with
+    a number of neighbours, and one that `is_thinned` with a retention that varies. A fit to more
+    than `most_for_spectral` points is simulated by the local sampler.
     """
 
     name: str
@@ -47,35 +48,22 @@ class Form:
     build: Callable[..., PatternLikelihood]
     suits: Callable[[Patterns], bool] = lambda patterns: True
     notes: Callable[[Patterns], list[str]] = lambda patterns: []
-    terms: Callable[[Patterns], list[tuple[int, PointPattern]]] = lambda patterns: [
-        (1, each) for each in patterns
-    ]
     is_local: bool = False
+    is_thinned: bool = False
+    most_for_spectral: float = math.inf
 
 
 def _has_exact(patterns: Patterns) -> bool:
     return patterns[0].window.d <= MAX_QUADRATURE_DIMENSION
 
 
-def _exact_suits(patterns: Patterns) -> bool:
-    most = _MOST_FOR_EXACT_IF_NARROW if is_narrow(patterns) else _MOST_FOR_EXACT
-    return _has_exact(patterns) and max(map(len, patterns)) <= most
-
-
 def _periodic_suits(patterns: Patterns) -> bool:
     if not all(each.window._is_box for each in patterns):
         return False
-    is_biased = is_narrow(patterns) and _exact_suits(patterns)
-    return not (is_biased or (_has_exact(patterns) and any(map(meets_across_the_box, patterns))))
-
-
-def _in_blocks(patterns: Patterns) -> list[tuple[int, PointPattern]]:
-    if not (_has_exact(patterns) and is_narrow(patterns)):
-        return [(1, each) for each in patterns]
-    for each in patterns:  # Before the blocks are checked, so that a message has the right rows.
-        require_distinct(each)
-    spacing = mean_spacing(patterns)
-    return [term for each in patterns for term in signed_blocks(each, spacing)]
+    if not _has_exact(patterns):
+        return True
+    is_large = max(map(len, patterns)) > _MOST_FOR_PERIODIC
+    return not (is_large or is_narrow(patterns) or any(map(meets_across_the_box, patterns)))
 
 
 def _on_joining_sides(patterns: Patterns) -> list[str]:
@@ -95,14 +83,6 @@ def _on_exact(patterns: Patterns) -> list[str]:
     ] * is_narrow(patterns)
 
 
-def _on_edge_corrected(patterns: Patterns) -> list[str]:
-    return [
-        "The likelihood is the edge-corrected approximation, the default past "
-        f"{_MOST_FOR_EXACT:,} points where the periodic one cannot serve. "
-        f"{argument('fit', 'likelihood', 'exact')} is closer, and slower."
-    ]
-
-
 def _on_convolution(patterns: Patterns) -> list[str]:
     return [
         "The convolution approximation ignores the window's edge, so it tends to overestimate "
@@ -119,17 +99,18 @@ def _on_local(patterns: Patterns) -> list[str]:
 
 
 _STATIONARY = IsotropicDPP | Poisson
+# A spectral simulation takes longer than a local fit from 2,500 points on, and an hour at 20,000.
+_ON_TILES: dict[str, Any] = {"is_thinned": True, "most_for_spectral": 20_000}
+_LOCAL: dict[str, Any] = {"is_local": True, "most_for_spectral": 2500}
 FORMS = Registry[Form](
     "likelihood",
     [
         Form("periodic", _STATIONARY, PeriodicLikelihood, _periodic_suits, _on_joining_sides),
-        Form("exact", _STATIONARY, ExactLikelihood, _exact_suits, _on_exact, _in_blocks),
-        Form(
-            "edge-corrected", _STATIONARY, EdgeCorrectedLikelihood, _has_exact, _on_edge_corrected
-        ),
+        Form("exact", _STATIONARY, ExactLikelihood, _has_exact, _on_exact, **_ON_TILES),
+        Form("edge-corrected", _STATIONARY, EdgeCorrectedLikelihood, _has_exact, **_ON_TILES),
         Form("convolution", _STATIONARY, ConvolutionLikelihood, notes=_on_convolution),
-        Form("local", _STATIONARY, LocalLikelihood, notes=_on_local, is_local=True),
-        Form("exact", Ginibre, GinibreLikelihood),
+        Form("local", _STATIONARY, local_likelihood, notes=_on_local, **_LOCAL),
+        Form("exact", Ginibre, GinibreLikelihood, is_thinned=True),
     ],
 )
 
@@ -143,17 +124,33 @@ def forms_of(family: Family) -> dict[str, Form]:
     return forms
 
 
-def default_form(patterns: Patterns, families: Iterable[Family]) -> str:
+def default_form(patterns: Patterns, families: Iterable[Family], has_trend: bool = False) -> str:
     """Name the form that "auto" stands for: one that suits the data, and that all families have."""
     first, *others = map(forms_of, families)
     shared = [form for name, form in first.items() if all(name in each for each in others)]
-    return next((form.name for form in shared if form.suits(patterns)), "exact")
+    able = (form for form in shared if form.is_thinned or not has_trend)
+    return next((form.name for form in able if form.suits(patterns)), "exact")
 
 
 def likelihood_of(
-    patterns: Patterns, family: Family, name: str, neighbours: int | None
+    patterns: Patterns,
+    family: Family,
+    name: str,
+    neighbours: int | None,
+    thinning: Thinning | None = None,
 ) -> Likelihood:
     """Return a family's likelihood of independent patterns, in the form of this name."""
+    form = _checked_form(patterns, family, name, neighbours, thinning is not None)
+    if issubclass(family, Poisson):  # Every form is exact for it, and its closed form serves.
+        form = Form(name, Poisson, PatternLikelihood, is_thinned=True)
+    extras = [neighbours] * form.is_local + [thinning] * form.is_thinned
+    parts = [form.build(each, *extras) for each in patterns]
+    return parts[0] if len(parts) == 1 else JointLikelihood(parts)
+
+
+def _checked_form(
+    patterns: Patterns, family: Family, name: str, neighbours: int | None, has_trend: bool
+) -> Form:
     check_choice("likelihood", name, ["auto", *FORMS.names])
     forms = forms_of(family)
     if not forms or patterns[0].window._is_sphere:
@@ -168,11 +165,12 @@ def likelihood_of(
         )
     if neighbours is not None and not form.is_local:
         raise InputError(f"neighbours applies only to the local likelihood, not to {name!r}.")
-    if issubclass(family, Poisson):  # Every form is exact for it, and its closed form serves.
-        form = Form(name, Poisson, PatternLikelihood)
-    signs, terms = zip(*form.terms(patterns), strict=True)
-    parts = [form.build(each, neighbours) if form.is_local else form.build(each) for each in terms]
-    return parts[0] if len(parts) == 1 else JointLikelihood(parts, signs)
+    if has_trend and not (form.is_thinned or issubclass(family, Poisson)):
+        raise InputError(
+            f"The {name} likelihood takes no intensity that varies. Use "
+            f"{argument('fit', 'likelihood', 'exact')}."
+        )
+    return form
 
 
 @dataclass(frozen=True)
@@ -189,25 +187,38 @@ class MaximumLikelihood(Method):
     name, title, Options, is_likelihood = "mle", "Maximum likelihood", LikelihoodOptions, True
 
     def criterion(self, step: FirstStep, family: Family, options: LikelihoodOptions) -> Likelihood:
-        return likelihood_of(step.patterns, family, options.likelihood, options.neighbours)
+        name, neighbours = options.likelihood, options.neighbours
+        if isinstance(step, TrendStep) and not issubclass(family, Poisson):
+            return TrendLikelihood(
+                step, _checked_form(step.patterns, family, name, neighbours, True).name
+            )
+        return likelihood_of(step.patterns, family, name, neighbours)
 
     def supports(self, family: Family) -> bool:
         return super().supports(family) and bool(forms_of(family))
 
     def takes_trend(self, family: Family) -> bool:
-        return issubclass(family, Poisson)
+        return issubclass(family, _STATIONARY)
+
+    def is_default(self, family: Family, has_trend: bool) -> bool:
+        return not has_trend or issubclass(family, Poisson)
 
     def chosen_once(
-        self, options: Mapping[str, Any], family: Family, patterns: Patterns
+        self, options: Mapping[str, Any], family: Family, patterns: Patterns, has_trend: bool
     ) -> dict[str, Any]:
-        return {} if "likelihood" in options else {"likelihood": default_form(patterns, [family])}
+        needs_trend = has_trend and not issubclass(family, Poisson)
+        return {
+            "likelihood": options.get("likelihood") or default_form(patterns, [family], needs_trend)
+        }
 
     def sampler(self, options: Mapping[str, Any], patterns: Patterns) -> str:
-        is_large = max(map(len, patterns)) > _MOST_FOR_SPECTRAL_SAMPLER
-        return "local" if is_large and FORMS[options["likelihood"]].is_local else "auto"
+        is_large = max(map(len, patterns)) > FORMS[options["likelihood"]].most_for_spectral
+        return "local" if is_large else "auto"
 
     def rows(self, settings: Mapping[str, Any], objective: float) -> Rows:
         return {"Likelihood": settings["likelihood"]}, {"Log-Likelihood": f"{objective:.3f}"}
 
     def notes(self, step: FirstStep, family: Family, settings: Mapping[str, Any]) -> list[str]:
+        if step.reweighting is not None:  # No other form could have served.
+            return []
         return forms_of(family)[settings["likelihood"]].notes(step.patterns)

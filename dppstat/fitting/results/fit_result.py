@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -19,7 +19,7 @@ from dppstat.errors import InputError
 from dppstat.fitting.estimator import Estimate, Estimator
 from dppstat.fitting.likelihoods.base import poisson_baseline
 from dppstat.fitting.results.bootstrap import Bootstrap, bootstrap
-from dppstat.fitting.results.profile import Profile, Profiler
+from dppstat.fitting.results.profile import Profile, Profiler, profiled
 from dppstat.fitting.results.summary import notes_on_fit, summarise
 from dppstat.fitting.results.uncertainty import (
     Uncertainty,
@@ -224,7 +224,8 @@ class FitResult:
         half_width = ndtri((1 + as_probability("level", level)) / 2) * self.bse
         table = pd.DataFrame({"lower": self.params - half_width, "upper": self.params + half_width})
         table = within_limits(table, self._limits)
-        for name in self._estimator.searched if method == "profile" else ():
+        names = profiled(self._estimator, self._estimate) or self._estimator.searched
+        for name in names if method == "profile" else ():
             table.loc[name] = Profiler(self._estimator, self._estimate, name).interval(level)
         return table
 
@@ -240,7 +241,8 @@ class FitResult:
         Parameters
         ----------
         name : str, optional
-            A parameter that the fit has searched. By default the scale: alpha, or Ginibre's beta.
+            A parameter that the fit has searched, or a coefficient of a trend that was fitted with
+            it. By default the scale: alpha, or Ginibre's beta.
         values : array_like, optional
             Increasing values. By default 25, which reach a little past the interval.
         level : float, default 0.95
@@ -341,6 +343,13 @@ class FitResult:
 
     def _identity(self) -> tuple[object, ...]:
         return self._estimator, self.patterns
+
+    def _as_named_before(self) -> FitResult:
+        """Return the fit as older checkpoints know it: "auto" chose "edge-corrected" for some."""
+        if self._estimator.options.get("likelihood") != "exact":
+            return self
+        options = {**self._estimator.options, "likelihood": "edge-corrected"}
+        return replace(self, _estimator=replace(self._estimator, options=options))
 
     @property
     def _peak_bytes(self) -> float:

@@ -2,8 +2,10 @@
 
 import itertools
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from dppstat._types import Floats
 from dppstat.errors import ExistenceError, InputError
@@ -14,18 +16,32 @@ from dppstat.models.base import Model
 _STEPS = (1e-2, 2e-3, 4e-4)
 
 
-def standard_errors(likelihood: Criterion, model: Model, names: Sequence[str]) -> Floats:
-    """Invert the log-likelihood's curvature in these parameters; NaN where it has no peak."""
+class Covariance(NamedTuple):
+    """The covariance matrix of some parameters, in units of a small step in each."""
+
+    steps: dict[str, float]
+    matrix: Floats
+
+    @property
+    def errors(self) -> pd.Series:
+        """The standard errors."""
+        return pd.Series(self.steps, dtype=float) * np.sqrt(self.matrix.diagonal())
+
+
+def covariance(likelihood: Criterion, model: Model, names: Sequence[str]) -> Covariance | None:
+    """Invert the log-likelihood's curvature in these parameters; None where it has no peak."""
     scales = np.array([1.0 if name == "angle" else abs(model.params[name]) for name in names])
-    for step in _STEPS:
+    for steps in np.multiply.outer(_STEPS, scales):
         try:
-            information = -_hessian(likelihood, model, names, step * scales)
+            information = -_hessian(likelihood, model, names, steps)
         except (ExistenceError, InputError):
             continue
         if np.isfinite(information).all() and (np.linalg.eigvalsh(information) > 0).all():
-            return np.sqrt(np.linalg.inv(information).diagonal()) * step * scales
+            return Covariance(
+                dict(zip(names, steps.tolist(), strict=True)), np.linalg.inv(information)
+            )
         break
-    return np.full(len(names), np.nan)
+    return None
 
 
 def _hessian(likelihood: Criterion, model: Model, names: Sequence[str], steps: Floats) -> Floats:

@@ -20,6 +20,7 @@ from dppstat._types import Floats
 from dppstat.errors import ExistenceError, InputError
 from dppstat.fitting.estimator import Estimate, Estimator
 from dppstat.fitting.search.best_model import NoLikelihoodError
+from dppstat.models.stationary.poisson import Poisson
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -28,6 +29,7 @@ _POINTS = 25  # Enough for a smooth plot. Each is a whole fit.
 _DEVIANCE_SHOWN = 4.0  # How far the plot goes past the limit of the interval.
 _FAR = 1e4  # Stands for an infinite deviance, which a root finder cannot use.
 _WIDE = 100.0
+_ERRORS_SEARCHED = 6.0  # Of the Poisson fit's, on each side of a trend's coefficient.
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -105,19 +107,24 @@ class Profiler:
                 f"{estimator.method!r}. "
                 f"Use {argument('FitResult', 'bootstrap')}."
             )
-        if not (estimator.searched and estimator.is_searched):
+        if not (names := profiled(estimator, estimate)):
             raise InputError(
                 "This fit has searched no parameter. "
                 + in_python("Use fit.conf_int().", "Leave the profile out.")
             )
-        check_choice("name", name, estimator.searched)
+        check_choice("name", name, names)
         self._estimator, self._estimate, self._name = estimator, estimate, name
-        self.centre = estimate.stationary.params[name]
-        self._peak = estimate.criterion(estimate.stationary).value
+        self._criterion = estimate.criterion.suited_to(estimate.stationary)
+        self.centre = {**estimate.stationary.params, **estimate.params}[name]
+        self._peak = self._criterion(estimate.stationary).value
         self._held_at = cache(self._refit)
-        self._space = estimator.space(estimate.step, estimate.criterion)
-        low, high = self.centre - math.pi / 2, self.centre + math.pi / 2
-        if not (estimator.anisotropic and name == "angle"):
+        self._space = estimator.space(estimate.step, self._criterion)
+        if name in self._criterion.coefficients:
+            reach = _ERRORS_SEARCHED * estimate.step.errors(Poisson(rho=1))[name]
+            low, high = self.centre - reach, self.centre + reach
+        elif estimator.anisotropic and name == "angle":
+            low, high = self.centre - math.pi / 2, self.centre + math.pi / 2
+        else:
             low, high = self._space.extent(name)
         self._limits = min(low, self.centre), max(high, self.centre)
 
@@ -173,9 +180,13 @@ class Profiler:
         return max(2 * (self._peak - found.evaluation.value), 0.0) if found else math.inf
 
     def _refit(self, value: float) -> Estimate | None:
-        held = self._estimator.holding(self._name, value)
+        estimator, criterion = self._estimator, self._criterion
+        if self._name in criterion.coefficients:
+            criterion = criterion.holding(self._name, value)
+        else:
+            estimator = estimator.holding(self._name, value)
         try:
-            return held.second_step(self._estimate.step, self._estimate.criterion)
+            return estimator.second_step(self._estimate.step, criterion)
         except (ExistenceError, NoLikelihoodError):
             return None
 
@@ -198,6 +209,11 @@ class Profiler:
             return at(scipy.optimize.brentq(excess, 0, 1, xtol=1e-3 * tolerance, rtol=tolerance))
 
         return crossing(self._limits[0]), crossing(self._limits[1])
+
+
+def profiled(estimator: Estimator, estimate: Estimate) -> list[str]:
+    """Name the parameters over which a fit has searched."""
+    return [*estimate.criterion.coefficients, *estimator.searched] * estimator.is_searched
 
 
 def _critical(level: float) -> float:

@@ -30,6 +30,12 @@ def notes_on_fit(fit: Any) -> list[str]:
             f"The fit is on the boundary {scale} = {scale}_max: the family cannot be more "
             "repulsive at this intensity, and the pattern may be more regular than the model."
         )
+        if fit._estimate.criterion.coefficients:
+            notes.append(
+                "There a lower peak of the trend makes room for more repulsion, so the likelihood "
+                "flattens the trend, and may put a slope at exactly 0. "
+                f"{argument('fit', 'method', 'contrast')} fits the trend on its own."
+            )
     for name, end in fit._estimate.search_limits.items():
         meaning = "the model is Poisson in effect" if name == scale else "it is not identified"
         notes.append(f"{name} is at the {end} end of the range searched: {meaning}.")

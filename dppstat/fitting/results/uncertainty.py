@@ -12,7 +12,7 @@ import pandas as pd
 
 from dppstat._remedies import argument
 from dppstat.fitting.estimator import Estimate, Estimator
-from dppstat.fitting.results.hessian import standard_errors
+from dppstat.fitting.results.hessian import covariance
 from dppstat.models.capabilities import HasExistenceBound
 
 _Z_95 = 1.96
@@ -66,6 +66,8 @@ def uncertainty_of(estimator: Estimator, estimate: Estimate, at_boundary: bool) 
         if isinstance(model, HasExistenceBound) and model.repulsiveness < 1 - 1e-9:
             errors["rho"] = math.sqrt(model.rho * (1 - model.repulsiveness) / volume)
     if not names:
+        if estimate.criterion.coefficients and not at_boundary:
+            errors.update(estimate.criterion.intensity_errors(model, {}, np.empty((0, 0))))
         return Uncertainty(errors, [])
 
     def left_out(reason: str, *methods: str) -> Uncertainty:
@@ -82,9 +84,10 @@ def uncertainty_of(estimator: Estimator, estimate: Estimate, at_boundary: bool) 
         return left_out("they do not hold at the edge of the parameter space")
     if estimate.criterion.has_jumps and root._spectral_cutoff() is not None:
         return left_out("a spectral density with a sharp cutoff makes this likelihood uneven")
-    found = pd.Series(standard_errors(estimate.criterion, model, names), index=names)
-    if found.isna().any():
+    criterion = estimate.criterion.suited_to(model)  # That of a loaded fit is not yet.
+    if (spread := covariance(criterion, model, names)) is None:
         return left_out("the likelihood has no clear peak, so these data do not identify them")
+    found = spread.errors
     for name, allowed in root._shape_ranges().items():
         excess = model.params[name] - allowed.lowest(model.params)
         if name in names and _Z_95 * found[name] > excess:
@@ -92,6 +95,7 @@ def uncertainty_of(estimator: Estimator, estimate: Estimate, at_boundary: bool) 
                 f"these data do not identify {name}; hold it with {argument('fit', 'fixed')}"
             )
     errors[names] = found
+    errors.update(criterion.intensity_errors(model, *spread))
     if {"ratio", "angle"} <= set(names) and _Z_95 * found["ratio"] > model.params["ratio"] - 1:
         errors["angle"] = np.nan
         return Uncertainty(errors, ["The ratio may well be 1, so the angle is not identified."])

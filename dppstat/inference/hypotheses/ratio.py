@@ -44,7 +44,8 @@ def likelihood_ratio_test(
     Parameters
     ----------
     null_fit, alternative_fit : FitResult
-        Fits of the same data by the same likelihood. The null may be a Poisson model.
+        Fits of the same data by the same likelihood, which may differ in the family, the trend or
+        both. The null may be a Poisson model.
     nsim : int, default 999
     rng, workers, progress, checkpoint
         As for `simulate_many`.
@@ -84,7 +85,7 @@ def contrast_test(
     """Test a fit by contrast against another, as `likelihood_ratio_test` does fits by likelihood.
 
     The statistic is the gain D₀ − D₁ in the contrast (Lavancier, Møller and Rubak 2015, section
-    5.2, for D). It serves models with a trend, which have no likelihood.
+    5.2, for D).
 
     Parameters
     ----------
@@ -191,8 +192,8 @@ def _refitted_gain(
     rng: np.random.Generator,
 ) -> float:
     return _gain(
-        converged(null(patterns)),
-        converged(alternative(patterns)),
+        converged(null(patterns)).refined(),
+        converged(alternative(patterns)).refined(),
         null.entry.is_likelihood,
         nested,
     )

@@ -51,6 +51,7 @@ class Transformation:
         self.forward, self.inverse, self._given_jacobian = forward, inverse, jacobian
 
     def _forward(self, points: Floats) -> Floats:
+        """Map points to the data's space, and check the result."""
         return _checked("forward", self.forward, points, points.shape)
 
     def _inverse(self, points: Floats) -> Floats:

@@ -1,0 +1,1 @@
+"""The exact likelihood's determinants, as sums over blocks of tiles."""

@@ -1,0 +1,174 @@
+"""A pattern at one resolution, and the finer ones that a model may need."""
+
+import dataclasses
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from dppstat._types import Floats
+from dppstat.fitting.criterion import Evaluation
+from dppstat.fitting.intensity.thinning import Thinning
+from dppstat.fitting.likelihoods.tiles.accuracy import Forecast, Load
+from dppstat.fitting.likelihoods.tiles.interaction import Interaction, Kernel, Retention
+from dppstat.fitting.likelihoods.tiles.resolution import Resolution
+from dppstat.geometry.pattern import PointPattern
+from dppstat.geometry.quadrature import spread_points
+from dppstat.models.derived.maps import LinearMap
+from dppstat.models.stationary.isotropic import IsotropicDPP
+
+# A search's error, over √n. An estimate then moves by under a twentieth of a standard error.
+_GOAL_OF_A_SEARCH = 0.012
+# A reported value's error: a floor, and a part in n that gives way to one in √n at 1,600 points.
+_GOAL_FLOOR, _GOAL_PER_POINT, _GOAL_PER_ROOT = 1e-3, 2.5e-5, 1e-3
+# The operations that are always allowed, and the multiple of a plain search's evaluation that is.
+_WORK_OF_A_SEARCH, _WORK_OF_A_REPORT = (2e9, 5), (4e10, 12)
+_GREATEST_MISMATCH = 1.3  # Of a model's spacing or stretch, to those that the tiles were cut for.
+_LEAST_GAIN = 5  # A report's tolerance is so many times under the search's, to check that too.
+_MOST_REFINEMENTS = 3
+_PLACES_SAMPLED = 1024
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Discretised:
+    """A pattern, with its thinning if any, on tiles that are square once a `frame` is undone.
+
+    Its methods take an isotropic model, and the stretch that keeps volume if there is one.
+    """
+
+    pattern: PointPattern
+    thinning: Thinning | None
+    resolution: Resolution
+    frame: LinearMap | None = None
+
+    @cached_property
+    def interaction(self) -> Interaction:
+        """The tiles, in the space where the frame is undone."""
+        return Interaction(self._seen[0], self.resolution, self._seen[1])
+
+    def places(self) -> tuple[Floats, Floats]:
+        """Return the points and the nodes of the `interaction`, in the data's space."""
+        points, nodes = self.interaction.points, self.interaction.nodes
+        if self.frame is None:
+            return points, nodes
+        return self.frame._forward(points), self.frame._forward(nodes)
+
+    def thinned_by(self, thinning: Thinning) -> "Discretised":
+        """Return the same resolution with another thinning."""
+        return dataclasses.replace(self, thinning=thinning)
+
+    def kernel(self, model: IsotropicDPP, stretch: LinearMap | None) -> Kernel:
+        """Prepare a model for the `interaction`."""
+        return self.interaction.kernel(model, self._relative(stretch))
+
+    def evaluate(self, model: IsotropicDPP, stretch: LinearMap | None) -> Evaluation:
+        """Return the gain over the Poisson process of the same intensity."""
+        return self.interaction.evaluate(self.kernel(model, stretch), self._retention)
+
+    def suited_to(self, model: IsotropicDPP, stretch: LinearMap | None) -> "Discretised":
+        """Return tiles on which to search near this model: these, unless they are too coarse."""
+        framed = self._framed(stretch, _GREATEST_MISMATCH)
+        forecast, goal = (
+            Forecast(model, framed._load, is_for_search=True),
+            _GOAL_OF_A_SEARCH * math.sqrt(self._count + 1),
+        )
+        plain = Resolution.for_a_search(forecast.spacing, model.d)
+        is_alike = abs(math.log(plain.spacing / self.resolution.spacing)) < math.log(
+            _GREATEST_MISMATCH
+        )
+        if not is_alike:
+            framed = dataclasses.replace(framed, resolution=plain)
+        error = forecast.error(framed.resolution)
+        if error <= goal + forecast.bias(framed.resolution):
+            return framed
+        finer = forecast.resolution_for(
+            goal, framed._budget(plain, *_WORK_OF_A_SEARCH), plain.tolerance
+        )
+        is_better = forecast.error(finer) < error / 1.5
+        return dataclasses.replace(framed, resolution=finer) if is_better else framed
+
+    def refined(
+        self, model: IsotropicDPP, stretch: LinearMap | None, found: Evaluation
+    ) -> Evaluation:
+        """Evaluate on finer tiles, and return the value with its whole error.
+
+        If the value changes by more than was foreseen, the forecast does not suit these data. The
+        change then stands for the error, and the tiles are refined again.
+        """
+        framed, count = self._framed(stretch, 1 + 1e-9), self._count
+        forecast = Forecast(model, framed._load)
+        plain, before = Resolution.for_a_search(forecast.spacing, model.d), self.resolution
+        goal = _GOAL_FLOOR + min(_GOAL_PER_POINT * count, _GOAL_PER_ROOT * math.sqrt(count))
+        most_work, error = framed._budget(plain, *_WORK_OF_A_REPORT), forecast.error(before)
+        for attempt in range(_MOST_REFINEMENTS):
+            loosest = min(plain.tolerance, before.tolerance) / _LEAST_GAIN
+            finer = forecast.resolution_for(goal / _LEAST_GAIN**attempt, most_work, loosest)
+            if found.value == -math.inf or (attempt and framed._load.work(finer) > most_work):
+                break
+            closer = dataclasses.replace(framed, resolution=finer).evaluate(model, stretch)
+            change, foreseen = abs(closer.value - found.value), forecast.error(before)
+            found, before, error = closer, finer, forecast.error(finer)
+            if change <= foreseen:
+                break
+            error = max(error, change)
+            if change <= goal:
+                break
+        return found.plus(Evaluation(0.0, error))
+
+    def foreseen_error(self, model: IsotropicDPP) -> float:
+        """Return the error that these tiles may leave."""
+        return Forecast(model, self._load).error(self.resolution)
+
+    def __getstate__(self) -> dict[str, Any]:
+        # The tiles are many times the pattern's size, and quick to cut again.
+        return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+
+    @property
+    def _count(self) -> int:
+        return len(self.pattern)
+
+    def _budget(self, plain: Resolution, least: float, multiple: float) -> float:
+        return max(least, multiple * self._load.work(plain))
+
+    def _framed(self, stretch: LinearMap | None, mismatch: float) -> "Discretised":
+        """Return tiles that follow a stretch, if these are too far from it and the window can."""
+        relative = self._relative(stretch)
+        if relative is None or np.linalg.cond(relative.matrix) <= mismatch:
+            return self
+        window = self.pattern.window
+        is_diagonal = stretch is None or np.count_nonzero(stretch.matrix) == window.d
+        can_follow = window.d <= 2 or (window._is_box and is_diagonal)
+        return dataclasses.replace(self, frame=stretch) if can_follow else self
+
+    def _relative(self, stretch: LinearMap | None) -> LinearMap | None:
+        if self.frame is None or stretch == self.frame:
+            return stretch if self.frame is None else None
+        return LinearMap(
+            self.frame.metric
+            @ (np.eye(len(self.frame.matrix)) if stretch is None else stretch.matrix)
+        )
+
+    @cached_property
+    def _seen(self) -> tuple[PointPattern, Thinning | None]:
+        if self.frame is None:
+            return self.pattern, self.thinning
+        window, points = (
+            self.frame._preimage(self.pattern.window),
+            self.frame._inverse(self.pattern.points),
+        )
+        thinning = self.thinning and self.thinning.pulled_back(self.frame)
+        return PointPattern._from_valid(points, window, {}), thinning
+
+    @cached_property
+    def _retention(self) -> Retention | None:
+        return self.thinning and Retention(*map(self.thinning.at, self.places()))
+
+    @cached_property
+    def _load(self) -> Load:
+        pattern, thinning = self._seen
+        if thinning is None:
+            return Load(len(pattern), pattern.window)
+        chances = thinning.at(spread_points(pattern.window, _PLACES_SAMPLED))
+        mean, square = (max(float(np.mean(chances**k)), 1 / len(chances)) for k in (1, 2))
+        return Load(len(pattern), pattern.window, mean, square, is_thinned=True)

@@ -1,0 +1,103 @@
+"""Maximising a smooth, nearly quadratic function under many linear constraints.
+
+SciPy's solvers carry every constraint through every step, and here there are up to a million, of
+which a few bind. Nor do they start from a known curvature, which saves most of the evaluations.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+from scipy.linalg import solve_triangular
+
+from dppstat._types import Floats
+
+_SLACK = 1e-10  # A constraint that is broken by less is met, but for rounding.
+_MOST_CONSTRAINTS, _MOST_STEPS, _MOST_HALVINGS = 400, 60, 8  # Far more than a sound problem needs.
+
+
+class Constraints(NamedTuple):
+    """The positions x with ``rows @ x <= limits``."""
+
+    rows: Floats
+    limits: Floats
+
+
+class Climb(NamedTuple):
+    """Where a climb has ended, the value there, and whether it has met its tolerance."""
+
+    position: Floats
+    value: float
+    converged: bool
+
+
+def best_step(
+    start: Floats, gradient: Floats, curvature: Floats, constraints: Constraints
+) -> Floats | None:
+    """Maximise gᵀs − ½ sᵀHs over the steps that end in the feasible set; None if that is empty.
+
+    The worst broken constraint is added until none is. Each problem with a few of them is one of
+    least distance, which non-negative least squares solve (Lawson and Hanson 1974, chapter 23).
+    """
+    root = np.linalg.cholesky(curvature)
+    free = step = np.linalg.solve(curvature, gradient)
+    binding: list[int] = []
+    for _ in range(_MOST_CONSTRAINTS):
+        excess = constraints.rows @ (start + step) - constraints.limits
+        if excess[worst := int(excess.argmax())] <= _SLACK or worst in binding:
+            break
+        binding.append(worst)
+        rows = constraints.rows[binding]
+        normals = -solve_triangular(root, rows.T, lower=True)
+        needs = rows @ (start + free) - constraints.limits[binding]
+        # In units in which the step is about 1, as the test for an empty set is absolute.
+        lengths = np.maximum(np.linalg.norm(normals, axis=0), 1e-150)
+        unit = np.abs(needs / lengths).max()
+        system, target = np.vstack([normals, needs / unit]) / lengths, np.eye(len(root) + 1)[-1]
+        residual = (
+            system @ scipy.optimize.nnls(system, target, maxiter=100 * len(binding))[0] - target
+        )
+        if -residual[-1] < 1e-10 or unit > 1e100:
+            return None
+        step = free - unit * solve_triangular(root.T, residual[:-1] / residual[-1])
+    return step
+
+
+def climb(
+    function: Callable[[Floats], tuple[float, Floats]],
+    start: Floats,
+    curvature: Floats,
+    constraints: Constraints,
+    tolerance: Callable[[float], float],
+) -> Climb:
+    """Climb by quasi-Newton steps, until the gain that is foreseen is under the `tolerance`.
+
+    That is a function of the value so far. The last step is taken, and its gain added, unseen.
+    """
+    inside = best_step(start, 0 * start, curvature, constraints)
+    if inside is None:
+        return Climb(start, -math.inf, True)
+    position = start + inside
+    value, gradient = function(position)
+    for _ in range(_MOST_STEPS if value > -math.inf else 0):
+        step = best_step(position, gradient, curvature, constraints)
+        step = 0 * position if step is None else step
+        pull = curvature @ step
+        gain = float((gradient - pull / 2) @ step)
+        if gain <= tolerance(value + gain):
+            return Climb(position + step, value + gain, True)
+        for _ in range(_MOST_HALVINGS):
+            next_value, next_gradient = function(position + step)
+            if next_value >= value - tolerance(value):
+                break
+            step, pull = step / 2, pull / 2
+        else:
+            break
+        change = gradient - next_gradient
+        if change @ step > 0.1 * pull @ step:  # The update of Broyden, Fletcher, Goldfarb, Shanno.
+            curvature = curvature + np.outer(change, change) / (change @ step)
+            curvature -= np.outer(pull, pull) / (pull @ step)
+        position, value, gradient = position + step, next_value, next_gradient
+    return Climb(position, value, value == -math.inf)
