@@ -25,9 +25,9 @@ import re, sys, time
 sys.path[:0] = {first_on_path}
 import numpy as np, shapely, dppstat as dpp
 assert dpp.__file__.startswith(tuple({first_on_path} or [""]))
-towns = dpp.datasets.load("towns")
-dpp.fit(dpp.PointPattern(towns.points, shapely.box(0, 0, 40, 40).buffer(1, 1)), dpp.Gaussian,
-{options}) stored = np.load({path!r})
+cut = shapely.box(0, 0, 40, 40).buffer(1, 1)
+dpp.fit(dpp.PointPattern(dpp.datasets.load("towns").points, cut), dpp.Gaussian, {options})
+stored = np.load({path!r})
 pattern = dpp.PointPattern(stored["points"], shapely.from_wkt(str(stored["window"])))
 start = time.perf_counter()
 fit = dpp.fit(pattern, dpp.Gaussian, {options})

@@ -52,6 +52,16 @@ dpp.pcf(pines, intensity=at_points, divisor="shell").plot(right, model=fit)
 print(f"α = {fit.params['alpha']:.3f} m. LMR have 0.226 m.")
 
 # %% [markdown]
+# Maximum likelihood fits the trend and α together. It gives α a standard error, and lets AIC say
+# what the repulsion and the trend are each worth.
+
+# %%
+joint = dpp.fit(pines, dpp.Gaussian, "mle", trend="polynom(x, y, 3)")
+print(f"α = {joint.params['alpha']:.3f} ± {joint.bse['alpha']:.3f} m")
+no_repulsion = dpp.fit(pines, dpp.Poisson, trend="polynom(x, y, 3)")
+dpp.compare(pines, [joint, no_repulsion, dpp.Poisson])[["llf", "delta_aic", "alpha"]]
+
+# %% [markdown]
 # The envelope fits the trend again to every simulation, as it was fitted to the data. As in LMR's
 # Figure 12, the model passes.
 

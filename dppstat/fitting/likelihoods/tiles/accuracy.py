@@ -133,7 +133,7 @@ class Forecast:
             tolerance = min(max(tolerance, _LEAST_TOLERANCE), loosest)
             found = Resolution(self.spacing, float(side), float(cutoff), tolerance)
             is_least = side <= start.side and cutoff == start.cutoff and tolerance == loosest
-            if is_least or self._load.work(found) <= most_work:
+            if is_least or goal == math.inf or self._load.work(found) <= most_work:
                 return found
             goal *= 1.5
 
