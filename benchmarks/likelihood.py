@@ -1,21 +1,15 @@
 """The exact likelihood, beside the last release's forms of it."""
 
-import io
-import subprocess
-import tarfile
 import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
 import shapely
 import shapely.affinity
-from harness import Spatstat, duration, in_new_process, print_table
+from harness import RELEASE, Spatstat, duration, in_new_process, print_table, release
 
 import dppstat as dpp
 
-RELEASE = "4465846"
 L_SHAPE = shapely.box(0, 0, 2, 2) - shapely.box(1, 1, 2, 2)
 _TURN = 20  # Degrees, so that no edge runs along the tiles.
 
@@ -39,7 +33,7 @@ print(int(re.search("VmHWM:(.*)kB", open("/proc/self/status").read())[1]) * 1024
 def first_fits(_: Spatstat | None) -> None:
     """Time first Gaussian fits on polygons, each in a new process."""
     rows = []
-    with _release() as folder:
+    with release() as folder:
         for name, pattern in (("`ants`", dpp.datasets.load("ants")), ("L-shape", _on_the_l(1000))):
             (ours, error, _), (theirs, before, _) = (
                 _fit(pattern, "likelihood='exact'", each) for each in (None, folder)
@@ -55,7 +49,7 @@ def first_fits(_: Spatstat | None) -> None:
 def exact_growth(_: Spatstat | None) -> None:
     """Fit ever more points on the L-shape, and 100,000 of them on two threads as well."""
     rows, before = [], None
-    with _release() as folder:
+    with release() as folder:
         for n in (10**4, 10**5, 10**6):
             pattern = _on_the_l(n)
             taken, error, peak = _fit(pattern, "likelihood='exact'")
@@ -102,12 +96,3 @@ def _fit(
         return in_new_process(
             script, OPENBLAS_NUM_THREADS=str(threads), MKL_NUM_THREADS=str(threads)
         )
-
-
-@contextmanager
-def _release() -> Iterator[str]:
-    """Unpack the last release from the repository's history."""
-    archive = subprocess.check_output(["git", "archive", RELEASE], cwd=Path(__file__).parents[1])
-    with tempfile.TemporaryDirectory() as folder, tarfile.open(fileobj=io.BytesIO(archive)) as tar:
-        tar.extractall(folder, filter="data")
-        yield folder

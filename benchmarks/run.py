@@ -6,6 +6,7 @@ import cores
 import designs
 import exact
 import fitting
+import intensity
 import large
 import likelihood
 import peers
@@ -30,6 +31,8 @@ BENCHMARKS = [
     likelihood.first_fits,
     likelihood.exact_growth,
     fitting.other_methods,
+    intensity.intensity_maps,
+    intensity.conditional_maps,
     summaries.estimators,
     summaries.growth,
     reading.files,

@@ -3,9 +3,11 @@ from ._version import __version__
 from .errors import DPPWarning, ExistenceError, InputError
 from .fitting.fit import fit
 from .fitting.loglik import loglik
+from .fitting.residuals.conditional import papangelou, papangelou_map
 from .fitting.results.bootstrap import Bootstrap
 from .fitting.results.fit_result import FitResult
 from .fitting.results.profile import Profile
+from .fitting.results.residuals import Residuals, residuals
 from .geometry.ball import Ball
 from .geometry.box import Box
 from .geometry.pattern import PointPattern
@@ -17,6 +19,8 @@ from .inference.compare import compare
 from .inference.envelopes.bands import global_envelope
 from .inference.envelopes.model_check import envelope_test
 from .inference.envelopes.result import EnvelopeResult
+from .inference.hypotheses.classical import ClassicalTest, clark_evans_test, quadrat_test
+from .inference.hypotheses.homogeneity import homogeneity_test
 from .inference.hypotheses.labelling import random_labelling_test
 from .inference.hypotheses.monte_carlo import MonteCarloTest
 from .inference.hypotheses.ratio import contrast_test, likelihood_ratio_test
@@ -52,8 +56,10 @@ from .simulation.displacement import Displacement, displacement
 from .simulation.finite import FiniteDPP
 from .simulation.simulate import simulate, simulate_many
 from .summaries.curve import Curve
+from .summaries.intensity.covariates import CovariateCurve
+from .summaries.intensity.dependence import RocCurve, rhohat, roc
+from .summaries.intensity.kernel import KernelIntensity, kernel_intensity
 from .summaries.neighbours import f_function, g_function, j_function
-from .summaries.papangelou import papangelou, papangelou_map
 from .summaries.pcf import pcf
 from .summaries.ripley import k_function, l_function, r_function
 
@@ -66,6 +72,8 @@ __all__ = [
     "Box",
     "Cauchy",
     "Circular",
+    "ClassicalTest",
+    "CovariateCurve",
     "Curve",
     "DPPWarning",
     "Dirichlet",
@@ -81,6 +89,7 @@ __all__ = [
     "InputError",
     "IsotropicDPP",
     "KernelDPP",
+    "KernelIntensity",
     "L1Exponential",
     "Matern",
     "Model",
@@ -94,6 +103,8 @@ __all__ = [
     "Profile",
     "ProjectionDPP",
     "Raster",
+    "Residuals",
+    "RocCurve",
     "Separable",
     "SpectralDPP",
     "Sphere",
@@ -103,6 +114,7 @@ __all__ = [
     "Transformed",
     "Window",
     "__version__",
+    "clark_evans_test",
     "compare",
     "contrast_test",
     "datasets",
@@ -114,8 +126,10 @@ __all__ = [
     "fit",
     "g_function",
     "global_envelope",
+    "homogeneity_test",
     "j_function",
     "k_function",
+    "kernel_intensity",
     "l_function",
     "likelihood_ratio_test",
     "load",
@@ -123,11 +137,15 @@ __all__ = [
     "papangelou",
     "papangelou_map",
     "pcf",
+    "quadrat_test",
     "r_function",
     "random_labelling_test",
     "read_points",
     "read_raster",
     "read_window",
+    "residuals",
+    "rhohat",
+    "roc",
     "save",
     "shape_parameter",
     "simulate",

@@ -46,6 +46,13 @@ def panels(ax: Axes | None, count: int) -> list[Axes]:
     return [ax, *(ax.figure.add_subplot(grid[index]) for index in range(1, count))]
 
 
+def grid_of_panels(rows: int, columns: int) -> np.ndarray:
+    """Return the Axes of a new figure, in an array."""
+    import matplotlib.pyplot as plt
+
+    return plt.subplots(rows, columns, figsize=(5 * columns, 3.7 * rows), layout="constrained")[1]
+
+
 def shared_legend(axes: Sequence[Axes]) -> None:
     """Put one legend for all the panels in the last."""
     entries = {
@@ -72,12 +79,17 @@ def with_units(label: str, units: str | None, power: int = 1) -> str:
     return f"{label} ({as_text(units)})"
 
 
+def points_per(units: str | None, d: int) -> str:
+    """Return the label of an intensity in up to three dimensions."""
+    measure = with_units("", units, d)[2:-1] or f"unit {('length', 'area', 'volume')[d - 1]}"
+    return f"Points per {measure}"
+
+
 def draw_map(
     ax: Axes, groups: Mapping[str, Floats], mark: str, outlines: Sequence[Floats], units: str | None
 ) -> None:
     """Draw groups of planar points inside the closed outlines of their window, to scale."""
-    for outline in outlines:
-        ax.plot(outline[:, 0], outline[:, 1], color=_GREY, linewidth=1)
+    draw_outlines(ax, outlines)
     count = sum(len(points) for points in groups.values())
     size = min(20.0, max(0.5, 4000 / max(count, 1)))
     handles = [
@@ -100,6 +112,20 @@ def draw_map(
             text.set_text(as_text(name))
     ax.spines[["top", "right"]].set_visible(False)
     ax.set(aspect="equal", xlabel=with_units("x", units), ylabel=with_units("y", units))
+
+
+def draw_outlines(ax: Axes, outlines: Sequence[Floats]) -> None:
+    """Draw the closed curves that bound a window."""
+    for outline in outlines:
+        ax.plot(outline[:, 0], outline[:, 1], color=_GREY, linewidth=1)
+
+
+def draw_points_on_image(ax: Axes, points: Floats) -> None:
+    """Draw points so that they show on any colour."""
+    size = min(14.0, 2500 / max(len(points), 1))
+    ax.scatter(
+        points[:, 0], points[:, 1], s=size, c="white", edgecolors="black", linewidths=0.03 * size
+    )
 
 
 def draw_estimate(ax: Axes, r: Floats, values: Floats, label: str) -> None:
@@ -144,13 +170,21 @@ def draw_histogram(ax: Axes, simulated: Floats, observed: float) -> None:
 
 
 def draw_image(
-    ax: Axes, values: Floats, lower: Floats, upper: Floats, units: str | None, label: str
+    ax: Axes,
+    values: Floats,
+    lower: Floats,
+    upper: Floats,
+    units: str | None,
+    label: str,
+    *,
+    is_signed: bool = False,
 ) -> None:
-    """Draw values on pixels, to scale, with a colour bar."""
-    extent = (lower[0], upper[0], lower[1], upper[1])
-    image = ax.imshow(
-        values, origin="lower", extent=extent, cmap="cividis", interpolation="nearest"
-    )
+    """Draw values on pixels, to scale, with a colour bar; signed ones with white at 0."""
+    extent, colours = (lower[0], upper[0], lower[1], upper[1]), "RdBu_r" if is_signed else "cividis"
+    image = ax.imshow(values, origin="lower", extent=extent, cmap=colours, interpolation="nearest")
+    if is_signed:
+        largest = float(np.nanmax(np.abs(values))) or 1.0
+        image.set_clim(-largest, largest)
     ax.figure.colorbar(image, cax=ax.inset_axes((1.04, 0, 0.04, 1)), label=as_text(label))
     ax.set(xlabel=with_units("x", units), ylabel=with_units("y", units))
 

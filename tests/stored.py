@@ -91,6 +91,15 @@ def facts(value):
             "window": [window.volume, str(window.units), str(window.crs)],
             **cells,
         }
+    if isinstance(value, dpp.KernelIntensity):
+        return {"map": value.values.tolist(), "at points": value.at_points.tolist()}
+    if isinstance(value, dpp.Residuals):
+        return {"total": [value.total], **facts(value.source)}
+    if isinstance(value, dpp.ClassicalTest):
+        return {
+            "test": [value.statistic, value.pvalue],
+            "counts": value.details["observed"].tolist(),
+        }
     if isinstance(value, dpp.Model):
         places = np.array([[1, 2], [20, 21], [21, 22.5], [39, 30]]) + 5e5 * (
             "polynom" in repr(value)
@@ -121,3 +130,19 @@ def facts(value):
         value.to_frame() if hasattr(value, "to_frame") else pd.DataFrame(value.null_distribution)
     )
     return {"table": table.to_numpy().ravel().tolist(), "p": [getattr(value, "pvalue", 0)]}
+
+
+def examples_of_trends():
+    pines = dpp.datasets.load("swedishpines")
+    image = dpp.kernel_intensity(pines, (20, 25), "diggle", pixels=8)
+    joint = dpp.fit(pines, dpp.Gaussian, "mle", trend="x", fixed={"alpha": 4})
+    residuals = dpp.fit(pines, dpp.Poisson, trend="y").residuals("pearson")
+    return {
+        "image": image,
+        "smooth fit": dpp.fit(pines, dpp.Gaussian, "adaptive", trend=image),
+        "joint fit": joint,
+        "residuals": residuals,
+        "lurking": residuals.lurking("x", 3, level=0.5, rng=1),
+        "roc": joint.roc(),
+        "quadrats": dpp.quadrat_test(pines, 3, 2),
+    }

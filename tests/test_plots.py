@@ -109,3 +109,20 @@ def test_maps_of_a_displacement_and_of_the_conditional_intensity_have_units(ax):
 
 def test_a_legend_names_its_mark():
     assert dpp.datasets.load("ants").plot().get_legend().get_title().get_text() == "species"
+
+
+def test_maps_and_curves_of_the_intensity_say_what_they_show():
+    axes, name = Figure().subplots(1, 4), "$wet$"
+    image = dpp.kernel_intensity(TOWNS, 8, pixels=16).plot(axes[0]).images[0]
+    assert image.colorbar.ax.get_ylabel() == "Points per miles²"
+    curve = dpp.rhohat(TOWNS, lambda x, y: x, name=name)
+    assert curve.plot(axes[1]).get_xlabel() == r"\$wet\$"
+    np.testing.assert_array_equal(axes[1].lines[0].get_ydata(), curve.values)
+    assert len(dpp.fit(TOWNS, dpp.Poisson, trend="x").roc().plot(axes[2]).lines) == 3
+    test = dpp.clark_evans_test(TOWNS)
+    assert test.plot(axes[3]).lines[0].get_xdata()[0] == test.statistic
+
+
+def test_the_map_of_residuals_is_white_at_zero(ax):
+    low, high = dpp.fit(TOWNS, dpp.Poisson).residuals().plot(ax).images[0].get_clim()
+    assert -low == high > 0

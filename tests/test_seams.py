@@ -284,7 +284,7 @@ CONTRACTS = {
         "SpectralDPP",
     ],
     "simulation": ["Projected"],
-    "summaries": ["Curve"],
+    "summaries": ["Curve", "KernelIntensity"],
     "fitting": ["FitResult"],
 }
 

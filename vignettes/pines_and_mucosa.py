@@ -37,12 +37,31 @@ NSIM = 2499
 # %% [markdown]
 # ## A trend: the pines
 #
-# The model is a stationary DPP, thinned to a log-cubic intensity. Points then repel over the same
-# distance everywhere. The trend is fitted first, and then α by the contrast on the inhomogeneous g.
-# Compare LMR's Figure 11.
+# Look first. The map has a bandwidth from cross-validation, and the test says that its patches are
+# more than chance.
 
 # %%
 pines = dpp.datasets.load("japanese_pines")
+_, (left, right) = plt.subplots(1, 2, figsize=(10.5, 3.8), layout="constrained")
+dpp.kernel_intensity(pines).plot(left)
+dpp.rhohat(pines, "x").plot(right)
+dpp.homogeneity_test(pines, nsim=NSIM, rng=1)
+
+# %% [markdown]
+# The intensity rises and falls along x, so a straight slope will not do. AIC ranks polynomials of
+# each degree, here for independent points.
+
+# %%
+trends = [dpp.fit(pines, dpp.Poisson, trend=f"polynom(x, y, {degree})") for degree in (1, 2, 3, 4)]
+dpp.compare(pines, [dpp.Poisson, *trends])[["llf", "delta_aic"]].round(1)
+
+# %% [markdown]
+# The quadratic and the cubic are about as good, and we take the cubic, as LMR do.
+# The model is a stationary DPP, thinned to a log-cubic intensity.
+# Points then repel over the same distance everywhere. The trend is fitted first, and then α by the
+# contrast on the inhomogeneous g. Compare LMR's Figure 11.
+
+# %%
 fit = dpp.fit(pines, dpp.Gaussian, trend="polynom(x, y, 3)")
 at_points = fit.model.intensity_at(pines.points)
 
@@ -60,6 +79,14 @@ joint = dpp.fit(pines, dpp.Gaussian, "mle", trend="polynom(x, y, 3)")
 print(f"α = {joint.params['alpha']:.3f} ± {joint.bse['alpha']:.3f} m")
 no_repulsion = dpp.fit(pines, dpp.Poisson, trend="polynom(x, y, 3)")
 dpp.compare(pines, [joint, no_repulsion, dpp.Poisson])[["llf", "delta_aic", "alpha"]]
+
+# %% [markdown]
+# Residuals show where the model still fails. They allow for the repulsion, and the bands come from
+# simulations that are each fitted again.
+
+# %%
+fit.residuals().diagnose(rng=1)
+fit.residuals()
 
 # %% [markdown]
 # The envelope fits the trend again to every simulation, as it was fitted to the data. As in LMR's

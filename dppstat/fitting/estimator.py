@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from dppstat.fitting.criterion import Criterion, Evaluation
 from dppstat.fitting.intensity.binned import Bins, SeparableStep
 from dppstat.fitting.intensity.constant import FirstStep
+from dppstat.fitting.intensity.smooth import Smoothing, SmoothStep
 from dppstat.fitting.intensity.terms import Terms
 from dppstat.fitting.intensity.trend import TrendStep
 from dppstat.fitting.method import Method
@@ -70,6 +71,7 @@ class Estimator:
     terms: Terms | None = None
     separable: Bins | None = None
     keep_aspect: bool = False
+    smoothing: Smoothing | None = None
 
     # The table's entry travels with the estimator, so that a worker needs no table of its own.
     entry: Method = dataclasses.field(init=False, compare=False)
@@ -123,6 +125,8 @@ class Estimator:
         """Estimate the intensity."""
         if self.terms is not None:
             return TrendStep.estimate(patterns[0], self.terms)
+        if self.smoothing is not None:
+            return SmoothStep(patterns[0], self.smoothing)
         if self.separable is not None:
             return SeparableStep(patterns[0], self.separable, self.keep_aspect)
         return FirstStep(patterns)

@@ -14,6 +14,7 @@ from dppstat.errors import InputError
 from dppstat.fitting.diagnostics import misfits
 from dppstat.fitting.estimator import Estimator
 from dppstat.fitting.intensity.binned import Bins
+from dppstat.fitting.intensity.smooth import Smoothing
 from dppstat.fitting.intensity.terms import Covariates, Terms
 from dppstat.fitting.likelihoods.base import Likelihood
 from dppstat.fitting.loglik import warn_if_inexact
@@ -29,6 +30,7 @@ from dppstat.models.checks import require_low_dimension
 from dppstat.models.derived.base import Derived
 from dppstat.models.process import PointProcess
 from dppstat.models.stationary.isotropic import IsotropicDPP
+from dppstat.summaries.intensity.kernel import KernelIntensity
 
 
 def fit(
@@ -48,7 +50,7 @@ def fit(
     correction: str | None = None,
     bandwidth: float | None = None,
     anisotropic: bool = False,
-    trend: str | None = None,
+    trend: str | KernelIntensity | None = None,
     covariates: Covariates | None = None,
     separable: Bins | None = None,
     keep_aspect: bool = False,
@@ -64,6 +66,9 @@ def fit(
     - "composite" maximises Σ log(g(dᵢⱼ) / ∬ g) over the pairs within rmax (Guan 2006).
     - "palm" maximises Σ log(ρ g(dᵢⱼ)) − Σᵢ ρ ∫ g over the ordered pairs within rmax (Tanaka,
       Ogata and Stoyan 2008).
+    - "adaptive" solves Σ w ∇g/g − ∬ w ∇g ρρ = 0 over all pairs, with the weight w(ε/(g − 1)) and
+      w(t) = exp(1/(t² − 1)) for |t| < 1 (Lavancier, Poinas and Waagepetersen 2021). The option
+      ``epsilon`` is 0.01 by default.
 
     Parameters
     ----------
@@ -71,7 +76,7 @@ def fit(
         A list holds independent replicates of one process, in any windows.
     family : type
         `Poisson`, `Ginibre`, a family such as `Gaussian`, or your subclass of `IsotropicDPP`.
-    method : {"auto", "mle", "contrast", "composite", "palm"}
+    method : {"auto", "mle", "contrast", "composite", "palm", "adaptive"}
         "auto" is "mle", or "contrast" for a DPP with a trend.
     likelihood : {"auto", "periodic", "exact", "convolution", "edge-corrected", "local"}
         See `loglik`. "auto" is "periodic" on a box that is at least six mean spacings across and
@@ -94,10 +99,11 @@ def fit(
         As for `k_function` and `pcf`. The correction is by default "isotropic".
     anisotropic : bool, default False
         Fit an `Anisotropic` model in the plane, with its ``ratio`` and ``angle``, by likelihood.
-    trend : str, optional
+    trend : str or KernelIntensity, optional
         A formula for the logarithm of the intensity, in ``x``, ``y`` and the covariates, such as
         ``"polynom(x, y, 2) + slope + C(soil)"``. "mle" fits it together with the repulsion, and
-        "contrast" first, by the Poisson likelihood. The model is `Thinned`.
+        "contrast" and "adaptive" first, by the Poisson likelihood. These two also take the
+        pattern's `kernel_intensity`. The model is `Thinned`.
     covariates : mapping, optional
         Functions of arrays x, y, or rasters, by name. Text values are categories.
     separable : sequence, optional
@@ -107,7 +113,7 @@ def fit(
     keep_aspect : bool, default False
         Map to a box of the window's shape instead of a cube.
     **options
-        Those of any further method in the table of estimators.
+        ``epsilon``, and those of any further method in the table of estimators.
 
     Returns
     -------
@@ -137,7 +143,8 @@ def fit(
         refuse_sphere("A fit")
     require_low_dimension(patterns[0].window, "A fit")
     has_trend, is_separable = trend is not None, separable is not None
-    entry = _method_for(method, family, has_trend)
+    image = trend if isinstance(trend, KernelIntensity) else None
+    entry = _method_for(method, family, has_trend, is_smooth=image is not None)
     options |= {
         "likelihood": None if likelihood == "auto" else likelihood,
         "neighbours": neighbours,
@@ -148,6 +155,7 @@ def fit(
     spell = partial(argument, "fit")
     by_likelihood = _methods_that(lambda each: each.is_likelihood)
     with_trend = _methods_that(lambda each: each.takes_trend(family))
+    in_two_steps = _methods_that(lambda each: each.takes_trend(family) and not each.is_likelihood)
     varies, is_varying = spell("trend" if has_trend else "separable"), has_trend or is_separable
     can_stretch = issubclass(family, IsotropicDPP) and patterns[0].window.d == 2
     conflicts = {
@@ -157,7 +165,10 @@ def fit(
         and not entry.is_likelihood,
         f"{spell('anisotropic', True)} needs a stationary family in the plane": anisotropic
         and not can_stretch,
-        "covariates need a trend that uses them": covariates is not None and not has_trend,
+        "covariates need a trend that uses them": covariates is not None
+        and (not has_trend or image is not None),
+        f"a kernel estimate as the trend needs {in_two_steps}": image is not None
+        and (entry.is_likelihood or not entry.takes_trend(family)),
         f"{spell('keep_aspect', True)} needs {spell('separable')}": keep_aspect
         and not is_separable,
         f"{spell('trend')} and {spell('separable')} are two models of the intensity": has_trend
@@ -179,7 +190,10 @@ def fit(
         fixed=held,
         rho="joint" if rho == "joint" and issubclass(family, Searchable) else "count",
         anisotropic=bool(anisotropic),
-        terms=None if trend is None else _terms(trend, covariates, patterns[0], family),
+        terms=None
+        if trend is None or isinstance(trend, KernelIntensity)
+        else _terms(trend, covariates, patterns[0], family),
+        smoothing=None if image is None else Smoothing.of(image, patterns[0]),
         separable=separable,
         keep_aspect=bool(keep_aspect),
     )
@@ -214,11 +228,12 @@ def fit_with(estimator: Estimator, patterns: Sequence[PointPattern]) -> FitResul
     return result
 
 
-def _method_for(name: str, family: type[PointProcess], has_trend: bool) -> Method:
+def _method_for(name: str, family: type[PointProcess], has_trend: bool, is_smooth: bool) -> Method:
     check_choice("method", name, ["auto", *METHODS.names])
     able = [each for each in METHODS if each.supports(family)]
     if name == "auto":
-        return next((each for each in able if each.is_default(family, has_trend)), able[0])
+        usual = (each for each in able if not (is_smooth and each.is_likelihood))
+        return next((each for each in usual if each.is_default(family, has_trend)), able[0])
     if METHODS[name] not in able:
         raise InputError(
             f"The method {name!r} cannot fit the {family.__name__} family. Use "

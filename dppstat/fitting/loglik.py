@@ -1,27 +1,19 @@
 """The log-likelihood of a given model."""
 
-import dataclasses
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
-
-import numpy as np
 
 from dppstat._arguments import check_choice
 from dppstat._memory import explaining_memory
 from dppstat._warnings import each_warning_once, warn
 from dppstat.errors import InputError
 from dppstat.fitting.criterion import Evaluation
-from dppstat.fitting.intensity.thinning import Thinning
 from dppstat.fitting.likelihoods.base import Likelihood
+from dppstat.fitting.likelihoods.pulled_back import pulled_back
 from dppstat.fitting.likelihoods.table import FORMS, default_form, likelihood_of
 from dppstat.geometry.pattern import PointPattern, as_replicates
 from dppstat.models.base import Model
-from dppstat.models.capabilities import HasSpectralDensity
 from dppstat.models.checks import require_low_dimension, require_model_on
-from dppstat.models.derived.maps import LinearMap
-from dppstat.models.derived.thinned import Thinned
-from dppstat.models.derived.transformed import Transformed
 
 
 @explaining_memory("the evaluation of the likelihood")
@@ -93,7 +85,7 @@ def loglik(
     require_model_on(model, patterns[0].window)
     require_low_dimension(patterns[0].window, "A likelihood")
     family, total = type(model._root), 0.0
-    pulled = [_pulled_back(model, each, None) for each in patterns]
+    pulled = [pulled_back(model, each, None) for each in patterns]
     has_trend = pulled[0].thinning is not None
     mapped = [each.pattern for each in pulled]
     form = chosen.pop() if chosen else default_form(mapped, [family], has_trend)
@@ -120,34 +112,3 @@ def warn_if_inexact(model: Model, likelihood: Likelihood, evaluation: Evaluation
     else:
         return
     warn(message)
-
-
-class _PulledBack(NamedTuple):
-    """A model that likelihoods take, the data and the thinning in its space, and what that adds."""
-
-    model: Any
-    pattern: PointPattern
-    thinning: Thinning | None
-    change: float = 0.0
-
-
-def _pulled_back(model: Any, pattern: PointPattern, thinning: Thinning | None) -> _PulledBack:
-    if isinstance(model, Thinned):
-        if callable(model.retention):
-            own = Thinning.of(model.retention)
-            return _pulled_back(model.base, pattern, own.times(thinning) if thinning else own)
-        return _pulled_back(model._reduced("The likelihood"), pattern, thinning)
-    if not isinstance(model, Transformed):
-        return _PulledBack(model, pattern, thinning)
-    transformation, base = model.transformation, model.base
-    if isinstance(transformation, LinearMap):
-        if isinstance(base, Thinned) and not callable(base.retention):
-            base = base._reduced("The likelihood")
-        if base is base._root and isinstance(base, HasSpectralDensity):
-            return _PulledBack(dataclasses.replace(model, base=base), pattern, thinning)
-    window = transformation._preimage(pattern.window)
-    mapped = PointPattern._from_valid(transformation._inverse(pattern.points), window, {})
-    found = _pulled_back(base, mapped, thinning and thinning.pulled_back(transformation))
-    with np.errstate(divide="ignore"):
-        change = float(np.log(model._jacobian(pattern.points)).sum())
-    return found._replace(change=found.change + change + pattern.window.volume - window.volume)

@@ -1,6 +1,7 @@
 """The table of estimators, which `fit`, the command line and saved files read."""
 
 from dppstat._registry import Registry
+from dppstat.fitting.criteria.adaptive import AdaptiveComposite
 from dppstat.fitting.criteria.contrast import MinimumContrast
 from dppstat.fitting.criteria.pairwise import MaximumComposite, MaximumPalm
 from dppstat.fitting.likelihoods.table import MaximumLikelihood
@@ -8,5 +9,12 @@ from dppstat.fitting.method import Method
 
 # "auto" is the first that supports the family, and is a default with its trend if it has one.
 METHODS = Registry[Method](
-    "method", [MaximumLikelihood(), MinimumContrast(), MaximumComposite(), MaximumPalm()]
+    "method",
+    [
+        MaximumLikelihood(),
+        MinimumContrast(),
+        MaximumComposite(),
+        MaximumPalm(),
+        AdaptiveComposite(),
+    ],
 )

@@ -96,6 +96,10 @@ class Raster:
                 values[lacking] = np.where(np.isnan(beside), values[lacking], beside)
         return values.reshape(across.shape)
 
+    def _as_intensity(self, points: Floats) -> np.ndarray:
+        """Return the values by which a summary weighs these points."""
+        return self(*points.T)
+
     def _at(self, places: Floats) -> np.ndarray:
         """Return the values at these places, given in pixels from the lower corner."""
         last = np.array(self.values.shape[::-1]) - 1

@@ -71,7 +71,7 @@ class Tiling:
         Whether each tile lies inside the window.
     """
 
-    def __init__(self, window: Window, side: float, points: Floats) -> None:
+    def __init__(self, window: Window, side: float | Floats, points: Floats) -> None:
         self.window, self.counts = window, tiles_along(window, side)
         self.sides = window.sides / self.counts
         self.volume = math.prod(self.sides)
@@ -101,6 +101,13 @@ class Tiling:
     def within(self, points: Floats, tiles: Integers) -> Floats:
         """Return the coordinates of points in their tiles, from −1 to 1."""
         return 2 * ((points - self.window.lower) / self.sides - self.cells[tiles]) - 1
+
+    def volumes(self) -> Floats:
+        """Return the volume of each tile that is inside the window."""
+        rule = self.quadrature(
+            np.where(self.is_whole, 0, 8 if isinstance(self.window, Ball) else 2)
+        )
+        return np.where(self.is_whole, self.volume, rule.sums(np.ones(len(rule.weights))))
 
     def near_the_edge(self, distance: float) -> Booleans:
         """Tell which tiles may come within a distance of the window's boundary."""
@@ -222,7 +229,7 @@ class Tiling:
         return (lower + unit * (upper - lower))[is_kept], weights[is_kept], owners[is_kept]
 
 
-def tiles_along(window: Window, side: float) -> Integers:
+def tiles_along(window: Window, side: float | Floats) -> Integers:
     """Return how many tiles of about this side divide each side of the bounding box."""
     return np.round(window.sides / side).clip(1, 2**20 if window.d > 2 else 2**30).astype(int)
 

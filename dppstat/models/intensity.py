@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from dppstat._arguments import as_floats
 from dppstat._types import Floats
 from dppstat.errors import InputError
+from dppstat.geometry.raster import Raster
 from dppstat.geometry.window import format_position
 
 Intensity: TypeAlias = ArrayLike | Callable[..., ArrayLike]
@@ -17,6 +18,8 @@ Intensity: TypeAlias = ArrayLike | Callable[..., ArrayLike]
 
 def intensity_at(intensity: Intensity, points: Floats, zero_remedy: str = "") -> Floats:
     """Return a positive intensity at each point, from a number, values, a function or a Raster."""
+    if isinstance(intensity, Raster) and points.shape[1] == 2:
+        intensity = intensity._as_intensity(points)
     values = as_floats("intensity", values_at("intensity", intensity, points))
     if (bad := np.flatnonzero(~(np.isfinite(values) & (values > 0)))).size:
         raise InputError(

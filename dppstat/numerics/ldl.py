@@ -41,7 +41,7 @@ def factorise(matrix: Floats, pivots: Floats, first: int, last: int, scratch: Fl
     """
     sums = np.empty((PANEL, PANEL))
     for i in range(first, last, PANEL):
-        _substitute(matrix, START, i, matrix, i, sums)
+        substitute(matrix, START, i, matrix, i, sums)
         for row in range(PANEL):
             for k in range(i):
                 scratch[row, k] = matrix[np.uint64(i + row), k]
@@ -60,15 +60,15 @@ def factorise(matrix: Floats, pivots: Floats, first: int, last: int, scratch: Fl
 
 
 @compiled
-def invert_factor(factor: Floats, order: int, rows: Floats) -> None:
-    """Fill the upper triangle of `rows` with the inverse of Lᵀ."""
+def invert_factor(factor: Floats, first: int, order: int, rows: Floats) -> None:
+    """Fill the upper triangle of `rows` with the inverse of Lᵀ, from the row `first` on."""
     sums = np.empty((PANEL, PANEL))
-    for i in range(0, order, PANEL):
+    for i in range(first, order, PANEL):
         for row in range(i, i + PANEL):
             for k in range(i, order):
                 rows[np.uint64(row), np.uint64(k)] = 0.0
             rows[row, row] = 1.0
-        _substitute(factor, i, order, rows, i, sums)
+        substitute(factor, i, order, rows, i, sums)
 
 
 @compiled
@@ -90,7 +90,7 @@ def inverse_block(
 
 
 @compiled
-def _substitute(factor: Floats, first: int, last: int, rows: Floats, i: int, sums: Floats) -> None:
+def substitute(factor: Floats, first: int, last: int, rows: Floats, i: int, sums: Floats) -> None:
     """Multiply the panel of rows from i by the inverse of Lᵀ, between these columns."""
     for j in range(first, last, PANEL):
         _products(rows, i, factor, j, first, j, sums)

@@ -9,7 +9,7 @@ import pytest
 from families import Logistic
 from hypothesis import given
 from hypothesis import strategies as st
-from stored import examples, facts
+from stored import examples, examples_of_trends, facts
 
 import dppstat as dpp
 from dppstat.io.saving import documents
@@ -20,7 +20,7 @@ TOWNS = dpp.datasets.load("towns")
 
 @pytest.fixture(scope="module")
 def originals():
-    return examples()
+    return examples() | examples_of_trends()
 
 
 @pytest.fixture
@@ -55,7 +55,7 @@ def test_everything_comes_back_exactly(originals, path):
     assert path.read_text() == text
 
 
-@pytest.mark.parametrize("version", range(1, documents.VERSION + 1))
+@pytest.mark.parametrize("version", [*range(1, documents.VERSION + 1), "1_trends"])
 def test_a_stored_file_of_every_version_opens_whole(version):
     loaded = dpp.load(DATA / f"saved_v{version}.json")
     expected = json.loads((DATA / f"saved_v{version}_facts.json").read_text())

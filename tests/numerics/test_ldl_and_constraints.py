@@ -20,7 +20,7 @@ def test_a_quasi_definite_matrix_has_lapack_s_determinant_and_inverse(order):
     ldl.pad(matrix, order)
     for first, last in ((0, ldl.padded(half)), (ldl.padded(half), size)):
         ldl.factorise(matrix, pivots, first, last, scratch)
-    ldl.invert_factor(matrix, size, rows)
+    ldl.invert_factor(matrix, 0, size, rows)
     ldl.inverse_block(rows, size, half, order, scratch, inverse)
     assert pivots.prod() == pytest.approx(np.linalg.det(whole), rel=1e-9)
     expected = np.linalg.inv(whole)[half:, half:]

@@ -28,13 +28,13 @@ _MOST_NEIGHBOURS = 250
 _CENTRES_PER_PASS = 4096  # Bounds the memory of one step.
 
 # From 0 to 1, with panels that shrink towards 0, where g rises on the scale alpha.
-_RADII, _WIDTHS = line_quadrature(
-    np.concatenate([[0], np.geomspace(1e-5, 0.08, 28), np.linspace(0.1, 1, 46)]), 4
-)
+_PANELS = np.concatenate([[0], np.geomspace(1e-5, 0.08, 28), np.linspace(0.1, 1, 46)])
 
 
 class _Pairwise(Criterion):
     """Holds the distances of the close pairs, and a measure on distances to integrate g with."""
+
+    _nodes_per_panel = 4
 
     def __init__(self, patterns: Sequence[PointPattern], rmax: float | None) -> None:
         d, self._n = patterns[0].window.d, sum(map(len, patterns))
@@ -57,8 +57,9 @@ class _Pairwise(Criterion):
                 f"No two points are within rmax = {self._rmax:g} of each other. Raise "
                 f"{argument('fit', 'rmax')}."
             )
-        self._radii = self._rmax * _RADII.ravel()
-        shells = sphere_area(d) * self._radii ** (d - 1) * self._rmax * _WIDTHS
+        radii, widths = line_quadrature(_PANELS, self._nodes_per_panel)
+        self._radii = self._rmax * radii.ravel()
+        shells = sphere_area(d) * self._radii ** (d - 1) * self._rmax * widths
         self._measure = shells * sum(map(self._exposure, patterns))
 
     @abstractmethod

@@ -79,6 +79,10 @@ class Formula:
         if not description.rhs_termlist:
             self._refuse("has no terms. For a constant intensity, leave it out")
 
+    def variables_in(self, column: str) -> set[str]:
+        """Return the variables in the name of a column, but for the labels of categories."""
+        return self.variables.intersection(re.findall(r"\w+", re.sub(r"\[.*?\]", "", column)))
+
     def learn(self, data: Mapping[str, np.ndarray]) -> Any:
         """Return patsy's description of the columns, with the levels and knots of these data."""
         import patsy

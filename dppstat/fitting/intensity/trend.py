@@ -48,6 +48,12 @@ class LogLinear:
         with np.errstate(over="ignore"):
             return np.exp(self.terms.columns(points) @ self.weights)
 
+    def effect_of(self, variable: str, points: Floats) -> Floats:
+        """Return the sum of the terms that are in this variable alone."""
+        formula = self.terms.formula
+        is_own = [formula.variables_in(name) == {variable} for name in self.terms.names]
+        return self.terms.columns(points) @ (self.weights * is_own)
+
     def __repr__(self) -> str:
         return f"<trend {self.terms.formula.text!r}>"
 

@@ -8,6 +8,7 @@ import math
 from typing import Self
 
 from dppstat._remedies import argument
+from dppstat._types import Floats
 from dppstat.errors import InputError
 from dppstat.fitting.criterion import Evaluation
 from dppstat.fitting.intensity.thinning import Thinning
@@ -73,6 +74,12 @@ class ExactLikelihood(PatternLikelihood):
         poisson = super().__call__(model)
         interaction = found._replace(value=found.value - poisson.value)
         return poisson.plus(self._tiles.refined(*form, interaction))
+
+    def log_ratios(self, model: Model, places: Floats | None) -> tuple[Floats, float]:
+        """Return log(λ/ρ) at these places, or at each point given the others, and its error."""
+        form = self._form(model)
+        assert form is not None
+        return self._tiles.log_ratios(*form, places)
 
     def _form(self, model: Model) -> tuple[IsotropicDPP, LinearMap | None] | None:
         form = isotropic_form(model)

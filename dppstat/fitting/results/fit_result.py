@@ -20,6 +20,7 @@ from dppstat.fitting.estimator import Estimate, Estimator
 from dppstat.fitting.likelihoods.base import poisson_baseline
 from dppstat.fitting.results.bootstrap import Bootstrap, bootstrap
 from dppstat.fitting.results.profile import Profile, Profiler, profiled
+from dppstat.fitting.results.residuals import Residuals
 from dppstat.fitting.results.summary import notes_on_fit, summarise
 from dppstat.fitting.results.uncertainty import (
     Uncertainty,
@@ -32,6 +33,8 @@ from dppstat.geometry.polygon import WindowLike
 from dppstat.models.base import Model
 from dppstat.parallel.checkpoint import Checkpoint, CheckpointLike
 from dppstat.simulation.simulate import simulate
+from dppstat.summaries.intensity.covariates import Covariate
+from dppstat.summaries.intensity.dependence import RocCurve, roc_of
 
 if TYPE_CHECKING:
     from statsmodels.iolib.summary import Summary
@@ -82,7 +85,7 @@ class FitResult:
 
     @property
     def method(self) -> str:
-        """The estimator: "mle", "contrast", "composite" or "palm"."""
+        """The estimator: "mle", "contrast", "composite", "palm" or "adaptive"."""
         return self._estimator.method
 
     @property
@@ -94,6 +97,8 @@ class FitResult:
             settings["anisotropic"] = True
         if estimator.terms is not None:
             settings["trend"] = estimator.terms.formula.text
+        if estimator.smoothing is not None:
+            settings["trend"] = str(estimator.smoothing)
         if estimator.separable is not None:
             settings.update(separable=estimator.separable, keep_aspect=estimator.keep_aspect)
         return settings
@@ -318,6 +323,50 @@ class FitResult:
         }
         return bootstrap(self._estimator, self._estimate, self.patterns, nsim, notes, **running)
 
+    def residuals(self, kind: str = "raw") -> Residuals:
+        """Return what the model leaves unexplained, by its own conditional intensity λ.
+
+        They are Σ h(xᵢ) δ − h λ du (Baddeley, Turner, Møller and Hazelton 2005).
+
+        Parameters
+        ----------
+        kind : {"raw", "pearson", "inverse"}
+            h is 1, 1/√λ or 1/λ.
+
+        Returns
+        -------
+        Residuals
+            With a ``total``, a map, and curves against covariates.
+
+        Examples
+        --------
+        >>> cells = dpp.datasets.load("hamster")
+        >>> fit = dpp.fit(cells, dpp.Gaussian, likelihood="exact", rho="joint")
+        >>> abs(fit.residuals().total) < 0.2
+        True
+        """
+        return Residuals(
+            self, self._lone_pattern("a residual", "dppstat.residuals(fit.model, pattern)"), kind
+        )
+
+    def roc(self) -> RocCurve:
+        """Return the `roc` curve of the fitted intensity, and the one that the model expects.
+
+        Returns
+        -------
+        RocCurve
+
+        Examples
+        --------
+        >>> bei, covariates = dpp.datasets.load("bei"), dpp.datasets.covariates("bei")
+        >>> dpp.fit(bei, dpp.Poisson, trend="elev + grad", covariates=covariates).roc()
+        RocCurve(auc=0.614)
+        """
+        pattern = self._lone_pattern("a ROC curve", "dppstat.roc(pattern, covariate)")
+        nodes, weights = Covariate.of("x", pattern.window).quadrature(pattern.window)
+        at_points, at_nodes = map(self.model._intensity, (pattern.points, nodes))
+        return roc_of(at_points, at_nodes, weights, is_intensity=True)
+
     def summary(self) -> Summary:
         """Return the fit's tables and caveats, which print in a terminal or a notebook."""
         return summarise(self)
@@ -333,6 +382,15 @@ class FitResult:
                     "The replicates have different windows. Give one, as in fit.simulate(window)."
                 )
         return simulate(self.model, window, method, rng=rng)
+
+    def _lone_pattern(self, what: str, remedy: str) -> PointPattern:
+        if len(self.patterns) > 1:
+            raise InputError(
+                f"This fit is of {len(self.patterns)} replicates, and {what} needs one pattern. "
+                "For "
+                f"each of fit.patterns, use {remedy}."
+            )
+        return self.patterns[0]
 
     def _is_of(self, patterns: Sequence[PointPattern]) -> bool:
         """Tell whether these are the data that were fitted."""

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from statsmodels.iolib.summary import Summary
 
 _WIDTH = 78  # That of statsmodels' summaries.
-_INTENSITIES = {"count": "n/|W|", "joint": "joint MLE", "trend": "log-linear trend"}
+_INTENSITIES = {"count": "n/|W|", "joint": "joint MLE"}
 
 
 def notes_on_fit(fit: Any) -> list[str]:
@@ -118,7 +118,9 @@ def _facts(fit: Any) -> tuple[dict[str, str], dict[str, str]]:
         if fit.llf_error >= 5e-4:  # Less would not show in the three decimals of the values.
             right["Numerical error"] = f"{fit.llf_error:.1g}"
     if "rho" in root.params:
-        left["Intensity"] = _INTENSITIES.get(fit.rho_estimator, fit.rho_estimator)
+        left["Intensity"] = {**_INTENSITIES, "trend": fit._estimate.step.label}.get(
+            fit.rho_estimator, fit.rho_estimator
+        )
     left["No. Points"] = str(fit.nobs)
     if len(fit.patterns) > 1:
         left["Replicates"] = str(len(fit.patterns))

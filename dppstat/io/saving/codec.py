@@ -14,11 +14,13 @@ import pandas as pd
 import shapely
 
 from dppstat.errors import InputError
+from dppstat.fitting.intensity.smooth import Smoothing
 from dppstat.fitting.intensity.terms import Terms
 from dppstat.fitting.intensity.trend import Retention
 from dppstat.fitting.results.bootstrap import Bootstrap
 from dppstat.fitting.results.fit_result import FitResult
 from dppstat.fitting.results.profile import Profile
+from dppstat.fitting.results.residuals import Residuals
 from dppstat.geometry.ball import Ball
 from dppstat.geometry.box import Box
 from dppstat.geometry.pattern import PointPattern
@@ -26,6 +28,7 @@ from dppstat.geometry.polygon import Polygon
 from dppstat.geometry.raster import Raster
 from dppstat.geometry.sphere import Sphere
 from dppstat.inference.envelopes.result import EnvelopeResult, Part
+from dppstat.inference.hypotheses.classical import ClassicalTest
 from dppstat.inference.hypotheses.monte_carlo import MonteCarloTest
 from dppstat.io.saving import fits, frames
 from dppstat.models.derived.maps import LinearMap, SeparableMap
@@ -38,6 +41,9 @@ from dppstat.models.process import PointProcess
 from dppstat.models.separable.products import Dirichlet, L1Exponential, Separable
 from dppstat.simulation.marginal import Projected
 from dppstat.summaries.curve import Curve
+from dppstat.summaries.intensity.covariates import CovariateCurve
+from dppstat.summaries.intensity.dependence import RocCurve
+from dppstat.summaries.intensity.kernel import KernelIntensity
 
 _ARRAY_TYPES = {"f": "float64", "i": "int64", "u": "uint64", "b": "bool", "U": "str"}
 _NOT_FINITE = {"nan": math.nan, "inf": math.inf, "-inf": -math.inf}
@@ -169,6 +175,10 @@ _KINDS = {
     "ball": _window(Ball, "center radius"),
     "polygon": _window(Polygon, "geometry"),
     "pattern": _Kind(PointPattern, _pattern_fields, _pattern),
+    "kernel intensity": _attributes(
+        KernelIntensity, "values window points at_points bandwidth correction"
+    ),
+    "smoothing": _attributes(Smoothing, "bandwidth correction pixels"),
     "raster": _attributes(Raster, "values box"),
     "terms": _Kind(Terms, fits.terms_fields, fits.terms),
     "trend": _attributes(Retention, "terms weights maximum"),
@@ -193,6 +203,14 @@ _KINDS = {
         lambda family, d, params: fits.saved_family(family)(d=d, **params),
     ),
     "fit": _Kind(FitResult, fits.fit_fields, fits.fit),
+    "residuals": _attributes(Residuals, "source pattern kind"),
+    "covariate curve": _attributes(
+        CovariateCurve, "r values theoretical lower upper name window settings labels"
+    ),
+    "roc curve": _attributes(RocCurve, "area points auc expected"),
+    "classical test": _attributes(
+        ClassicalTest, "title statistic_name statistic law parameters alternative details notes"
+    ),
     "curve": _attributes(Curve, "r values theoretical name correction window settings"),
     "envelope": _attributes(
         EnvelopeResult,

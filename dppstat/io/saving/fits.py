@@ -82,7 +82,7 @@ def terms(formula: str, covariates: Covariates, window: Window, names: list[str]
 def fit_fields(result: FitResult) -> dict[str, Any]:
     """Describe a fit."""
     estimator, estimate, step = result._estimator, result._estimate, result._estimate.step
-    trend = None
+    trend, rare = None, ["smoothing"] * (estimator.smoothing is not None)
     if isinstance(step, TrendStep):
         trend = {
             "weights": step.trend.weights,
@@ -93,7 +93,7 @@ def fit_fields(result: FitResult) -> dict[str, Any]:
     return {
         "patterns": list(result.patterns),
         "family": family_name(estimator.family),
-        "arguments": {name: getattr(estimator, name) for name in _ARGUMENTS},
+        "arguments": {name: getattr(estimator, name) for name in [*_ARGUMENTS, *rare]},
         "settings": estimate.criterion.settings,
         "trend": trend,
         "stationary": estimate.stationary,

@@ -117,21 +117,13 @@ class Forecast:
         start = Resolution.for_a_search(self.spacing, self._model.d)
         sides, cutoffs = start.side * np.array(_SIDES), start.cutoff * _CUTOFFS
         while True:
-            side = next(
-                (x for x in sides if self._of_side(x * self.spacing) <= _SHARE_OF_SIDE * goal),
-                sides[-1],
-            )
-            cutoff = next(
-                (
-                    x
-                    for x in cutoffs
-                    if self._of_cutoff(x / self.spacing) <= _SHARE_OF_CUTOFF * goal
-                ),
-                cutoffs[-1],
+            side = _first_under(sides, self.spacing, self._of_side, _SHARE_OF_SIDE * goal)
+            cutoff = _first_under(
+                cutoffs, 1 / self.spacing, self._of_cutoff, _SHARE_OF_CUTOFF * goal
             )
             tolerance = _SHARE_OF_BASIS * goal / self._of_basis(cutoff / self.spacing, self.spacing)
             tolerance = min(max(tolerance, _LEAST_TOLERANCE), loosest)
-            found = Resolution(self.spacing, float(side), float(cutoff), tolerance)
+            found = Resolution(self.spacing, side, cutoff, tolerance)
             is_least = side <= start.side and cutoff == start.cutoff and tolerance == loosest
             if is_least or goal == math.inf or self._load.work(found) <= most_work:
                 return found
@@ -143,10 +135,8 @@ class Forecast:
         if counts.max() <= 2:
             return 0.0
         side = (self._load.window.sides / counts)[counts > 2].min()
-        chains, pairs = (
-            self._by_chains(_REACH_OF_CHAINS * side),
-            self._by_pairs(_REACH_OF_PAIRS * side),
-        )
+        chains = self._by_chains(_REACH_OF_CHAINS * side)
+        pairs = self._by_pairs(_REACH_OF_PAIRS * side)
         rigidity = _ERROR_IF_RIGID * self._model.repulsiveness**3
         return self._weight_of_side * rigidity * (math.sqrt(chains) + chains) + 2 * math.sqrt(pairs)
 
@@ -164,9 +154,8 @@ class Forecast:
         outside = Outside.of(window, places, np.empty(0, dtype=int), cutoff)
         lost = float(outside.on_average @ bands.profile(outside.radii))
         terms = _ERROR_IN_NORMALISERS_EDGE_TERM * abs(lost) * bands.normalisers.sum()
-        terms += (
-            _ERROR_IN_FAR_TERMS * bands.share_past(REACH / cutoff) * bands.normalisers[1:].sum()
-        )
+        far = bands.share_past(REACH / cutoff)
+        terms += _ERROR_IN_FAR_TERMS * far * bands.normalisers[1:].sum()
         weight = self._load.mean_square * max(self._crowding, 1)
         return float((terms + bands.clipped) * window.volume * weight)
 
@@ -176,3 +165,10 @@ class Forecast:
         excess = float(np.max(in_band / typical_spectrum(f * spacing, self._model.d))) ** 2
         noise = _NOISE_OF_THE_BASIS * math.sqrt(self._points)
         return max(excess, 1e-9) * (_BIAS_OF_THE_BASIS * self._points + noise)
+
+
+def _first_under(
+    values: Floats, unit: float, error: Callable[[float], float], goal: float
+) -> float:
+    """Return the first of some multiples of a unit whose error is under the goal, or the last."""
+    return next((x for x in values.tolist() if error(x * unit) <= goal), float(values[-1]))

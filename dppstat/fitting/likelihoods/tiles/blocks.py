@@ -42,6 +42,11 @@ def steps(d: int) -> Integers:
     return np.array(list(itertools.product((-1, 0, 1), repeat=d)))
 
 
+def steps_in_a_block(d: int) -> Integers:
+    """Return the row among the `steps` that leads from each corner to each other."""
+    return (corners(d) - corners(d)[:, np.newaxis] + 1) @ 3 ** np.arange(d)[::-1]
+
+
 def share_in_one_block(tiling: Tiling, offsets: Floats) -> Floats:
     """Return for each offset the share of a box's pairs of places that some block holds."""
     lags, counts = np.abs(offsets) / tiling.sides, tiling.counts
@@ -59,14 +64,19 @@ def patches_of(tiling: Tiling, starts: Integers) -> list[Patch]:
     is_cut = ((tiles >= 0) & ~tiling.is_whole[tiles]).any(axis=1)
     order = np.lexsort([*(tiles >= 0).T, is_cut, numbers])
     for rows in np.split(order, np.flatnonzero(np.diff(numbers[order])) + 1):
-        own = np.setdiff1d(tiles[rows], -1)
-        counts = starts[own + 1] - starts[own]
-        firsts = np.cumsum(counts) - counts
-        members = np.repeat(starts[own] - firsts, counts) + np.arange(counts.sum())
-        first_members = firsts[np.searchsorted(own, tiles[rows])]
+        members, first_members = members_of(tiles[rows], starts)
         colour = int(cells[rows[0]] % 2 @ 2 ** np.arange(d))
         patches.append(Patch(tiles[rows], weights[rows], members, first_members, colour))
     return patches
+
+
+def members_of(blocks: Integers, starts: Integers) -> tuple[Integers, Integers]:
+    """Return the rows of a sorted list that lie in these blocks, and where each tile's begin."""
+    own = np.setdiff1d(blocks, -1)
+    counts = starts[own + 1] - starts[own]
+    firsts = np.cumsum(counts) - counts
+    members = np.repeat(starts[own] - firsts, counts) + np.arange(counts.sum())
+    return members, firsts[np.searchsorted(own, blocks)]
 
 
 def _blocks(tiling: Tiling) -> tuple[Integers, Integers, Integers]:

@@ -44,17 +44,43 @@ class PointKernel(NamedTuple):
     roots: Floats
 
 
+class System(NamedTuple):
+    """All that the blocks' matrices are made of, but for the couplings B.
+
+    `low[i, step, j]` is A between a tile's function i and function j of the tile at that step, and
+    `step_between` numbers the step from each corner of a block to each other.
+    """
+
+    layout: Layout
+    inverses: Floats
+    step_between: Integers
+    low: Floats
+    kernel: PointKernel
+
+
+class Room(NamedTuple):
+    """The arrays in which block after block is factorised.
+
+    `members` holds the point of each row. `slots` are those of the tiles whose basis is factorised
+    in the first rows, and `of_basis` has the log determinant of these.
+    """
+
+    matrix: Floats
+    pivots: Floats
+    scratch: Floats
+    sums: Floats
+    members: Integers
+    slots: Integers
+    of_basis: Floats
+
+
 @compiled
 def log_determinants(
+    system: System,
     blocks: Integers,
     weights: Integers,
-    layout: Layout,
-    inverses: Floats,
-    step_between: Integers,
-    low: Floats,
     couplings: Floats,
-    coupling_rows: Integers,
-    kernel: PointKernel,
+    first_members: Integers,
     by_mass: Floats,
     by_point: Floats,
 ) -> tuple[float, float]:
@@ -63,69 +89,101 @@ def log_determinants(
     Unless they are empty, the diagonal blocks of Z⁻¹ are added to `by_mass`, and the derivative in
     the logarithm of each point's squared root to `by_point`.
     """
+    room, total, condition = room_for(system, blocks), 0.0, 0.0
+    shape = room.matrix.shape if len(by_mass) else (0, 0)
+    rows, inverse, slopes = np.empty(shape), np.empty(shape), np.empty(shape)
+    for block, tiles in enumerate(blocks):
+        offsets = factorise_block(system, room, tiles, couplings, first_members[block], slopes)
+        first, last, weight = offsets[1, 0], offsets[1, -1], weights[block]
+        negatives = offsets[0, -1]
+        for pivot in room.pivots[:last]:
+            negatives += pivot < 0
+        if negatives % 2:  # The determinant has the wrong sign, so rounding has taken it all.
+            return math.nan, math.inf
+        total += weight * room.of_basis[0]
+        for pivot in room.pivots[first:last]:
+            total += weight * math.log(abs(pivot))
+            condition += weight / abs(pivot)
+        if not len(by_mass):
+            continue
+        invert_factor(room.matrix, START, padded(last), rows)
+        for corner, tile in enumerate(tiles):
+            start, rank = offsets[0, corner], offsets[0, corner + 1] - offsets[0, corner]
+            inverse_block(rows, padded(last), start, start + rank, room.scratch, inverse)
+            slot = system.layout.slots[tile]
+            for i in range(rank):
+                for j in range(i + 1):
+                    by_mass[slot + i * rank + j] += weight * inverse[start + i, start + j]
+        inverse_block(rows, padded(last), first, last, room.scratch, inverse)
+        for i in range(first, last):
+            for j in range(first, i + 1):
+                change = weight * inverse[i, j] * slopes[i, j]
+                by_point[room.members[i]] += change
+                by_point[room.members[j]] += change * (j < i)
+    return total, condition
+
+
+@compiled
+def room_for(system: System, blocks: Integers) -> Room:
+    """Return room for the largest of these blocks, and one more panel of rows."""
     size = 0
     for tiles in blocks:
-        size = max(size, _offsets(tiles, layout)[1, -1])
-    size = padded(size)
-    # A row's length is kept off a power of 2, at which rows would collide in the cache.
-    matrix, pivots = np.empty((size, size | 4)), np.empty(size)
-    scratch, members = np.empty((PANEL + 1, size)), np.empty(size, dtype=np.int64)
-    spare = size if len(by_mass) else 0
-    rows, inverse = np.empty((spare, size | 4)), np.empty((spare, size | 4))
-    slopes = np.empty((spare, spare))
-    factorised, of_basis, total, condition = np.full(blocks.shape[1], -2), 0.0, 0.0, 0.0
-    for block, tiles in enumerate(blocks):
-        offsets, is_new = _offsets(tiles, layout), False
-        first, last = offsets[1, 0], offsets[1, -1]
-        for corner, tile in enumerate(tiles):
-            slot = layout.slots[tile] if tile >= 0 else -1
-            is_new |= slot != factorised[corner]
-            factorised[corner] = slot
-        if is_new:
-            _fill_basis(tiles, offsets[0], layout, inverses, step_between, low, matrix)
-            factorise(matrix, pivots, START, pad(matrix, offsets[0, -1]), scratch)
-            of_basis = 0.0
-            for k in range(first):
-                of_basis += math.log(abs(pivots[k]))
-        for corner, tile in enumerate(tiles):
-            for i in range(offsets[1, corner], offsets[1, corner + 1]):
-                members[i] = layout.starts[tile] + i - offsets[1, corner]
-                row = coupling_rows[block, corner] + i - offsets[1, corner]
-                for other in range(len(tiles)):
-                    start, step = offsets[0, other], step_between[corner, other]
-                    for k in range(offsets[0, other + 1] - start):
-                        matrix[i, np.uint64(start + k)] = couplings[row, step, k]
-                for k in range(offsets[0, -1], first):
-                    matrix[i, k] = 0.0
-        _fill_points(kernel, members, first, last, matrix, slopes)
-        order = pad(matrix, last)
-        factorise(matrix, pivots, first, order, scratch)
-        negatives = offsets[0, -1]
-        for pivot in pivots[:order]:
-            negatives += pivot < 0
-        if negatives % 2:
-            return math.nan, math.inf
-        value = of_basis
-        for pivot in pivots[first:last]:
-            value += math.log(abs(pivot))
-            condition += weights[block] / abs(pivot)
-        total += weights[block] * value
-        if spare:
-            invert_factor(matrix, order, rows)
-            for corner, tile in enumerate(tiles):
-                start, rank = offsets[0, corner], offsets[0, corner + 1] - offsets[0, corner]
-                inverse_block(rows, order, start, start + rank, scratch, inverse)
-                for i in range(rank):
-                    for j in range(i + 1):
-                        at = layout.slots[tile] + i * rank + j
-                        by_mass[at] += weights[block] * inverse[start + i, start + j]
-            inverse_block(rows, order, first, last, scratch, inverse)
-            for i in range(first, last):
-                for j in range(first, i + 1):
-                    change = weights[block] * inverse[i, j] * slopes[i, j]
-                    by_point[members[i]] += change
-                    by_point[members[j]] += change * (j < i)
-    return total, condition
+        size = max(size, padded(_offsets(tiles, system.layout)[1, -1]) + PANEL)
+    return Room(
+        np.empty((size, size | PANEL)),  # Rows whose length is a power of 2 collide in the cache.
+        np.empty(size),
+        np.empty((PANEL + 1, size)),
+        np.empty((PANEL, PANEL)),
+        np.empty(size, dtype=np.int64),
+        np.full(blocks.shape[1], -2),
+        np.empty(1),
+    )
+
+
+@compiled
+def factorise_block(
+    system: System,
+    room: Room,
+    tiles: Integers,
+    couplings: Floats,
+    first_members: Integers,
+    slopes: Floats,
+) -> Integers:
+    """Factorise a block's Z, and return its `_offsets`. Tiles like the last ones are skipped."""
+    layout, matrix = system.layout, room.matrix
+    offsets, is_new = _offsets(tiles, layout), False
+    first, last = offsets[1, 0], offsets[1, -1]
+    for corner, tile in enumerate(tiles):
+        slot = layout.slots[tile] if tile >= 0 else -1
+        is_new |= slot != room.slots[corner]
+        room.slots[corner] = slot
+    if is_new:
+        _fill_basis(
+            tiles, offsets[0], layout, system.inverses, system.step_between, system.low, matrix
+        )
+        factorise(matrix, room.pivots, START, pad(matrix, offsets[0, -1]), room.scratch)
+        room.of_basis[0] = 0.0
+        for k in range(first):
+            room.of_basis[0] += math.log(abs(room.pivots[k]))
+    for corner, tile in enumerate(tiles):
+        for k in range(offsets[1, corner + 1] - offsets[1, corner]):
+            row, steps = offsets[1, corner] + k, system.step_between[corner]
+            room.members[row] = layout.starts[tile] + k
+            fill_couplings(couplings[first_members[corner] + k], steps, offsets, matrix[row])
+    fill_points(system.kernel, room.members, first, first, last, matrix, slopes)
+    factorise(matrix, room.pivots, first, pad(matrix, last), room.scratch)
+    return offsets
+
+
+@compiled
+def fill_couplings(couplings: Floats, steps: Integers, offsets: Integers, row: Floats) -> None:
+    """Fill in a point's row of B, from its couplings to the tiles at each step."""
+    for corner in range(len(steps)):
+        start, step = offsets[0, corner], steps[corner]
+        for k in range(offsets[0, corner + 1] - start):
+            row[np.uint64(start + k)] = couplings[step, k]
+    for k in range(offsets[0, -1], offsets[1, 0]):
+        row[k] = 0.0
 
 
 @compiled
@@ -165,21 +223,31 @@ def _fill_basis(
 
 
 @compiled
-def _fill_points(
-    kernel: PointKernel, members: Integers, first: int, last: int, matrix: Floats, slopes: Floats
+def fill_points(
+    kernel: PointKernel,
+    members: Integers,
+    first: int,
+    begin: int,
+    end: int,
+    matrix: Floats,
+    slopes: Floats,
 ) -> None:
-    """Fill in P; and unless `slopes` is empty, its derivative in the logarithm of the product."""
+    """Fill in these rows of P, which starts at `first`.
+
+    Unless it is empty, `slopes` gets the derivative in the logarithm of the roots' product.
+    """
     values, points = kernel.values, kernel.points
-    for i in range(first, last):
+    for i in range(begin, end):
         for j in range(first, i + 1):
             matrix[i, j] = 0.0
             for axis in range(points.shape[1]):
                 matrix[i, j] += (points[members[i], axis] - points[members[j], axis]) ** 2
-        for j in range(np.uint64(first), np.uint64(i)):
-            matrix[i, j] = (half_log(matrix[i, j]) - kernel.log_start) / kernel.step
+        for j in range(np.uint64(first), np.uint64(i + 1)):
+            position = (half_log(matrix[i, j]) - kernel.log_start) / kernel.step
+            matrix[i, j] = max(position, 1.0) if matrix[i, j] else 0.0
         for j in range(first, i + 1):
             product = kernel.roots[members[i]] * kernel.roots[members[j]]
-            position = min(max(matrix[i, j], 1.0), len(values) - 2.5)
+            position = min(matrix[i, j], len(values) - 2.5)
             at = int(position)
             t = position - at
             weights = (
@@ -191,7 +259,7 @@ def _fill_points(
             value = slope = 0.0
             for power in range(3, -1, -1):
                 term = kernel.at_zero[power]
-                if j < i:
+                if at:
                     term = 0.0
                     for k in range(4):
                         term += weights[k] * values[np.uint64(at + k - 1), power]

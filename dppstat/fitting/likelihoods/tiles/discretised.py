@@ -11,7 +11,8 @@ from dppstat._types import Floats
 from dppstat.fitting.criterion import Evaluation
 from dppstat.fitting.intensity.thinning import Thinning
 from dppstat.fitting.likelihoods.tiles.accuracy import Forecast, Load
-from dppstat.fitting.likelihoods.tiles.interaction import Interaction, Kernel, Retention
+from dppstat.fitting.likelihoods.tiles.interaction import Interaction, Retention
+from dppstat.fitting.likelihoods.tiles.projection import Kernel
 from dppstat.fitting.likelihoods.tiles.resolution import Resolution
 from dppstat.geometry.pattern import PointPattern
 from dppstat.geometry.quadrature import spread_points
@@ -20,6 +21,7 @@ from dppstat.models.stationary.isotropic import IsotropicDPP
 
 # A search's error, over √n. An estimate then moves by under a twentieth of a standard error.
 _GOAL_OF_A_SEARCH = 0.012
+_GOAL_OF_A_RATIO = 0.001  # The same for a conditional intensity, whose relative error it is.
 # A reported value's error: a floor, and a part in n that gives way to one in √n at 1,600 points.
 _GOAL_FLOOR, _GOAL_PER_POINT, _GOAL_PER_ROOT = 1e-3, 2.5e-5, 1e-3
 # The operations that are always allowed, and the multiple of a plain search's evaluation that is.
@@ -41,11 +43,15 @@ class Discretised:
     thinning: Thinning | None
     resolution: Resolution
     frame: LinearMap | None = None
+    further: Floats | None = None  # Places at which the conditional intensity is wanted.
 
     @cached_property
     def interaction(self) -> Interaction:
         """The tiles, in the space where the frame is undone."""
-        return Interaction(self._seen[0], self.resolution, self._seen[1])
+        (pattern, thinning), further = self._seen, self.further
+        if further is not None and self.frame is not None:
+            further = self.frame._inverse(further)
+        return Interaction(pattern, self.resolution, thinning, further)
 
     def places(self) -> tuple[Floats, Floats]:
         """Return the points and the nodes of the `interaction`, in the data's space."""
@@ -60,7 +66,7 @@ class Discretised:
 
     def kernel(self, model: IsotropicDPP, stretch: LinearMap | None) -> Kernel:
         """Prepare a model for the `interaction`."""
-        return self.interaction.kernel(model, self._relative(stretch))
+        return self.interaction.projection.kernel(model, self._relative(stretch))
 
     def evaluate(self, model: IsotropicDPP, stretch: LinearMap | None) -> Evaluation:
         """Return the gain over the Poisson process of the same intensity."""
@@ -69,15 +75,11 @@ class Discretised:
     def suited_to(self, model: IsotropicDPP, stretch: LinearMap | None) -> "Discretised":
         """Return tiles on which to search near this model: these, unless they are too coarse."""
         framed = self._framed(stretch, _GREATEST_MISMATCH)
-        forecast, goal = (
-            Forecast(model, framed._load, is_for_search=True),
-            _GOAL_OF_A_SEARCH * math.sqrt(self._count + 1),
-        )
+        forecast = Forecast(model, framed._load, is_for_search=True)
+        goal = _GOAL_OF_A_SEARCH * math.sqrt(self._count + 1)
         plain = Resolution.for_a_search(forecast.spacing, model.d)
-        is_alike = abs(math.log(plain.spacing / self.resolution.spacing)) < math.log(
-            _GREATEST_MISMATCH
-        )
-        if not is_alike:
+        ratio = plain.spacing / self.resolution.spacing
+        if max(ratio, 1 / ratio) > _GREATEST_MISMATCH:
             framed = dataclasses.replace(framed, resolution=plain)
         error = forecast.error(framed.resolution)
         if error <= goal + forecast.bias(framed.resolution):
@@ -116,6 +118,22 @@ class Discretised:
                 break
         return found.plus(Evaluation(0.0, error))
 
+    def log_ratios(
+        self, model: IsotropicDPP, stretch: LinearMap | None, places: Floats | None
+    ) -> tuple[Floats, float]:
+        """Return log(λ/ρ) at these places, or else at the points, and about its error."""
+        framed, root = self._framed(stretch, 1 + 1e-9), math.sqrt(self._count + 1)
+        forecast = Forecast(model, framed._load)
+        plain = Resolution.for_a_search(forecast.spacing, model.d)
+        most_work = framed._budget(plain, *_WORK_OF_A_SEARCH)
+        resolution = forecast.resolution_for(_GOAL_OF_A_RATIO * root, most_work, plain.tolerance)
+        tiles = dataclasses.replace(framed, resolution=resolution, further=places)
+        kernel = tiles.kernel(model, stretch)
+        values = tiles.interaction.log_ratios(
+            kernel, tiles._retention, at_places=places is not None
+        )
+        return values, (forecast.error(resolution) - forecast.bias(resolution)) / root
+
     def foreseen_error(self, model: IsotropicDPP) -> float:
         """Return the error that these tiles may leave."""
         return Forecast(model, self._load).error(self.resolution)
@@ -144,19 +162,15 @@ class Discretised:
     def _relative(self, stretch: LinearMap | None) -> LinearMap | None:
         if self.frame is None or stretch == self.frame:
             return stretch if self.frame is None else None
-        return LinearMap(
-            self.frame.metric
-            @ (np.eye(len(self.frame.matrix)) if stretch is None else stretch.matrix)
-        )
+        undone = self.frame.metric
+        return LinearMap(undone if stretch is None else undone @ stretch.matrix)
 
     @cached_property
     def _seen(self) -> tuple[PointPattern, Thinning | None]:
         if self.frame is None:
             return self.pattern, self.thinning
-        window, points = (
-            self.frame._preimage(self.pattern.window),
-            self.frame._inverse(self.pattern.points),
-        )
+        window = self.frame._preimage(self.pattern.window)
+        points = self.frame._inverse(self.pattern.points)
         thinning = self.thinning and self.thinning.pulled_back(self.frame)
         return PointPattern._from_valid(points, window, {}), thinning
 

@@ -12,52 +12,35 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from dppstat._memory import require_memory
-from dppstat._threads import in_threads, one_blas_thread
+from dppstat._threads import in_threads
 from dppstat._types import Floats, Integers
 from dppstat.fitting.criterion import Evaluation
 from dppstat.fitting.intensity.thinning import Thinning
 from dppstat.fitting.likelihoods.base import LOST_TO_ROUNDING, rounding_at
-from dppstat.fitting.likelihoods.tiles.bands import REACH, Bands, Outside
 from dppstat.fitting.likelihoods.tiles.blocks import (
     Patch,
-    corners,
+    members_of,
     patches_of,
-    share_in_one_block,
-    steps,
+    steps_in_a_block,
 )
-from dppstat.fitting.likelihoods.tiles.determinants import Layout, PointKernel, log_determinants
+from dppstat.fitting.likelihoods.tiles.determinants import (
+    Layout,
+    System,
+    log_determinants,
+)
 from dppstat.fitting.likelihoods.tiles.masses import Masses, MassRule
+from dppstat.fitting.likelihoods.tiles.pivots import log_pivots_at_places, log_pivots_at_points
+from dppstat.fitting.likelihoods.tiles.projection import Kernel, Projection
 from dppstat.fitting.likelihoods.tiles.resolution import Resolution, tile_basis
 from dppstat.geometry.pattern import PointPattern
-from dppstat.geometry.quadrature import mean_directions
 from dppstat.geometry.tiling import REMEDY, Tiling
-from dppstat.models.derived.maps import LinearMap
-from dppstat.models.stationary.isotropic import IsotropicDPP
-from dppstat.numerics.legendre import basis_at, difference_rule, projected
 from dppstat.parallel.progress import with_progress
 
-_UNDER_ONE = 1 - 1e-10  # Keeps an eigenvalue that rounds to 1 from leaving a pivot of 0.
-_POWERS = np.arange(2, 5)  # Those of φ in the high band's three terms.
-_FARTHEST = 64  # In tiles: how far the pairs that no block holds are counted.
 _RIM = 0.25  # In wavelengths of the cutoff: the depth at which the high band feels the edge.
 _MOST_NODES_ON_THE_RIM = 20_000
-_NOTHING = np.empty(0)
-
-
-class Kernel(NamedTuple):
-    """A model as the tiles see it.
-
-    `low[i, step, j]` is the low band between a tile's function i and function j of the tile at
-    that step. `in_bulk` weighs the integrals of p², p³ and p⁴ in the high band's normaliser, and
-    `at_edge` their means along the boundary.
-    """
-
-    low: Floats
-    to_couplings: Floats
-    at_points: PointKernel
-    in_bulk: Floats
-    at_edge: Floats
-    error: float
+_NEAREST_PLACE = 1e-7  # In spacings. A place that is nearer to a point is taken to be this far.
+_PLACES_PER_STEP = 4096  # Bounds the memory of their couplings.
+_NO_SLOPES = np.empty(0), np.empty(0)
 
 
 class Retention(NamedTuple):
@@ -68,70 +51,53 @@ class Retention(NamedTuple):
 
 
 class Interaction:
-    """A pattern on tiles. A `thinning` sets their ranks, and should be near those evaluated."""
+    """A pattern on tiles. A `thinning` sets their ranks, and should be near those evaluated.
+
+    Attributes
+    ----------
+    points : numpy.ndarray
+        The pattern's points tile by tile, and then any further `places` in the same way.
+    nodes : numpy.ndarray
+        Where a retention is needed for the mass matrices.
+    """
 
     def __init__(
-        self, pattern: PointPattern, resolution: Resolution, thinning: Thinning | None
+        self,
+        pattern: PointPattern,
+        resolution: Resolution,
+        thinning: Thinning | None,
+        places: Floats | None = None,
     ) -> None:
-        window, spacing = pattern.window, resolution.spacing
+        window, spacing, n = pattern.window, resolution.spacing, len(pattern)
         self._window, self._cutoff = window, resolution.cutoff / spacing
-        self._tiling = tiling = Tiling(window, resolution.side * spacing, pattern.points)
-        owners = tiling.tile_of(pattern.points)
-        order = np.lexsort([*pattern.points.T, owners])  # The same, however the rows were given.
-        self.points = pattern.points[order]
-        self._within = tiling.within(self.points, owners[order])
+        given = pattern.points if places is None else np.vstack([pattern.points, places])
+        self._tiling = tiling = Tiling(window, resolution.side * spacing, given)
+        owners = tiling.tile_of(given)
+        # The order is the same, however the rows were given.
+        self._order = np.lexsort([*given.T, owners, np.arange(len(given)) >= n])
+        self.points, self._owners = given[self._order], owners[self._order]
+
         basis = tile_basis(tuple((tiling.sides / spacing).tolist()), resolution.cutoff)
         self._mass_rule = rule = MassRule(tiling, basis, resolution, thinning)
         self.nodes, self._rank = rule.rule.nodes, int(rule.ranks.max())
-        # A point's couplings are interpolated, and that error does not enter squared.
-        self._degrees = basis.degrees[
-            : max(basis.rank_to_miss(resolution.tolerance**2), self._rank)
-        ]
-        counts = np.bincount(owners, minlength=len(tiling))
+        counts = np.bincount(owners[:n], minlength=len(tiling))
         self._layout = Layout(rule.ranks, rule.slots, np.append(0, np.cumsum(counts)))
-        self._patches = patches_of(tiling, self._layout.starts)
-        largest = max(
-            ((rule.ranks + counts)[p.tiles] * (p.tiles >= 0)).sum(1).max() for p in self._patches
+        self._patches, rows = (
+            patches_of(tiling, self._layout.starts),
+            np.append(rule.ranks + counts, 0),
         )
+        largest = max(rows[each.tiles].sum(axis=1).max() for each in self._patches)
         require_memory(8 * 8.0 * float(largest) ** 2, f"A block of {largest:,} rows", REMEDY)
-        places = corners(window.d)
-        self._step_between = (places - places[:, np.newaxis] + 1) @ 3 ** np.arange(window.d)[::-1]
-        gaps = KDTree(self.points, balanced_tree=False).query(self.points, k=2)[0][:, 1]
-        self._shortest = float(gaps.min(initial=spacing))
-        self._rounding = rounding_at(self._shortest, spacing)
-        self._depths = np.full(len(owners), math.inf)
-        is_near = tiling.near_the_edge(2 * REACH / self._cutoff)[owners[order]]
-        self._depths[is_near] = window._boundary_distance(self.points[is_near])
 
-    @one_blas_thread
-    def kernel(self, model: IsotropicDPP, stretch: LinearMap | None) -> Kernel:
-        """Prepare the image of a model under a map that keeps volume, if there is one."""
-        window, tiling = self._window, self._tiling
-        metric = np.eye(window.d) if stretch is None else stretch.metric
-        most, least = np.linalg.svd(metric, compute_uv=False)[[0, -1]].tolist()
-        shortest = min(self._shortest * least, 1e-4 / self._cutoff)
-        bands = Bands(model, self._cutoff, shortest, _FARTHEST * most * float(tiling.sides.max()))
-        low = self._projected(bands, metric)
-
-        outside = self._outside if stretch is None else self._outside_under(stretch, least)
-        seen, seen_near = self._seen(bands, np.linalg.inv(metric), outside)
-        profile = bands.profile(outside.radii) * seen_near
-        shares = np.full(len(self.points), seen)
-        shares[outside.rows] = np.maximum(seen - outside.at_points @ profile, 0)
-        mean_share = max(seen - float(outside.on_average @ profile), 0.0)
-        in_bulk, in_window = (bands.normalisers * s ** (_POWERS - 1) for s in (seen, mean_share))
-
-        at_points = PointKernel(
-            bands.low.log_start,
-            bands.low.step,
-            np.column_stack([each.values for each in bands.at_points]) / model.rho,
-            np.array([each.at_zero for each in bands.at_points]) / model.rho,
-            (self.points - window.lower) @ metric.T,
-            np.sqrt(shares),
+        gaps = KDTree(pattern.points, balanced_tree=False).query(pattern.points, k=2)[0][:, 1]
+        shortest = float(gaps.min(initial=spacing))
+        self._rounding = rounding_at(shortest, spacing)
+        shortest = shortest if places is None else min(shortest, _NEAREST_PLACE * spacing)
+        # A point's couplings are interpolated, and that error does not enter squared.
+        count = max(basis.rank_to_miss(resolution.tolerance**2), self._rank)
+        self.projection = Projection(
+            tiling, self.points, basis.degrees[:count], self._rank, self._cutoff, shortest
         )
-        to_couplings = low.reshape(len(low), -1) / math.sqrt(model.rho * tiling.volume)
-        at_edge = (in_window - in_bulk) * window.volume
-        return Kernel(low, to_couplings, at_points, in_bulk, at_edge, bands.clipped * window.volume)
 
     def evaluate(self, kernel: Kernel, retention: Retention | None = None) -> Evaluation:
         """Evaluate a model, thinned or not. The error is that of rounding alone."""
@@ -151,10 +117,48 @@ class Interaction:
         colours = sorted({each.colour for each in self._patches})
         rounds = [[each for each in self._patches if each.colour == colour] for colour in colours]
         found = self._total(
-            _thinned(kernel, retention), masses, normaliser, rounds, by_mass, by_point
+            _thinned(kernel, retention), masses, normaliser, rounds, (by_mass, by_point)
         )
         by_node = self._mass_rule.slopes(masses, by_mass, self._own(kernel)) * retention.at_nodes
         return found, Retention(by_point, by_node - of_normaliser)
+
+    def log_ratios(self, kernel: Kernel, retention: Retention | None, *, at_places: bool) -> Floats:
+        """Return log(λ/ρ) in the rows as given: at the places, or at each point given the others.
+
+        λ is the conditional intensity, and ρ the plain one.
+        """
+        masses = self._plain_masses
+        if retention is not None:
+            kernel, masses = _thinned(kernel, retention), self._mass_rule.masses(retention.at_nodes)
+        system, n = self._system(kernel, masses), int(self._layout.starts[-1])
+
+        def on_patch(patch: Patch) -> tuple[Integers, Floats]:
+            couplings = self.projection.couplings(kernel, patch.members)
+            blocks = system, patch.tiles, patch.weights, couplings, patch.first_members
+            if not at_places:
+                return patch.members, log_pivots_at_points(*blocks)
+            rows = n + members_of(patch.tiles, starts)[0]
+            parts = np.array_split(rows, len(rows) // _PLACES_PER_STEP + 1)
+            return rows, np.concatenate(
+                [
+                    log_pivots_at_places(
+                        *blocks, each, self._owners[each], self.projection.couplings(kernel, each)
+                    )
+                    for each in parts
+                ]
+            )
+
+        starts, sums = (
+            np.searchsorted(self._owners[n:], np.arange(len(self._tiling) + 1)),
+            np.zeros(len(self.points)),
+        )
+        for rows, values in in_threads(on_patch, self._patches):
+            sums[self._order[rows]] += values
+        return sums[n:] if at_places else sums[:n]
+
+    def _system(self, kernel: Kernel, masses: Masses) -> System:
+        step_between = steps_in_a_block(self._window.d)
+        return System(self._layout, masses.inverses, step_between, kernel.low, kernel.at_points)
 
     def _total(
         self,
@@ -162,23 +166,14 @@ class Interaction:
         masses: Masses,
         normaliser: float,
         rounds: Sequence[Sequence[Patch]],
-        by_mass: Floats = _NOTHING,
-        by_point: Floats = _NOTHING,
+        slopes: tuple[Floats, Floats] = _NO_SLOPES,
     ) -> Evaluation:
+        system = self._system(kernel, masses)
+
         def on_patch(patch: Patch) -> tuple[float, float]:
-            couplings = basis_at(self._degrees, self._within[patch.members]) @ kernel.to_couplings
+            couplings = self.projection.couplings(kernel, patch.members)
             return log_determinants(
-                patch.tiles,
-                patch.weights,
-                self._layout,
-                masses.inverses,
-                self._step_between,
-                kernel.low,
-                couplings.reshape(len(couplings), *kernel.low.shape[1:]),
-                patch.first_members,
-                kernel.at_points,
-                by_mass,
-                by_point,
+                system, patch.tiles, patch.weights, couplings, patch.first_members, *slopes
             )
 
         results = (each for patches in rounds for each in in_threads(on_patch, patches))
@@ -196,44 +191,6 @@ class Interaction:
     @cached_property
     def _plain_masses(self) -> Masses:
         return self._mass_rule.masses()
-
-    def _projected(self, bands: Bands, metric: Floats) -> Floats:
-        tops, tiling = self._degrees.max(axis=0), self._tiling
-        axes = (difference_rule(top)[0] / 2 for top in tops.tolist())
-        grid = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
-        low = np.zeros((len(self._degrees), 3 ** len(tops), self._rank))
-        for k, step in enumerate(steps(len(tops))):
-            if (np.abs(step) < tiling.counts).all():
-                distances = np.linalg.norm(((grid - step) * tiling.sides) @ metric.T, axis=-1)
-                samples = bands.low(distances.ravel()).reshape(distances.shape)
-                low[:, k] = projected(samples, self._degrees, self._degrees[: self._rank], tops)
-        return low * (_UNDER_ONE * tiling.volume)
-
-    def _seen(self, bands: Bands, matrix: Floats, outside: Outside) -> tuple[float, Floats]:
-        """Return the share of the high band's pairs that blocks hold: in all, and at near radii.
-
-        The others must leave its series too, or a kernel that fades slowly would gain by them.
-        """
-        directions, weights = mean_directions(len(matrix))
-        offsets, radii = directions @ matrix.T, bands.low.distances()
-        scales = np.abs(offsets / self._tiling.sides).max(axis=1)
-        knots = np.geomspace(1 / scales.max(), 2 / scales.min(), 24)
-        shares = share_in_one_block(self._tiling, np.multiply.outer(knots, offsets)) @ weights
-        inside = np.interp(radii, outside.far_radii, outside.far_shares, left=1)
-        unseen = bands.integral(1 - inside * np.interp(radii, knots, shares, left=1))
-        return min(max(1 - unseen, 0.0), 2.0), np.interp(outside.radii, knots, shares)
-
-    @cached_property
-    def _outside(self) -> Outside:
-        near = np.flatnonzero(self._depths < REACH / self._cutoff)
-        return Outside.of(self._window, self.points, near, self._cutoff)
-
-    def _outside_under(self, stretch: LinearMap, least: float) -> Outside:
-        if self._window.d > 2:  # A slanted box is no window here, so the plain one stands in.
-            return self._outside
-        near = np.flatnonzero(self._depths * least < REACH / self._cutoff)
-        window, points = stretch._preimage(self._window), stretch._inverse(self.points)
-        return Outside.of(window, points, near, self._cutoff)
 
     def _normaliser(self, kernel: Kernel, retention: Floats) -> tuple[float, Floats]:
         """Return the high band's normaliser, and its derivative in log p at each node."""

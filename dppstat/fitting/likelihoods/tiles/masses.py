@@ -144,7 +144,7 @@ def _invert(
                 total[i, j] += mass[i, j]
         order = pad(matrix, rank)
         factorise(matrix, pivots, START, order, scratch)
-        invert_factor(matrix, order, rows)
+        invert_factor(matrix, START, order, rows)
         inverse_block(rows, order, START, rank, scratch, inverse)
         for i in range(rank):
             log_determinant += np.log(pivots[i])

@@ -1,5 +1,8 @@
 """The Papangelou conditional intensity of a model, given a pattern."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -7,17 +10,25 @@ from dppstat._arguments import as_count
 from dppstat._types import Floats
 from dppstat._warnings import warn
 from dppstat.errors import InputError
+from dppstat.fitting.likelihoods.exact import ExactLikelihood
+from dppstat.fitting.likelihoods.pulled_back import pulled_back
 from dppstat.geometry.box import Box
 from dppstat.geometry.pattern import PointPattern, require_pattern
+from dppstat.geometry.quadrature import MAX_QUADRATURE_DIMENSION
 from dppstat.geometry.raster import Raster
-from dppstat.geometry.window import as_locations
+from dppstat.geometry.window import Window, as_locations
 from dppstat.models.base import Model
 from dppstat.models.capabilities import HasConditionalIntensity
 from dppstat.models.checks import require_model_on
+from dppstat.models.derived.thinned import Thinned
+from dppstat.models.derived.transformed import Transformed
 from dppstat.models.kernels.palm import Palm
 from dppstat.models.operators.expansion import Expansion, blocks, eigenpairs, is_much
+from dppstat.models.stationary.isotropic import IsotropicDPP
+from dppstat.parallel.progress import with_progress
 
 _HIGHEST_EIGENVALUE = 1 - 1e-7  # At 1 the conditional intensity is not finite.
+_TOLERABLE_ERROR = 0.02  # Less does not show in a map or a residual.
 
 
 def papangelou(model: Model, pattern: PointPattern, points: ArrayLike) -> Floats:
@@ -34,7 +45,7 @@ def papangelou(model: Model, pattern: PointPattern, points: ArrayLike) -> Floats
         In up to three dimensions.
     pattern : PointPattern
     points : array_like, shape (m, d)
-        Places in the pattern's window. Give them all at once, as the set-up takes seconds.
+        Places in the pattern's window. Give them all at once, as they share the set-up.
 
     Returns
     -------
@@ -49,10 +60,57 @@ def papangelou(model: Model, pattern: PointPattern, points: ArrayLike) -> Floats
     require_pattern(pattern, "papangelou")
     require_model_on(model, pattern.window)
     places = PointPattern(as_locations(points, pattern.window.d), pattern.window).points
+    return conditional_at(model, pattern, places)
+
+
+def conditional_at(model: Model, pattern: PointPattern, places: Floats) -> Floats:
+    """Do as `papangelou` does, for arguments that are already checked."""
     if isinstance(model, HasConditionalIntensity):
         return model._papangelou(places, pattern.points, pattern.window)
-    if model._is_poisson:
+    if model._is_poisson or not len(places):
         return model._intensity(places)
+    if _is_for_tiles(model):
+        return model._intensity(places) * _ratios(model, pattern, places)
+    return _by_eigenfunctions(model, pattern, places)
+
+
+def conditional_at_points(model: Model, pattern: PointPattern) -> Floats:
+    """Return the conditional intensity at each point, given all the others."""
+    if not isinstance(model, HasConditionalIntensity):
+        if model._is_poisson or not len(pattern):
+            return model._intensity(pattern.points)
+        if _is_for_tiles(model):
+            return model._intensity(pattern.points) * _ratios(model, pattern, None)
+    rows = np.arange(len(pattern))
+    steps = with_progress(rows, len(rows), task="Conditioning", unit="point")
+    return np.array(
+        [conditional_at(model, pattern[rows != i], pattern.points[[i]])[0] for i in steps]
+    )
+
+
+def _is_for_tiles(model: Model) -> bool:
+    if isinstance(model, Thinned) or (isinstance(model, Transformed) and model.d <= 2):
+        return _is_for_tiles(model.base)
+    return isinstance(model, IsotropicDPP) and model.d <= MAX_QUADRATURE_DIMENSION
+
+
+def _ratios(model: Model, pattern: PointPattern, places: Floats | None) -> Floats:
+    """Return the conditional intensity over the plain one, which no map changes."""
+    base, data, thinning, _ = pulled_back(model, pattern, None)
+    if places is not None:
+        places = pulled_back(
+            model, PointPattern._from_valid(places, pattern.window, {}), None
+        ).pattern.points
+    logs, error = ExactLikelihood(data, thinning).log_ratios(base, places)
+    if error > _TOLERABLE_ERROR:
+        warn(
+            f"The conditional intensity of {model} may be off by {error:.0%}, as its kernel fades "
+            "slowly. A smaller window is more exact."
+        )
+    return np.exp(logs)
+
+
+def _by_eigenfunctions(model: Model, pattern: PointPattern, places: Floats) -> Floats:
     expansion = Expansion(Palm(base=model, points=pattern.points), pattern.window)
     values, vectors = eigenpairs(expansion.gram)
     if values.max(initial=0) > _HIGHEST_EIGENVALUE:
@@ -95,14 +153,21 @@ def papangelou_map(model: Model, pattern: PointPattern, pixels: int = 128) -> Ra
     Raster(10 rows × 20 columns on Box([0, 0], [2, 1]))
     """
     require_pattern(pattern, "papangelou_map")
+    require_model_on(model, pattern.window)
     window, pixels = pattern.window, as_count("pixels", pixels, minimum=1)
     if window.d != 2:
         raise InputError(f"A map needs a planar window, not {window!r}. Use papangelou.")
 
+    return map_of(partial(conditional_at, model, pattern), window, pixels)
+
+
+def map_of(function: Callable[[Floats], Floats], window: Window, pixels: int) -> Raster:
+    """Return a function of places at the centres of pixels, and NaN outside a planar window."""
+
     def at(x: Floats, y: Floats) -> Floats:
         places, values = np.column_stack([x, y]), np.full(len(x), np.nan)
         inside = window._contains(places)
-        values[inside] = papangelou(model, pattern, places[inside])
+        values[inside] = function(places[inside])
         return values
 
     columns, rows = (

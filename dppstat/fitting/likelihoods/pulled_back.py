@@ -1,0 +1,45 @@
+"""Undoing a model's maps and thinnings, to leave one that a likelihood takes."""
+
+import dataclasses
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dppstat.fitting.intensity.thinning import Thinning
+from dppstat.geometry.pattern import PointPattern
+from dppstat.models.capabilities import HasSpectralDensity
+from dppstat.models.derived.maps import LinearMap
+from dppstat.models.derived.thinned import Thinned
+from dppstat.models.derived.transformed import Transformed
+
+
+class PulledBack(NamedTuple):
+    """A model that likelihoods take, the data and the thinning in its space, and what that adds."""
+
+    model: Any
+    pattern: PointPattern
+    thinning: Thinning | None
+    change: float = 0.0
+
+
+def pulled_back(model: Any, pattern: PointPattern, thinning: Thinning | None) -> PulledBack:
+    """Return the model under all maps and thinnings, but for a stretch of an isotropic one."""
+    if isinstance(model, Thinned):
+        if callable(model.retention):
+            own = Thinning.of(model.retention)
+            return pulled_back(model.base, pattern, own.times(thinning) if thinning else own)
+        return pulled_back(model._reduced("The likelihood"), pattern, thinning)
+    if not isinstance(model, Transformed):
+        return PulledBack(model, pattern, thinning)
+    transformation, base = model.transformation, model.base
+    if isinstance(transformation, LinearMap):
+        if isinstance(base, Thinned) and not callable(base.retention):
+            base = base._reduced("The likelihood")
+        if base is base._root and isinstance(base, HasSpectralDensity):
+            return PulledBack(dataclasses.replace(model, base=base), pattern, thinning)
+    window = transformation._preimage(pattern.window)
+    mapped = PointPattern._from_valid(transformation._inverse(pattern.points), window, {})
+    found = pulled_back(base, mapped, thinning and thinning.pulled_back(transformation))
+    with np.errstate(divide="ignore"):
+        change = float(np.log(model._jacobian(pattern.points)).sum())
+    return found._replace(change=found.change + change + pattern.window.volume - window.volume)

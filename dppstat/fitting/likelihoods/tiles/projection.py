@@ -1,0 +1,130 @@
+"""A model's kernel as the tiles see it: on their polynomials, at the points and at the edge."""
+
+import math
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from dppstat._threads import one_blas_thread
+from dppstat._types import Floats, Integers
+from dppstat.fitting.likelihoods.tiles.bands import REACH, Bands, Outside
+from dppstat.fitting.likelihoods.tiles.blocks import share_in_one_block, steps
+from dppstat.fitting.likelihoods.tiles.determinants import PointKernel
+from dppstat.geometry.quadrature import mean_directions
+from dppstat.geometry.tiling import Tiling
+from dppstat.models.derived.maps import LinearMap
+from dppstat.models.stationary.isotropic import IsotropicDPP
+from dppstat.numerics.legendre import basis_at, difference_rule, projected
+
+_UNDER_ONE = 1 - 1e-10  # Keeps an eigenvalue that rounds to 1 from leaving a pivot of 0.
+_POWERS = np.arange(2, 5)  # Those of φ in the high band's three terms.
+_FARTHEST = 64  # In tiles: how far the pairs that no block holds are counted.
+
+
+class Kernel(NamedTuple):
+    """A model as the tiles see it.
+
+    `low` is as in a `System`. `in_bulk` weighs the integrals of p², p³ and p⁴ in the high band's
+    normaliser, and `at_edge` their means along the boundary.
+    """
+
+    low: Floats
+    to_couplings: Floats
+    at_points: PointKernel
+    in_bulk: Floats
+    at_edge: Floats
+    error: float
+
+
+class Projection:
+    """Prepares models for some points on tiles, no two of which are nearer than `shortest`."""
+
+    def __init__(
+        self,
+        tiling: Tiling,
+        points: Floats,
+        degrees: Integers,
+        rank: int,
+        cutoff: float,
+        shortest: float,
+    ) -> None:
+        self._tiling, self._window, self._points = tiling, tiling.window, points
+        self._degrees, self._rank, self._cutoff, self._shortest = degrees, rank, cutoff, shortest
+        owners, self._depths = tiling.tile_of(points), np.full(len(points), math.inf)
+        self._within = tiling.within(points, owners)
+        is_near = tiling.near_the_edge(2 * REACH / cutoff)[owners]
+        self._depths[is_near] = self._window._boundary_distance(points[is_near])
+
+    def couplings(self, kernel: Kernel, rows: Integers) -> Floats:
+        """Return the low band between these points and the basis of the tile at each step."""
+        flat = basis_at(self._degrees, self._within[rows]) @ kernel.to_couplings
+        return flat.reshape(len(rows), *kernel.low.shape[1:])
+
+    @one_blas_thread
+    def kernel(self, model: IsotropicDPP, stretch: LinearMap | None) -> Kernel:
+        """Prepare the image of a model under a map that keeps volume, if there is one."""
+        window, tiling = self._window, self._tiling
+        metric = np.eye(window.d) if stretch is None else stretch.metric
+        most, least = np.linalg.svd(metric, compute_uv=False)[[0, -1]].tolist()
+        shortest = min(self._shortest * least, 1e-4 / self._cutoff)
+        bands = Bands(model, self._cutoff, shortest, _FARTHEST * most * float(tiling.sides.max()))
+        low = self._projected(bands, metric)
+
+        outside = self._outside if stretch is None else self._outside_under(stretch, least)
+        seen, seen_near = self._seen(bands, np.linalg.inv(metric), outside)
+        profile = bands.profile(outside.radii) * seen_near
+        shares = np.full(len(self._points), seen)
+        shares[outside.rows] = np.maximum(seen - outside.at_points @ profile, 0)
+        mean_share = max(seen - float(outside.on_average @ profile), 0.0)
+        in_bulk, in_window = (bands.normalisers * s ** (_POWERS - 1) for s in (seen, mean_share))
+
+        at_points = PointKernel(
+            bands.low.log_start,
+            bands.low.step,
+            np.column_stack([each.values for each in bands.at_points]) / model.rho,
+            np.array([each.at_zero for each in bands.at_points]) / model.rho,
+            (self._points - window.lower) @ metric.T,
+            np.sqrt(shares),
+        )
+        to_couplings = low.reshape(len(low), -1) / math.sqrt(model.rho * tiling.volume)
+        at_edge = (in_window - in_bulk) * window.volume
+        return Kernel(low, to_couplings, at_points, in_bulk, at_edge, bands.clipped * window.volume)
+
+    def _projected(self, bands: Bands, metric: Floats) -> Floats:
+        tops, tiling = self._degrees.max(axis=0), self._tiling
+        axes = (difference_rule(top)[0] / 2 for top in tops.tolist())
+        grid = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
+        low = np.zeros((len(self._degrees), 3 ** len(tops), self._rank))
+        for k, step in enumerate(steps(len(tops))):
+            if (np.abs(step) < tiling.counts).all():
+                distances = np.linalg.norm(((grid - step) * tiling.sides) @ metric.T, axis=-1)
+                samples = bands.low(distances.ravel()).reshape(distances.shape)
+                low[:, k] = projected(samples, self._degrees, self._degrees[: self._rank], tops)
+        return low * (_UNDER_ONE * tiling.volume)
+
+    def _seen(self, bands: Bands, matrix: Floats, outside: Outside) -> tuple[float, Floats]:
+        """Return the share of the high band's pairs that blocks hold: in all, and at near radii.
+
+        The others must leave its series too, or a kernel that fades slowly would gain by them.
+        """
+        directions, weights = mean_directions(len(matrix))
+        offsets, radii = directions @ matrix.T, bands.low.distances()
+        scales = np.abs(offsets / self._tiling.sides).max(axis=1)
+        knots = np.geomspace(1 / scales.max(), 2 / scales.min(), 24)
+        shares = share_in_one_block(self._tiling, np.multiply.outer(knots, offsets)) @ weights
+        inside = np.interp(radii, outside.far_radii, outside.far_shares, left=1)
+        unseen = bands.integral(1 - inside * np.interp(radii, knots, shares, left=1))
+        return min(max(1 - unseen, 0.0), 2.0), np.interp(outside.radii, knots, shares)
+
+    @cached_property
+    def _outside(self) -> Outside:
+        near = np.flatnonzero(self._depths < REACH / self._cutoff)
+        return Outside.of(self._window, self._points, near, self._cutoff)
+
+    def _outside_under(self, stretch: LinearMap, least: float) -> Outside:
+        if self._window.d > 2:  # A slanted box is no window here, so the plain one stands in.
+            return self._outside
+        near = np.flatnonzero(self._depths * least < REACH / self._cutoff)
+        window, points = stretch._preimage(self._window), stretch._inverse(self._points)
+        return Outside.of(window, points, near, self._cutoff)

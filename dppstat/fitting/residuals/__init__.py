@@ -1,0 +1,1 @@
+"""The conditional intensity of a model given a pattern, and the measure of its residuals."""

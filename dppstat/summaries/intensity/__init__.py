@@ -1,0 +1,1 @@
+"""Estimates of how the intensity varies: over the window, and with a covariate."""
