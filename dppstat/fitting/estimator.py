@@ -91,7 +91,7 @@ class Estimator:
 
     def sampler(self, patterns: Sequence[PointPattern]) -> str:
         """Name the method by which simulations of a fit to these patterns are drawn."""
-        return self.entry.sampler(self.options, patterns)
+        return self.entry.sampler(self.options, self.family, patterns)
 
     @property
     def free(self) -> list[str]:

@@ -80,7 +80,7 @@ def fit(
         "auto" is "mle", or "contrast" for a DPP with a trend.
     likelihood : {"auto", "periodic", "exact", "convolution", "edge-corrected", "local"}
         See `loglik`. "auto" is "periodic" on a box that is at least six mean spacings across and
-        holds up to 10,000 points. On other windows, and with a trend, it is "exact". The result
+        holds up to 20,000 points. On other windows, and with a trend, it is "exact". The result
         names the one used.
     neighbours : int, default 32
         For the local likelihood: on how many others each point is conditioned.
@@ -143,7 +143,7 @@ def fit(
         refuse_sphere("A fit")
     require_low_dimension(patterns[0].window, "A fit")
     has_trend, is_separable = trend is not None, separable is not None
-    image = trend if isinstance(trend, KernelIntensity) else None
+    image, formula = (trend, None) if isinstance(trend, KernelIntensity) else (None, trend)
     entry = _method_for(method, family, has_trend, is_smooth=image is not None)
     options |= {
         "likelihood": None if likelihood == "auto" else likelihood,
@@ -165,8 +165,7 @@ def fit(
         and not entry.is_likelihood,
         f"{spell('anisotropic', True)} needs a stationary family in the plane": anisotropic
         and not can_stretch,
-        "covariates need a trend that uses them": covariates is not None
-        and (not has_trend or image is not None),
+        "covariates need a trend that uses them": covariates is not None and formula is None,
         f"a kernel estimate as the trend needs {in_two_steps}": image is not None
         and (entry.is_likelihood or not entry.takes_trend(family)),
         f"{spell('keep_aspect', True)} needs {spell('separable')}": keep_aspect
@@ -190,9 +189,7 @@ def fit(
         fixed=held,
         rho="joint" if rho == "joint" and issubclass(family, Searchable) else "count",
         anisotropic=bool(anisotropic),
-        terms=None
-        if trend is None or isinstance(trend, KernelIntensity)
-        else _terms(trend, covariates, patterns[0], family),
+        terms=None if formula is None else _terms(formula, covariates, patterns[0], family),
         smoothing=None if image is None else Smoothing.of(image, patterns[0]),
         separable=separable,
         keep_aspect=bool(keep_aspect),
@@ -282,9 +279,8 @@ def _held_values(
         raise InputError(
             f"family = {family!r} must be a class such as dppstat.Gaussian, not a model or a name. "
             f"Give the values to hold as {argument('fit', 'fixed')}, and for a thinned, "
-            "transformed "
-            f"or anisotropic model use {argument('fit', 'trend')}, {argument('fit', 'separable')} "
-            f"or {argument('fit', 'anisotropic', True)}."
+            f"transformed or anisotropic model use {argument('fit', 'trend')}, "
+            f"{argument('fit', 'separable')} or {argument('fit', 'anisotropic', True)}."
         )
     if not any(method.supports(family) for method in METHODS):
         raise InputError(

@@ -70,7 +70,9 @@ class Method(ABC):
         """Return the defaults that depend on the data, and must stay the same in every refit."""
         return {}
 
-    def sampler(self, options: Mapping[str, Any], patterns: Sequence[PointPattern]) -> str:
+    def sampler(
+        self, options: Mapping[str, Any], family: Family, patterns: Sequence[PointPattern]
+    ) -> str:
         """Name the method by which the simulations of a fit are drawn."""
         return "auto"
 

@@ -119,8 +119,7 @@ def require_comparable(fits: Sequence[FitResult], patterns: Sequence[PointPatter
             raise InputError(
                 f"{each!r} has no likelihood to compare, as its method is {each.method!r}. Fit "
                 f"with {argument('fit', 'method', 'mle')}, or compare fit.objective among fits "
-                "with "
-                "the same settings."
+                "with the same settings."
             )
     if len(forms := _forms_among(fits)) > 1:
         # Only the exact likelihood is sure to serve every family, window and trend.

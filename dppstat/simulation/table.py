@@ -88,9 +88,8 @@ def _kept_plan(
     if request.tolerance is not None and plan.info.get("distance_bound", 0) > request.tolerance:
         raise InputError(
             f"tolerance = {request.tolerance:g} is out of reach for {request.model} on this "
-            "window, where the "
-            f"best bound is {plan.info['distance_bound']:.3g}. Raise it, leave it out, or use a "
-            "smaller window."
+            f"window, where the best bound is {plan.info['distance_bound']:.3g}. Raise it, leave "
+            "it out, or use a smaller window."
         )
     return plan
 

@@ -204,7 +204,7 @@ def test_the_default_depends_on_the_window_and_the_size_and_is_named(monkeypatch
         other = dpp.Gaussian(rho=ANTS.intensity, alpha=factor * fit.model.alpha)
         assert dpp.loglik(other, ANTS, "exact") < fit.llf
     assert pickle.loads(pickle.dumps(fit)).bse.equals(fit.bse)
-    monkeypatch.setattr(table, "_MOST_FOR_PERIODIC", 68)
+    monkeypatch.setattr(table, "_MOST_IN_CUBIC_TIME", 68)
     assert dpp.fit(TOWNS, dpp.Gaussian).likelihood == "exact"
 
 
@@ -280,3 +280,9 @@ def test_a_constant_retention_is_a_lower_intensity():
 def test_the_exact_likelihood_stops_at_three_dimensions():
     with pytest.raises(dpp.InputError, match="up to 3 dimensions, not 4"):
         dpp.loglik(dpp.Gaussian(rho=1, alpha=0.1, d=4), dpp.PointPattern([], unit_box(4)), "exact")
+
+
+def test_a_large_poisson_fit_keeps_its_plain_simulation():
+    pattern = dpp.simulate(dpp.Poisson(rho=1), dpp.Ball([0, 0], 82), rng=1)
+    fit = dpp.fit(pattern, dpp.Poisson)
+    assert (fit.likelihood, fit._estimator.sampler([pattern])) == ("exact", "auto")

@@ -48,6 +48,17 @@ def test_a_job_cut_in_mid_line_goes_on_to_the_same_result(job, path, ran):
         assert least <= len(ran) <= most
 
 
+def test_a_job_begun_with_the_edge_corrected_default_goes_on_with_the_exact_one(path, ran):
+    pattern = dpp.datasets.load("ants")[::4]
+    before, now = (
+        dpp.fit(pattern, dpp.Gaussian, likelihood=each) for each in ("edge-corrected", "auto")
+    )
+    begun = before.bootstrap(2, rng=1, workers=1, checkpoint=path)
+    ran.clear()
+    assert now.bootstrap(2, rng=1, workers=1, checkpoint=path).estimates.equals(begun.estimates)
+    assert not ran
+
+
 @pytest.mark.parametrize("job", JOBS)
 def test_the_checkpoints_of_format_version_1_still_serve(job, tmp_path, ran):
     path = shutil.copy(STORED / f"{job.__name__}.jsonl", tmp_path)

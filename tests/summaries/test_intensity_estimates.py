@@ -106,6 +106,11 @@ def test_cross_validation_on_a_polygon_finds_the_plain_criterion_s_best():
     assert score(best) > max(score(0.97 * best), score(1.03 * best))
 
 
+def test_cross_validation_warns_of_points_that_come_in_pairs():
+    with pytest.warns(dpp.DPPWarning, match="narrowest bandwidth"):
+        dpp.kernel_intensity(PINES[np.repeat(np.arange(50), 2)], pixels=8)
+
+
 def test_a_summary_leaves_each_point_out_of_its_own_intensity():
     image = dpp.kernel_intensity(PINES, 0.5)
     by_image, left_out, own = (

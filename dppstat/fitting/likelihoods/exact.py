@@ -30,8 +30,7 @@ class ExactLikelihood(PatternLikelihood):
     """The likelihood on any window, searched on coarse tiles and reported from fine ones."""
 
     causes_of_error = (
-        "the kernel fades slowly, points nearly coincide, or the intensity jumps where no pixel "
-        "ends"
+        "the kernel fades slowly, points nearly coincide, or a function in the trend has jumps"
     )
 
     def __init__(self, pattern: PointPattern, thinning: Thinning | None = None) -> None:

@@ -29,8 +29,8 @@ from dppstat.models.stationary.poisson import Poisson
 
 Patterns: TypeAlias = Sequence[PointPattern]
 
-# Past this, a periodic fit takes many minutes and gigabytes, and an exact one a second.
-_MOST_FOR_PERIODIC = 10_000
+# Past this, a periodic fit or a spectral simulation takes an hour and over ten gigabytes.
+_MOST_IN_CUBIC_TIME = 20_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +62,7 @@ def _periodic_suits(patterns: Patterns) -> bool:
         return False
     if not _has_exact(patterns):
         return True
-    is_large = max(map(len, patterns)) > _MOST_FOR_PERIODIC
+    is_large = max(map(len, patterns)) > _MOST_IN_CUBIC_TIME
     return not (is_large or is_narrow(patterns) or any(map(meets_across_the_box, patterns)))
 
 
@@ -99,8 +99,8 @@ def _on_local(patterns: Patterns) -> list[str]:
 
 
 _STATIONARY = IsotropicDPP | Poisson
-# A spectral simulation takes longer than a local fit from 2,500 points on, and an hour at 20,000.
-_ON_TILES: dict[str, Any] = {"is_thinned": True, "most_for_spectral": 20_000}
+_ON_TILES: dict[str, Any] = {"is_thinned": True, "most_for_spectral": _MOST_IN_CUBIC_TIME}
+# From this size on, a spectral simulation takes longer than a local fit.
 _LOCAL: dict[str, Any] = {"is_local": True, "most_for_spectral": 2500}
 FORMS = Registry[Form](
     "likelihood",
@@ -189,9 +189,8 @@ class MaximumLikelihood(Method):
     def criterion(self, step: FirstStep, family: Family, options: LikelihoodOptions) -> Likelihood:
         name, neighbours = options.likelihood, options.neighbours
         if isinstance(step, TrendStep) and not issubclass(family, Poisson):
-            return TrendLikelihood(
-                step, _checked_form(step.patterns, family, name, neighbours, True).name
-            )
+            _checked_form(step.patterns, family, name, neighbours, has_trend=True)
+            return TrendLikelihood(step, name)
         return likelihood_of(step.patterns, family, name, neighbours)
 
     def supports(self, family: Family) -> bool:
@@ -206,14 +205,15 @@ class MaximumLikelihood(Method):
     def chosen_once(
         self, options: Mapping[str, Any], family: Family, patterns: Patterns, has_trend: bool
     ) -> dict[str, Any]:
-        needs_trend = has_trend and not issubclass(family, Poisson)
-        return {
-            "likelihood": options.get("likelihood") or default_form(patterns, [family], needs_trend)
-        }
+        if "likelihood" in options:
+            return {}
+        needs_thinning = has_trend and not issubclass(family, Poisson)
+        return {"likelihood": default_form(patterns, [family], needs_thinning)}
 
-    def sampler(self, options: Mapping[str, Any], patterns: Patterns) -> str:
-        is_large = max(map(len, patterns)) > FORMS[options["likelihood"]].most_for_spectral
-        return "local" if is_large else "auto"
+    def sampler(self, options: Mapping[str, Any], family: Family, patterns: Patterns) -> str:
+        form = FORMS[options["likelihood"]]
+        is_slow = max(map(len, patterns)) > form.most_for_spectral
+        return "local" if is_slow and (form.is_local or not issubclass(family, Poisson)) else "auto"
 
     def rows(self, settings: Mapping[str, Any], objective: float) -> Rows:
         return {"Likelihood": settings["likelihood"]}, {"Log-Likelihood": f"{objective:.3f}"}

@@ -387,8 +387,7 @@ class FitResult:
         if len(self.patterns) > 1:
             raise InputError(
                 f"This fit is of {len(self.patterns)} replicates, and {what} needs one pattern. "
-                "For "
-                f"each of fit.patterns, use {remedy}."
+                f"For each of fit.patterns, use {remedy}."
             )
         return self.patterns[0]
 
@@ -403,10 +402,12 @@ class FitResult:
         return self._estimator, self.patterns
 
     def _as_named_before(self) -> FitResult:
-        """Return the fit as older checkpoints know it: "auto" chose "edge-corrected" for some."""
+        """Return the fit under the name that "auto" once gave to the same likelihood."""
         if self._estimator.options.get("likelihood") != "exact":
             return self
-        options = {**self._estimator.options, "likelihood": "edge-corrected"}
+        is_periodic = self._estimator.is_poisson and all(x.window._is_box for x in self.patterns)
+        name = "periodic" if is_periodic else "edge-corrected"
+        options = {**self._estimator.options, "likelihood": name}
         return replace(self, _estimator=replace(self._estimator, options=options))
 
     @property

@@ -104,8 +104,7 @@ class Profiler:
         if not estimator.entry.is_likelihood:
             raise InputError(
                 "A profile needs a likelihood, and this fit is by the method "
-                f"{estimator.method!r}. "
-                f"Use {argument('FitResult', 'bootstrap')}."
+                f"{estimator.method!r}. Use {argument('FitResult', 'bootstrap')}."
             )
         if not (names := profiled(estimator, estimate)):
             raise InputError(

@@ -72,7 +72,7 @@ def envelope_test(
         The distances of the named statistics, for all of them or by name.
     method : str, default "auto"
         How a model or a fit is simulated, as in `simulate`. For a fit of over 2,500 points by the
-        local likelihood, "auto" is "local", and the notes say so.
+        local likelihood, or 20,000 by the exact one, "auto" is "local", and the notes say so.
     adjusted : bool, default False
         The plain test of a model fitted to the same data rejects less often than its level says.
         The two-stage test of Baddeley et al. (2017) corrects that: it repeats the fit and the
@@ -177,8 +177,7 @@ def _check_two_stage(
     if not (isinstance(null, FitResult) and _is_fitted_to(null, pattern)):
         raise InputError(
             "The adjusted test repeats a fit, so the null must be the result of fit() on this "
-            "pattern. "
-            "Any other null takes the plain test."
+            "pattern. Any other null takes the plain test."
         )
     if settings.kind == "pointwise":
         raise InputError(

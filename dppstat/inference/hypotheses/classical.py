@@ -157,8 +157,7 @@ def quadrat_test(
     if (few := int((expected[used] < _LEAST_EXPECTED).sum())) > 0:
         notes.append(
             f"{few} of the {used.sum()} quadrats expect fewer than {_LEAST_EXPECTED} points, so "
-            "the "
-            "p-value is rough. Use fewer quadrats, or homogeneity_test."
+            "the p-value is rough. Use fewer quadrats, or homogeneity_test."
         )
         warn(notes[-1])
     return ClassicalTest(

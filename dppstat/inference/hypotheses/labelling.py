@@ -80,8 +80,8 @@ def random_labelling_test(
         raise InputError(
             "The test compares alpha across types, so it needs a DPP family with rho and alpha "
             "free and any shape held, as in "
-            f"{argument('random_labelling_test', 'fixed', {'nu': 1})}. "
-            f"Here {estimator.free} are free."
+            f"{argument('random_labelling_test', 'fixed', {'nu': 1})}. Here {estimator.free} are "
+            "free."
         )
     alpha = whole.model.params["alpha"]
     alphas = _scales(estimator, pattern, labels, len(names))

@@ -113,8 +113,7 @@ def contrast_test(
     if not (is_contrast and same_data and null_fit.settings == alternative_fit.settings):
         raise InputError(
             "The two fits must be of the same data, by the method 'contrast' with the same "
-            "settings. "
-            f"They have {null_fit.settings} and {alternative_fit.settings}."
+            f"settings. They have {null_fit.settings} and {alternative_fit.settings}."
         )
     return _gain_test(null_fit, alternative_fit, nsim, rng, workers, progress, checkpoint)
 

@@ -60,9 +60,8 @@ def _local_plan(request: Request) -> Plan:
         )
         raise InputError(
             f"The local method cannot simulate {model} to a tolerance of {tolerance:g}, as "
-            f"{reason}. "
-            f"The nearest model that it can is {nearest_simulable(model, tolerance)}. Use that, "
-            f"raise {argument('simulate', 'tolerance')}, or use "
+            f"{reason}. The nearest model that it can is {nearest_simulable(model, tolerance)}. "
+            f"Use that, raise {argument('simulate', 'tolerance')}, or use "
             f"{argument('simulate', 'method', 'auto')} on a smaller window."
         )
     (chain, error), frame, spacing = found, window._smallest_frame, model.rho ** (-1 / model.d)

@@ -7,6 +7,7 @@ import numpy as np
 import scipy
 
 from dppstat._types import Floats
+from dppstat._warnings import warn
 from dppstat.errors import InputError
 from dppstat.geometry.pattern import PointPattern
 from dppstat.numerics.balls import ball_overlap
@@ -52,6 +53,11 @@ def by_likelihood(pattern: PointPattern, correction: str) -> Floats:
             and scanned[place] > scanned[best] + len(pattern) / 20
         ):
             break
+    if best - least < _STEP_OF_THE_SCAN:
+        warn(
+            "Cross-validation has chosen its narrowest bandwidth, as it does when points coincide "
+            "or come in tight pairs. Remove any duplicates, or use 'cvl' or a number."
+        )
     bounds = max(best - _STEP_OF_THE_SCAN, least), min(best + _STEP_OF_THE_SCAN, most)
     found = scipy.optimize.minimize_scalar(loss, bounds=bounds, options={"xatol": _TOLERANCE})
     return np.full(2, math.exp(found.x if found.fun < scanned[best] else best))
