@@ -11,6 +11,7 @@ from .fitting.results.residuals import Residuals, residuals
 from .geometry.ball import Ball
 from .geometry.box import Box
 from .geometry.pattern import PointPattern
+from .geometry.pattern_set import PatternSet
 from .geometry.polygon import Polygon
 from .geometry.raster import Raster
 from .geometry.sphere import Sphere
@@ -24,6 +25,7 @@ from .inference.hypotheses.homogeneity import homogeneity_test
 from .inference.hypotheses.labelling import random_labelling_test
 from .inference.hypotheses.monte_carlo import MonteCarloTest
 from .inference.hypotheses.ratio import contrast_test, likelihood_ratio_test
+from .io.reading.patterns import read_patterns
 from .io.reading.points import read_points
 from .io.reading.rasters import read_raster
 from .io.reading.windows import read_window
@@ -96,6 +98,7 @@ __all__ = [
     "MonteCarloTest",
     "Multiquadric",
     "Palm",
+    "PatternSet",
     "PointPattern",
     "Poisson",
     "Polygon",
@@ -140,6 +143,7 @@ __all__ = [
     "quadrat_test",
     "r_function",
     "random_labelling_test",
+    "read_patterns",
     "read_points",
     "read_raster",
     "read_window",

@@ -23,13 +23,15 @@ ALSO_TAKEN_BY = {
     ("k_function", "types"): ("l_function", "pcf"),
     ("f_function", "min_intensity"): ("g_function", "j_function"),
     ("f_function", "test_points"): ("j_function",),
-    ("read_window", "lonlat"): ("read_points",),
-    ("read_window", "reproject"): ("read_points",),
+    ("read_window", "lonlat"): ("read_points", "read_patterns"),
+    ("read_window", "reproject"): ("read_points", "read_patterns"),
 }
 
 # The commands that offer a function's arguments as options, or else just one argument of it.
 COMMANDS: dict[str | tuple[str, str], tuple[str, ...]] = {
     "read_points": ("fit", "analyze"),
+    "read_patterns": ("fit", "analyze"),
+    ("read_raster", "band"): (),
     "read_window": ("fit", "analyze", "simulate"),
     "read_raster": ("fit", "analyze"),
     "fit": ("fit",),
@@ -65,7 +67,10 @@ def argument(function: str, name: str, value: Any = None) -> str:
     if function == "FitResult":
         return f"fit.{name}()"
     keyword = f"{name}={'' if value is None else repr(value)}"
-    if entry_point().function in (function, *ALSO_TAKEN_BY.get((function, name), ())):
+    others = ALSO_TAKEN_BY.get((function, name), ()) + ("read_patterns",) * (
+        function == "read_points"
+    )
+    if entry_point().function in (function, *others):
         return keyword
     return f"{function}(..., {keyword})" + " in Python" * (command is not None)
 

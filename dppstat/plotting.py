@@ -46,11 +46,17 @@ def panels(ax: Axes | None, count: int) -> list[Axes]:
     return [ax, *(ax.figure.add_subplot(grid[index]) for index in range(1, count))]
 
 
-def grid_of_panels(rows: int, columns: int) -> np.ndarray:
-    """Return the Axes of a new figure, in an array."""
+def grid_of_panels(rows: int, columns: int, size: tuple[float, float] = (5, 3.7)) -> np.ndarray:
+    """Return the Axes of a new figure, in an array; each panel has this size in inches."""
     import matplotlib.pyplot as plt
 
-    return plt.subplots(rows, columns, figsize=(5 * columns, 3.7 * rows), layout="constrained")[1]
+    return plt.subplots(
+        rows,
+        columns,
+        figsize=(size[0] * columns, size[1] * rows),
+        layout="constrained",
+        squeeze=False,
+    )[1]
 
 
 def shared_legend(axes: Sequence[Axes]) -> None:

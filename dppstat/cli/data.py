@@ -9,20 +9,22 @@ from dppstat._arguments import check_choice
 from dppstat._remedies import argument
 from dppstat.cli import options
 from dppstat.errors import InputError
-from dppstat.geometry.pattern import PointPattern
+from dppstat.geometry.pattern import PointPattern, as_replicates
+from dppstat.geometry.pattern_set import PatternSet
 from dppstat.geometry.raster import Raster
 from dppstat.io.reading.cleaning import selected
+from dppstat.io.reading.patterns import read_patterns
 from dppstat.io.reading.points import read_points
 from dppstat.io.reading.rasters import read_raster
 from dppstat.io.reading.windows import read_window
 
-_WINDOW_OPTIONS = ("x", "y", "layer", "encoding", "decimal")
+_WINDOW_OPTIONS = ("x", "y", "layer", "scale", "encoding", "decimal")
 
 
 class Data(NamedTuple):
     """A pattern and its covariates, the files that they are from, and lines of Python for them."""
 
-    pattern: PointPattern
+    pattern: PointPattern | PatternSet
     covariates: dict[str, Raster] | None
     files: list[str]
     python: list[str]
@@ -42,7 +44,9 @@ def load(source: str, shared: Mapping[str, Any], seed: int) -> Data:
     filling = {} if shared["nodata"] is None else {"nodata": shared["nodata"]}
     if filling and not grids:
         raise InputError("--nodata cannot apply without a --covariate. Leave it out.")
-    covariates = None
+    covariates, systems = None, {each.window.crs for each in as_replicates(pattern, "a command")}
+    if grids and len(systems) == 1 and None not in systems:
+        filling["crs"] = systems.pop()
     if shared["trend"] is not None:
         covariates = {} if is_file else datasets.covariates(source)
         listed = [f"**dpp.datasets.covariates({source!r})"] * bool(covariates)
@@ -58,9 +62,13 @@ def load(source: str, shared: Mapping[str, Any], seed: int) -> Data:
 
 def window_arguments(given: Mapping[str, Any]) -> dict[str, Any]:
     """Return the arguments of `read_window` among a command's options."""
-    chosen = options.single_assignments("--window-option", given.get("window_option"), "layer=plot")
+    chosen: dict[str, Any] = options.single_assignments(
+        "--window-option", given.get("window_option"), "layer=plot"
+    )
     for name in chosen:
         check_choice("--window-option", name, _WINDOW_OPTIONS)
+    if "scale" in chosen:
+        chosen["scale"] = _factors(chosen["scale"])
     shared = {name: given[name] for name in ("lonlat", "reproject") if given.get(name) is not None}
     if (chosen or shared) and not given.get("window"):
         first = "--window-option" if chosen else argument("read_window", *shared.popitem())
@@ -70,20 +78,28 @@ def window_arguments(given: Mapping[str, Any]) -> dict[str, Any]:
 
 def _read(
     source: str, reading: dict[str, Any], where: dict[str, list[str]], seed: int
-) -> tuple[PointPattern, list[str]]:
+) -> tuple[PointPattern | PatternSet, list[str]]:
     given: dict[str, Any] = {"duplicates": "error", **reading} | ({"where": where} if where else {})
     if given["duplicates"] == "jitter":
         given["rng"] = seed
+    if "scale" in given:
+        given["scale"] = _factors(given["scale"])
+    read: Any = read_patterns if "by" in given else read_points
     if "window_option" not in given:
-        return read_points(source, **given), [f"X = {_call('read_points', source, given)}"]
+        return read(source, **given), [f"X = {_call(read.__name__, source, given)}"]
     arguments = window_arguments(given)
     del given["window_option"]
     file = given.pop("window")
     python = [
         f"W = {_call('read_window', file, arguments)}",
-        f"X = {_call('read_points', source, given, 'W')}",
+        f"X = {_call(read.__name__, source, given, 'W')}",
     ]
-    return read_points(source, read_window(file, **arguments), **given), python
+    return read(source, read_window(file, **arguments), **given), python
+
+
+def _factors(text: str) -> Any:
+    numbers = options.numbers_in("--scale", text, "0.5 or 0.5,0.5,2")
+    return numbers[0] if len(numbers) == 1 else numbers
 
 
 def _call(function: str, path: str, arguments: Mapping[str, Any], *variables: str) -> str:

@@ -90,7 +90,7 @@ def fit(
         keep_aspect=keep_aspect,
         **{name: shared[name] for method in METHODS for name in method.option_fields},
     )
-    values = {"source": Path(source).name, "n": len(pattern), **describe_fit(result)}
+    values = {"source": Path(source).name, "n": result.nobs, **describe_fit(result)}
     sections = [str(result.summary())]
     if shared["duplicates"] == "jitter":
         values["seed"] = seed

@@ -59,7 +59,8 @@ PROJECTION = {
     "window_option": Annotated[
         list[str] | None,
         option(
-            "NAME=VALUE", "The x, y, layer, encoding or decimal of the window's file. Repeatable."
+            "NAME=VALUE",
+            "The x, y, layer, scale, encoding or decimal of the window's file. Repeatable.",
         ),
     ],
 }
@@ -68,7 +69,8 @@ READING = {
         str | None,
         option(
             "REGION",
-            "The region that was searched: XMIN,XMAX,YMIN,YMAX, a polygon in WKT, or a file; or "
+            "The region that was searched: XMIN,XMAX,YMIN,YMAX, a polygon in WKT, a file or a "
+            "mask; or "
             "box or hull, to estimate it.",
         ),
     ],
@@ -78,6 +80,16 @@ READING = {
     "where": Annotated[
         list[str] | None, option("MARK=VALUE", "Keep only such points. Repeatable.")
     ],
+    "by": Annotated[
+        list[str] | None,
+        option("COLUMN", "Split the table into patterns by this column. Repeatable."),
+    ],
+    "marks": Annotated[list[str] | None, option("COLUMN", "Keep only such marks. Repeatable.")],
+    "scale": Annotated[
+        str | None,
+        option("FACTOR", "Multiply the points and the window by this, such as a pixel's size."),
+    ],
+    "units": Annotated[str | None, option("NAME", "The unit after --scale.")],
     "missing": Annotated[
         str | None, option("ACTION", "Rows without a coordinate: error (default) or drop.")
     ],
@@ -101,7 +113,7 @@ TREND = {
     ],
     "covariates": Annotated[
         list[str] | None,
-        option("NAME=FILE", "An ESRI ASCII grid for the trend. Repeatable.", "--covariate"),
+        option("NAME=FILE", "A GeoTIFF or an ASCII grid for the trend. Repeatable.", "--covariate"),
     ],
     "nodata": Annotated[
         str | None, option("ACTION", "A grid's cells without data: nan (default) or nearest.")

@@ -13,6 +13,7 @@ from dppstat.design.dropping_axes import Design, as_design, is_even, project
 from dppstat.errors import InputError
 from dppstat.geometry.box import Box
 from dppstat.geometry.pattern import PointPattern
+from dppstat.geometry.pattern_set import PatternSet
 from dppstat.geometry.window import format_position
 from dppstat.models.separable.products import DirichletAxis
 from dppstat.simulation.marginal import Projected, require_box
@@ -124,7 +125,11 @@ def integrate(
 
 
 def _replicates(design: Design | Sequence[Design]) -> list[PointPattern]:
-    if isinstance(design, list | tuple | np.ndarray) and np.iterable(design) and len(design):
+    if (
+        isinstance(design, list | tuple | np.ndarray | PatternSet)
+        and np.iterable(design)
+        and len(design)
+    ):
         first = design[0]
         if isinstance(first, PointPattern) or np.ndim(first) == 2:
             return [as_design(each) for each in design]

@@ -119,7 +119,7 @@ class PointPattern:
         try:
             rows = np.atleast_1d(np.arange(len(self))[selection])
         except IndexError as error:
-            raise _SelectionError(
+            raise SelectionError(
                 f"Select among the {len(self)} points with a mask of that length, row numbers or "
                 f"a slice ({error}). The coordinates are in .points and the marks in .marks."
             ) from None
@@ -207,7 +207,7 @@ class TooFewPointsError(InputError):
     """Bad input that a simulation may meet by chance, and answer by drawing again."""
 
 
-class _SelectionError(InputError, IndexError):
+class SelectionError(InputError, IndexError):
     """Bad input that is also the IndexError which Python expects of a sequence."""
 
 
@@ -223,9 +223,9 @@ def require_pattern(pattern: object, task: str, minimum: int = 0) -> None:
 
 def as_replicates(data: PointPattern | Sequence[PointPattern], task: str) -> list[PointPattern]:
     """Return one pattern, or a list of patterns of one dimension, as a list."""
-    is_list = isinstance(data, list | tuple) and any(
-        isinstance(each, PointPattern) for each in data
-    )
+    is_list = isinstance(data, Sequence) and any(isinstance(each, PointPattern) for each in data)
+    if isinstance(data, Sequence) and not len(data):
+        raise InputError(f"There are no patterns, and {task} needs one or more.")
     patterns: list[Any] = [*data] if is_list else [data]  # type: ignore[misc]
     for pattern in patterns:
         require_pattern(pattern, task)

@@ -15,7 +15,7 @@ from dppstat._memory import require_memory
 from dppstat._types import Floats
 from dppstat.errors import InputError
 from dppstat.geometry.box import Box
-from dppstat.geometry.window import format_position
+from dppstat.geometry.window import Window, format_position
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -95,6 +95,19 @@ class Raster:
                 beside = self._at(places[lacking] + slack * signs)
                 values[lacking] = np.where(np.isnan(beside), values[lacking], beside)
         return values.reshape(across.shape)
+
+    def _require_system_of(self, window: Window) -> None:
+        """Raise InputError if the raster and a window state different coordinate systems."""
+        own, other = self.box.crs, window.crs
+        if own is None or other is None or own == other:
+            return
+        import pyproj
+
+        if not pyproj.CRS(own).equals(pyproj.CRS(other), ignore_axis_order=True):
+            raise InputError(
+                f"The raster is in the system {own:.60}, but the points are in {other:.60}. "
+                "Reproject it, with read_raster(file, crs=X.window.crs)."
+            )
 
     def _as_intensity(self, points: Floats) -> np.ndarray:
         """Return the values by which a summary weighs these points."""

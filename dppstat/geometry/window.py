@@ -105,6 +105,8 @@ class Window(ABC):
     _is_sphere = False
     # Lengths that differ by less than this differ only by the rounding of coordinates.
     _rounding: float
+    # How far the outline of a mask was moved when it was simplified.
+    _slack = 0.0
 
     def __init__(self, lower: Floats, upper: Floats, volume: float, units: str | None) -> None:
         if not 0 < volume < math.inf:

@@ -6,7 +6,7 @@ import shutil
 import tempfile
 import zipfile
 import zlib
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -17,6 +17,7 @@ from dppstat._arguments import distinct_names
 from dppstat._extras import import_extra
 from dppstat.errors import InputError
 from dppstat.io import limits
+from dppstat.io.formats.packed import members_of
 from dppstat.io.geography.systems import WGS84, could_be_degrees
 from dppstat.io.tables.numbers import without_words_for_numbers
 from dppstat.io.tables.table import Request, Table, choose_layer
@@ -84,12 +85,12 @@ def read_layer(path: Path, request: Request, wanted: str) -> Table:
 
 def holds_layers(archive: zipfile.ZipFile) -> bool:
     """Tell whether an archive has a shapefile or a GeoPackage in it."""
-    return any(name.suffix.lower() in _MAIN_FILES for name in _members(archive))
+    return any(name.suffix.lower() in _MAIN_FILES for name in members_of(archive))
 
 
 def read_archive(source: str, archive: zipfile.ZipFile, request: Request, wanted: str) -> Table:
     """Read from the GIS files in an archive, in whichever of its folders they are."""
-    members = _members(archive)
+    members = members_of(archive)
     with tempfile.TemporaryDirectory() as folder:
         files = []
         for number, main in enumerate(
@@ -113,14 +114,6 @@ def read_archive(source: str, archive: zipfile.ZipFile, request: Request, wanted
                     except (OSError, RuntimeError, zipfile.BadZipFile, zlib.error) as error:
                         raise InputError(f"{source} cannot be unpacked: {error}.") from None
         return _read_among(source, files, request, wanted)
-
-
-def _members(archive: zipfile.ZipFile) -> dict[PurePosixPath, zipfile.ZipInfo]:
-    """Return the files of an archive, without the shadow copies that macOS adds."""
-    files = {PurePosixPath(each.filename): each for each in archive.infolist() if not each.is_dir()}
-    return {
-        name: each for name, each in files.items() if name.name and not name.name.startswith("._")
-    }
 
 
 def _read_among(source: str, files: list[Path], request: Request, wanted: str) -> Table:

@@ -106,7 +106,7 @@ def as_cells(
     # Spreadsheets pad with columns that have no name and no content.
     used = [i for i, name in enumerate(header) if name or any(cells[i].tolist())]
     names = [header[i] or f"column {i + 1}" for i in used]
-    if has_names and used and not header[used[0]] and _are_row_numbers(cells[used[0]].tolist()):
+    if has_names and used and not header[used[0]] and are_row_numbers(cells[used[0]].tolist()):
         names[0] = ROW_NUMBERS
     if not has_names and all(axis is None for axis in request.axes):
         if len(used) != len(request.axes):
@@ -205,5 +205,6 @@ def _lacks_a_name_for_row_numbers(header: Row, rows: Sequence[Row]) -> bool:
     return [row[0] for row in rows] == [str(i) for i in range(1, len(rows) + 1)]
 
 
-def _are_row_numbers(cells: Sequence[str]) -> bool:
+def are_row_numbers(cells: Sequence[str]) -> bool:
+    """Tell whether the cells are whole numbers that all differ."""
     return all(cell.isdecimal() for cell in cells) and len(set(cells)) == len(cells)

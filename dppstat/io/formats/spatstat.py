@@ -1,12 +1,7 @@
 """spatstat's patterns and windows, and data frames, in R's .rds and .rda files."""
 
-import bz2
-import gzip
-import io
-import lzma
 import warnings
-import zlib
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
 from typing import Any, NamedTuple
@@ -21,16 +16,11 @@ from dppstat._types import Floats
 from dppstat.errors import InputError
 from dppstat.geometry.box import Box
 from dppstat.geometry.window import Window
-from dppstat.io import limits
+from dppstat.io.geography.masks import pixel_region
 from dppstat.io.geography.regions import region_of_rings, window_of
 from dppstat.io.tables.table import Request, Table, choose_layer
 
-COMPRESSIONS: dict[bytes, Callable[[io.BytesIO], Any]] = {
-    b"\x1f\x8b": gzip.open,
-    b"BZh": bz2.open,
-    b"\xfd7zXZ\x00": lzma.open,
-}
-_CHUNK = 1 << 24  # Unpacking in pieces lets the size be checked as it grows.
+_HYPERCOLUMNS = "hypercolumns"  # Where a hyperframe keeps its columns of objects, beside its "df".
 _DEEPEST_LIST = 4  # Deeper lists are the insides of fitted models, not data.
 
 
@@ -44,18 +34,69 @@ class _Found(NamedTuple):
 
 def read_r_data(source: str, data: bytes, request: Request) -> Table:
     """Read the object that was asked for, or the only one that is a pattern, window or table."""
+    found, convert = _parsed(source, data, request)
+    return _table(source, _choose(source, found, request.layer), convert, request)
+
+
+def read_r_list(
+    source: str, data: bytes, request: Request
+) -> list[tuple[dict[Hashable, Any], Table]]:
+    """Read a list of patterns or tables, each with its name and its row of a hyperframe."""
+    found, convert = _parsed(source, data, request)
+    lists: dict[str, list[_Found]] = {}
+    inner = [each.path for each in found if each.kind == "pp3"]
+    usable = [each for each in found if each.kind != "owin" and each.path[:-2] not in inner]
+    has_patterns = any(each.kind != "data frame" for each in usable)
+    for each in usable:
+        name = "$".join(part for part in each.path[:-1] if part != _HYPERCOLUMNS)
+        if each.path and not (has_patterns and each.kind == "data frame"):
+            lists.setdefault(name, []).append(each)
+    several = [name for name, members in lists.items() if name or len(members) > 1]
+    if not several or (request.layer is not None and request.layer not in several):
+        return [({}, _table(source, _choose(source, found, request.layer), convert, request))]
+    members = lists[choose_layer(source, several, request.layer, "list of patterns")]
+    rows: list[dict[Hashable, Any]] = [{} for _ in members]
+    if members[0].path[-3:-2] == (_HYPERCOLUMNS,):
+        for each in (each for each in found if each.path == (*members[0].path[:-3], "df")):
+            with _as_r_file(source):
+                rows = (
+                    _numbered(convert(each.value)).to_dict("records")
+                    if len(each.value.value)
+                    else rows
+                )
+    return [
+        (
+            {"name": each.path[-1], **row},
+            _table(f"{source} ({each.path[-1]})", each, convert, request),
+        )
+        for each, row in zip(members, rows, strict=True)
+    ]
+
+
+def _parsed(
+    source: str, data: bytes, request: Request
+) -> tuple[list[_Found], Callable[[Any], Any]]:
+    """Return the objects that can be read, and the function that converts one."""
     request.refuse(source, "an R file", "decimal")
     rdata = import_extra("rdata", "r", source)
-    data = _unpacked(source, data)
     is_workspace = data.startswith(b"RD")
     convert = partial(rdata.conversion.convert, default_encoding=request.encoding or "utf-8")
-    # Only the chosen object is converted, as rdata cannot convert all that a workspace may hold.
+    # Only what is chosen is converted, as rdata cannot convert all that a workspace may hold.
     with _as_r_file(source):
         root = rdata.parser.parse_data(data, extension=".rda" if is_workspace else ".rds").object
-        found = list(_usable(_pairs(root) if is_workspace else {"": root}, convert))
-    chosen = _choose(source, found, request.layer)
+        return list(_usable(_pairs(root) if is_workspace else {"": root}, convert)), convert
+
+
+def _table(source: str, chosen: _Found, convert: Callable[[Any], Any], request: Request) -> Table:
     with _as_r_file(source):
         content = convert(chosen.value)
+    if chosen.kind == "pp3":
+        domain = content["domain"]
+        box = Box(*np.array([domain[f"{axis}range"] for axis in "xyz"], float).T)
+        window = box._labelled(_units(domain.get("units")), None)
+        return Table(
+            source=source, cells=_numbered(content["data"]["df"]), row_name="point", window=window
+        )
     if chosen.kind == "data frame":
         return Table(source=source, cells=_numbered(content), row_name="row")
     request.refuse(source, "a spatstat object", "x, y and z")
@@ -74,28 +115,6 @@ def read_r_data(source: str, data: bytes, request: Request) -> Table:
         points=points,
         window=_window(source, content["window"]),
     )
-
-
-def _unpacked(source: str, data: bytes) -> bytes:
-    opener = next((each for magic, each in COMPRESSIONS.items() if data.startswith(magic)), None)
-    if opener is None:
-        return data
-    chunks, size = [], 0
-    try:
-        with opener(io.BytesIO(data)) as stream:
-            while chunk := stream.read(_CHUNK):
-                chunks.append(chunk)
-                size += len(chunk)
-                limits.require_at_most(
-                    source,
-                    size,
-                    limits.MAX_FILE_BYTES,
-                    "bytes or more unpacked",
-                    "Save only the pattern.",
-                )
-    except (OSError, EOFError, lzma.LZMAError, zlib.error) as error:
-        raise InputError(f"{source} is damaged: {error}.") from None
-    return b"".join(chunks)
 
 
 @contextmanager
@@ -140,6 +159,8 @@ def _usable(
             if "v" not in names:  # With values, it is an image.
                 yield _Found(here, "owin", value)
         elif len(here) < _DEEPEST_LIST:
+            if "pp3" in classes:
+                yield _Found(here, "pp3", value)
             labels = [each or str(i) for i, each in enumerate(names or [""] * len(value.value), 1)]
             members = dict(zip(distinct_names(labels), value.value, strict=True))
             yield from _usable(members, convert, here)
@@ -150,7 +171,7 @@ def _choose(source: str, found: list[_Found], layer: str | None) -> _Found:
     if layer is None and found:
         depth = min(len(each.path) for each in found)
         found = [each for each in found if len(each.path) == depth]
-        found = [each for each in found if each.kind == "ppp"] or found
+        found = [each for each in found if each.kind in ("ppp", "pp3")] or found
     by_name = {"$".join(each.path): each for each in found}
     if layer is not None and layer not in by_name:
         ending = {name: each for name, each in by_name.items() if each.path[-1:] == (layer,)}
@@ -171,20 +192,22 @@ def _window(source: str, owin: Mapping[str, Any]) -> Window:
         rings = [np.column_stack([ring["x"], ring["y"]]).astype(float) for ring in boundary]
         window = window_of(source, region_of_rings(source, rings))
     else:
-        window = window_of(source, _pixels(owin))
+        window = window_of(source, _pixels(source, owin))
     return window._labelled(_units(owin.get("units")), None)
 
 
-def _pixels(mask: Mapping[str, Any]) -> shapely.Geometry:
-    """Return the union of a mask's pixels, from the runs along its rows."""
+def _pixels(source: str, mask: Mapping[str, Any]) -> shapely.Geometry:
+    """Return the union of a mask's pixels."""
     inside = np.asarray(mask["m"], bool)
     xs, ys = (
         np.linspace(mask[key][0], mask[key][1], count + 1)
         for key, count in zip(("xrange", "yrange"), inside.shape[::-1], strict=True)
     )
-    rows, ends = np.nonzero(np.diff(inside, axis=1, prepend=False, append=False))
-    runs = shapely.box(xs[ends[::2]], ys[rows[::2]], xs[ends[1::2]], ys[rows[::2] + 1])
-    return shapely.union_all(runs).simplify(0)
+
+    def placed(pixels: Floats) -> Floats:
+        return np.column_stack([xs[pixels[:, 0].astype(int)], ys[pixels[:, 1].astype(int)]])
+
+    return shapely.transform(pixel_region(source, inside), placed)
 
 
 def _units(units: Any) -> str | None:

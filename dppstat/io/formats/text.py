@@ -4,12 +4,23 @@ import csv
 import itertools
 import re
 from collections.abc import Iterator, Sequence
+from typing import Any
+
+import pandas as pd
 
 from dppstat.errors import InputError
-from dppstat.io.formats.header import ROWS_ABOVE_THE_DATA, Row, as_cells, find_start
-from dppstat.io.limits import require_few_rows
+from dppstat.io.formats.header import (
+    ROWS_ABOVE_THE_DATA,
+    Row,
+    are_row_numbers,
+    as_cells,
+    find_start,
+    without_comment_sign,
+)
+from dppstat.io.formats.regular_text import regular_cells
+from dppstat.io.limits import require_few_cells, require_few_rows
 from dppstat.io.tables.numbers import is_number
-from dppstat.io.tables.table import Request, Table
+from dppstat.io.tables.table import ROW_NUMBERS, Request, Table
 
 _SPACES = " "
 _DELIMITERS = ("\t", ";", ",", "|", _SPACES)
@@ -17,13 +28,17 @@ _FILLER = ' \t;,|"\u00a0'
 _WORD = re.compile(r'"((?:[^"]|"")*)"|([^ \t]+)')
 # Between runs of spaces, "x [nm]" is still one name.
 _UNIT = re.compile(r"\[[^\]]*\]|\([^)]*\)")
+# A smaller table is read the careful way in a tenth of a second.
+_LEAST_FOR_PANDAS = 1 << 19
+_ROWS_SAMPLED = 200
+_BYTES_PER_CELL = 110  # A short string, and the lists and columns that point to it.
 
 
 def read_text(source: str, text: str, request: Request) -> Table:
     """Read cells that are separated by tabs, semicolons, commas, bars or runs of spaces."""
     request.refuse(source, "text", "layer")
-    require_few_rows(source, text.count("\n"))
-    lines = text.split("\n")
+    require_few_rows(source, count := text.count("\n"))
+    lines = _first_lines(text)
     filled = (number for number, line in enumerate(lines) if line.strip(_FILLER).strip())
     head = list(itertools.islice(filled, ROWS_ABOVE_THE_DATA))
     if not head:
@@ -32,25 +47,93 @@ def read_text(source: str, text: str, request: Request) -> Table:
     start = find_start(source, splits, request)
     delimiter, first = _DELIMITERS[start.split], head[start.row]
 
-    rows: list[Row] = []
-    numbers = []
-    for number, row in _rows(source, lines, first, delimiter):
-        if any(row):
-            rows.append(row)
-            numbers.append(number)
+    names, notes = splits[start.split][start.row], []
+    # GBIF writes a quote as it stands, even at the start of a cell.
+    quoting = csv.QUOTE_NONE if delimiter == "\t" and "gbifID" in names else csv.QUOTE_MINIMAL
+    if len(text) > _LEAST_FOR_PANDAS and start.has_names and delimiter != _SPACES:
+        cells = _by_pandas(
+            source,
+            text,
+            lines[: first + 1 + _ROWS_SAMPLED],
+            first,
+            names,
+            delimiter,
+            quoting,
+            request,
+        )
+        if cells is not None:
+            return Table(source=source, cells=cells, is_text=True)
+
+    require_few_cells(source, count, len(names), _BYTES_PER_CELL)
+    lines = text.split("\n")
+    try:
+        found = list(_rows(source, lines, first, delimiter, quoting))
+    except InputError:
+        widths = {line.count(delimiter) for line in lines[first:] if line.strip()}
+        if delimiter != "\t" or len(widths) > 1:
+            raise
+        found = list(_rows(source, lines, first, delimiter, csv.QUOTE_NONE))
+        notes.append("The quotes do not pair up, and every line is a whole row, so they are text.")
+    rows: list[Row] = [row for _, row in found if any(row)]
+    numbers = [number for number, row in found if any(row)]
+    del found
     if delimiter == _SPACES and start.has_names:
         rows[0] = _as_names(rows[0])
     has_quoted_numbers = delimiter == _SPACES or delimiter == "\t"
     if start.has_names and has_quoted_numbers and _has_r_row_names(lines, rows, numbers):
         rows[0] = ["", *rows[0]]
     cells = as_cells(source, rows, numbers, start.has_names, "line", request)
-    return Table(source=source, cells=cells, is_text=True)
+    return Table(source=source, cells=cells, is_text=True, notes=notes)
+
+
+def _first_lines(text: str) -> list[str]:
+    """Return enough lines to find the header and to sample the rows, without splitting all."""
+    lines, start, filled = [], 0, 0
+    while start <= len(text) and filled < ROWS_ABOVE_THE_DATA + _ROWS_SAMPLED:
+        end = end if (end := text.find("\n", start)) >= 0 else len(text)
+        lines.append(text[start:end])
+        start, filled = end + 1, filled + bool(lines[-1].strip(_FILLER).strip())
+    return lines
+
+
+def _by_pandas(
+    source: str,
+    text: str,
+    lines: list[str],
+    first: int,
+    names: Row,
+    delimiter: str,
+    quoting: Any,
+    request: Request,
+) -> pd.DataFrame | None:
+    """Return the cells under the header on the line `first`, if the table is regular."""
+    names = without_comment_sign(names)
+    if not all(names[1:]) or lines[first].count('"') % 2:
+        return None
+    start = sum(map(len, lines[: first + 1])) + first + 1
+    sample = [
+        _split(line, delimiter)
+        for line in lines[first + 1 :]
+        if quoting != csv.QUOTE_NONE or '"' not in line
+    ]
+    cells = regular_cells(
+        source, text, start, list(filter(any, sample)), names, delimiter, quoting, request
+    )
+    if cells is None or not (
+        names[0] or (cells[0].dtype == "category" and are_row_numbers(cells[0].tolist()))
+    ):
+        return None
+    return cells.set_axis([names[0] or ROW_NUMBERS, *names[1:]], axis=1).set_axis(
+        cells.index + first + 2
+    )
 
 
 def _split(line: str, delimiter: str) -> Row:
     line = line[: csv.field_size_limit()]
     if delimiter == _SPACES:
         return _as_names(_words(line)) or [""]
+    if delimiter == "\t" and line.count('"') % 2:  # A stray quote would hide the other cells.
+        return [cell.strip() for cell in line.split(delimiter)]
     return [
         cell.strip()
         for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
@@ -74,13 +157,15 @@ def _as_names(words: Row) -> Row:
     return names
 
 
-def _rows(source: str, lines: list[str], first: int, delimiter: str) -> Iterator[tuple[int, Row]]:
+def _rows(
+    source: str, lines: list[str], first: int, delimiter: str, quoting: Any
+) -> Iterator[tuple[int, Row]]:
     """Yield each row from the line `first` on, with the number of the line on which it starts."""
     if delimiter == _SPACES:
         yield from enumerate(map(_words, lines[first:]), first + 1)
         return
     ended = (line + "\n" for line in itertools.islice(lines, first, None))
-    reader, read = csv.reader(ended, delimiter=delimiter, skipinitialspace=True), 0
+    reader, read = csv.reader(ended, delimiter=delimiter, quoting=quoting, skipinitialspace=True), 0
     try:
         for row in reader:
             if reader.line_num > read + 1:

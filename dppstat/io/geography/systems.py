@@ -96,11 +96,16 @@ def units_of(crs: str) -> str | None:
     return None if name == "unknown" else known_unit(name) or name
 
 
+def are_same(first: str, second: str) -> bool:
+    """Tell whether two descriptions are of one system."""
+    return bool(_system(first).equals(_system(second), ignore_axis_order=True))
+
+
 def convert(points: Floats, source: str, target: str) -> Floats:
     """Return planar points in another system, with longitude or easting first."""
     import pyproj
 
-    if _system(source).equals(_system(target), ignore_axis_order=True):
+    if are_same(source, target):
         return points
     try:
         transformer = pyproj.Transformer.from_crs(_system(source), _system(target), always_xy=True)

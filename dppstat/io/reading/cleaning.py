@@ -1,6 +1,6 @@
 """Selecting rows, and dealing with those that cannot be used, never in silence."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -106,12 +106,7 @@ def selected(source: str, marks: pd.DataFrame, where: Mapping[Any, Any]) -> Bool
         )
     chosen = np.ones(len(marks), dtype=bool)
     for name, wanted in where.items():
-        alike = [each for each in marks if str(each).casefold() == str(name).casefold()]
-        if name not in marks and len(alike) != 1:
-            raise InputError(
-                f"{source} has no mark {name!r} to select by. Its marks are {list(marks)}."
-            )
-        column = marks[name if name in marks else alike[0]]
+        column = marks[marks_named(source, marks, [name], "select by")[0]]
         matches = np.zeros(len(marks), dtype=bool)
         for value in wanted if isinstance(wanted, list | tuple | set) else [wanted]:
             is_equal = column.astype(str) == str(value)
@@ -126,6 +121,23 @@ def selected(source: str, marks: pd.DataFrame, where: Mapping[Any, Any]) -> Bool
             matches |= is_equal.to_numpy(bool, na_value=False)
         chosen &= matches
     return chosen
+
+
+def marks_named(source: str, marks: pd.DataFrame, given: Any, purpose: str) -> list[Hashable]:
+    """Return the marks of these names, which may be given in another case."""
+    found = []
+    for name in given if isinstance(given, list | tuple) else [given]:
+        alike = (
+            [name]
+            if name in marks
+            else [each for each in marks if str(each).casefold() == str(name).casefold()]
+        )
+        if len(alike) != 1:
+            raise InputError(
+                f"{source} has no mark {name!r} to {purpose}. Its marks are {list(marks)}."
+            )
+        found += alike
+    return list(dict.fromkeys(found))
 
 
 def extent(points: Floats) -> str:

@@ -12,9 +12,16 @@ from dppstat._types import Floats
 from dppstat._warnings import warn
 from dppstat.errors import InputError
 from dppstat.geometry.pattern import coordinate_names
+from dppstat.io.formats.exports import Export, export_with
 from dppstat.io.geography import systems
 from dppstat.io.tables import numbers
-from dppstat.io.tables.columns import angle_named, find_coordinates, is_length, known_unit
+from dppstat.io.tables.columns import (
+    Coordinates,
+    angle_named,
+    find_coordinates,
+    is_length,
+    known_unit,
+)
 from dppstat.io.tables.table import ROW_NUMBERS, Request, Table, reading_option
 
 # A copy of a column of degrees may be rounded to four decimals.
@@ -35,10 +42,10 @@ def locate(table: Table, request: Request, lonlat: bool | None) -> Located:
     """Take the coordinates out of a table."""
     d, crs = len(request.axes), system_of(table, lonlat)
     if table.shapes is not None:
-        located = Located(*_from_shapes(table, d), None, crs)
+        located = Located(*_from_shapes(table, d), table.units, crs)
     elif table.points is not None:
         located = Located(table.points, table.cells, None, crs)
-    elif table.has_window:
+    elif table.has_window and not table.cells.shape[1]:
         raise InputError(f"{table.source} holds a window, and no points.")
     else:
         located = _among_cells(table, request, crs, lonlat)
@@ -53,19 +60,50 @@ def locate(table: Table, request: Request, lonlat: bool | None) -> Located:
 
 
 def _among_cells(table: Table, request: Request, crs: str | None, lonlat: bool | None) -> Located:
-    found = find_coordinates(table.source, list(table.cells), request.axes)
-    notes: tuple[str, ...] = ()
+    found, export = _coordinates_in(table, request)
+    notes: tuple[str, ...] = () if export is None else (export.note,)
     if unit := _unit_under_header(table, found.positions):
-        notes = (f"The units were taken from {table.name_rows(table.cells.index[:1])}.",)
+        notes += (f"The units were taken from {table.name_rows(table.cells.index[:1])}.",)
         table = dataclasses.replace(table, cells=table.cells.iloc[1:])
         found = found._replace(
             units=unit, is_geographic=unit == "degrees" and len(found.positions) == 2
         )
     points, marks = _from_columns(table, found.positions, request.decimal)
+    if len(found.positions) > len(request.axes):  # The two ends of a box along each axis.
+        points = points.reshape(len(points), len(request.axes), -1).mean(axis=2)
+    if found.units is None and (unit := _unit_in_a_column(marks)):
+        found, notes = (
+            found._replace(units=unit),
+            (*notes, "The units are those in the column Unit."),
+        )
     is_likely = found.may_be_geographic and systems.could_be_degrees(points)
     if lonlat is None and (found.is_geographic or (is_likely and not is_length(found.units))):
         crs = systems.WGS84
     return Located(points, marks, found.units, crs, notes)
+
+
+def _coordinates_in(table: Table, request: Request) -> tuple[Coordinates, Export | None]:
+    """Find the columns by their names, or else as the program that wrote the table has them."""
+    names = [str(name).strip() for name in table.cells]
+    export = export_with(names) if list(request.axes) == [None, None] else None
+    positions = [names.index(name) for axis in export.axes for name in axis] if export else []
+    try:
+        found = find_coordinates(table.source, list(table.cells), request.axes)
+    except InputError:
+        if export is None:
+            raise
+    else:
+        if export is None or found.positions != positions:
+            return found, None
+    return Coordinates(positions, export.units, False), export
+
+
+def _unit_in_a_column(marks: pd.DataFrame) -> str | None:
+    """Return the unit that Imaris writes beside each position."""
+    if [str(name) for name in marks][:3].count("Unit") != 1 or "Collection" not in marks:
+        return None
+    units = marks["Unit"].astype(str).unique()
+    return known_unit(units[0]) if len(units) == 1 and is_length(units[0]) else None
 
 
 def _unit_under_header(table: Table, positions: list[int]) -> str | None:
@@ -120,12 +158,15 @@ def _from_columns(
     marks = table.cells.iloc[
         :, [i for i, each in enumerate(is_mark) if each and i not in positions]
     ]
-    if all(pd.api.types.is_numeric_dtype(kind) and kind.kind in "iuf" for kind in columns.dtypes):
+    is_numeric = [
+        pd.api.types.is_numeric_dtype(each) and each.kind in "iuf" for each in columns.dtypes
+    ]
+    if all(is_numeric) and not table.is_text:
         points = columns.to_numpy(float, na_value=np.nan)
         return np.where(np.isinf(points), np.nan, points), marks
 
     cells = columns.to_numpy(object).ravel().tolist()
-    if not table.is_text:
+    if any(is_numeric) or not table.is_text:
         cells = ["" if pd.isna(cell) else str(cell).strip().replace("\0", " ") for cell in cells]
     if decimal is not None:
         check_choice("decimal", decimal, [".", ","])
@@ -147,7 +188,7 @@ def _from_columns(
     if table.is_text:
         marks = marks.set_axis(distinct_names(list(marks)), axis=1)
         converted = {name: numbers.as_mark(column, decimal) for name, column in marks.items()}
-        marks = pd.DataFrame(converted, index=marks.index)
+        marks = pd.DataFrame(converted, index=marks.index, copy=False)
     return values.reshape(-1, len(positions)), marks
 
 

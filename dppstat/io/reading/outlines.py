@@ -31,6 +31,7 @@ class Outline(NamedTuple):
     d: int
     crs: str | None
     build: Callable[[bool], Window]
+    notes: tuple[str, ...] = ()
 
     def window_in(self, crs: str | None) -> Window:
         """Return the window, labelled with this system, and with its unit if it has none."""
@@ -59,7 +60,8 @@ def read_outline(given: Any, request: Request, lonlat: bool | None) -> Outline:
             "'box' or 'hull'."
         )
     is_table = hasattr(given, "geometry") and not isinstance(given, Window)
-    if is_table or isinstance(given, str | os.PathLike | pd.DataFrame):
+    is_mask = isinstance(given, np.ndarray) and given.dtype == bool and given.ndim == 2
+    if is_table or is_mask or isinstance(given, str | os.PathLike | pd.DataFrame):
         return outline_of(read_table(given, request, "Polygon"), request, lonlat)
     request.refuse("this window", "no file", *_FILE_OPTIONS)
     if isinstance(given, shapely.Polygon | shapely.MultiPolygon):
@@ -72,7 +74,8 @@ def outline_of(table: Table, request: Request, lonlat: bool | None) -> Outline:
     """Return a source's own window, or else the one that its polygons or vertices make."""
     crs = system_of(table, lonlat)
     if (window := table.window) is not None:
-        return Outline(window.d, crs, lambda _: window)
+        is_bare = table.points is None and not table.cells.shape[1]
+        return Outline(window.d, crs, lambda _: window, tuple(table.notes) * is_bare)
     if table.outline is not None:
         geometry, units = table.outline
         return Outline(2, crs, partial(_from_shapes, table.source, [geometry], units))

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import shapely
 
 from dppstat._types import Floats
 from dppstat.errors import InputError
@@ -54,6 +55,7 @@ class Placement:
         self._convert_to(window)
         if not is_own and not systems.is_geographic(window.crs):
             rows.doubt(lengths.doubts_on_units(source, self.units, window))
+        window = _with_the_rim(window, rows)
         beyond = ~window._contains(rows.points)
         advice = f"{extent(rows.points)}Enlarge the window, or"
         rows.settle(beyond, "outside", outside, f"lie outside the window {window!r}", advice)
@@ -141,6 +143,25 @@ def _are_degrees_of(points: Floats, window: Window) -> bool:
         return False
     middle = np.quantile(points, 0.5, axis=0, method="lower")[np.newaxis]
     return bool(window._contains(systems.convert(middle, systems.WGS84, str(window.crs)))[0])
+
+
+def _with_the_rim(window: Window, rows: Rows) -> Window:
+    """Take back in the points that the simplifying of a mask may have left outside."""
+    if not (window._slack and isinstance(window, Polygon)):
+        return window
+    strays = shapely.points(rows.points[~window._contains(rows.points)])
+    strays = strays[shapely.dwithin(window.geometry, strays, window._slack)]
+    if not len(strays):
+        return window
+    rows.notes.append(
+        f"The simplified outline was widened around {len(strays):,} points on its edge."
+    )
+    patches = shapely.buffer(
+        shapely.shortest_line(strays, window.geometry), window._slack / 4, cap_style="square"
+    )
+    return Polygon(shapely.union_all([window.geometry, *patches]))._labelled(
+        window.units, window.crs
+    )
 
 
 def _holding(window: Window, rows: Rows) -> Window:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
-from dppstat._remedies import argument
+from dppstat._remedies import argument, in_python
 from dppstat._types import Floats, Integers
 from dppstat.io.tables.columns import words_of
 
@@ -51,11 +51,12 @@ def doubts_on_pooling(source: str, points: Floats, marks: pd.DataFrame) -> list[
     (count, name, column), *others = sorted(found, key=lambda each: -each[0])
     value = column.dropna().iloc[:1].tolist()[0]
     choice = {name: value if isinstance(value, str | int | float) else str(value)}
+    apart = in_python(f"read_patterns(..., by={name!r})", argument("read_patterns", "by", name))
     also = " and ".join(repr(each[1]) for each in others[: _COLUMNS_NAMED - 1])
     return [
         f"{source} seems to hold several patterns on top of each other: the {count:,} groups of "
         f"the column {name!r} cover the same ground{f', as do those of {also}' * bool(also)}. "
-        "Together they hide any repulsion. Select one, as with "
+        f"Together they hide any repulsion. Read them apart with {apart}, or select one, as with "
         f"{argument('read_points', 'where', choice)}."
     ]
 

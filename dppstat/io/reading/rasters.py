@@ -1,4 +1,4 @@
-"""Reading a covariate from an ESRI ASCII grid."""
+"""Reading a covariate from a GeoTIFF or an ESRI ASCII grid."""
 
 import math
 import os
@@ -8,24 +8,35 @@ from pathlib import Path
 import numpy as np
 import scipy
 
-from dppstat._arguments import check_choice
+from dppstat._arguments import as_count, check_choice
 from dppstat._remedies import in_python
 from dppstat._types import Booleans, Floats
 from dppstat.errors import InputError
 from dppstat.geometry.box import Box
 from dppstat.geometry.raster import Raster
 from dppstat.io import limits
+from dppstat.io.formats import images, packed
 from dppstat.io.formats.decoding import decode
 
 _KEYS = "ncols|nrows|[xy]llcorner|[xy]llcenter|cellsize|dx|dy|nodata_value"
 _ENTRY = re.compile(rf"\s*({_KEYS})[ \t]+(\S+)", re.IGNORECASE)
+_BINARY_BYTES = 512  # Text has no NUL among so many, unless it is UTF-16.
 _DEFAULT_NODATA = -9999.0  # The format's own default.
 # Programs mark no data by the extreme of float32, ±3.4e38, and print it to any number of digits.
 _NEAR_FLOAT32_EXTREME = 3.3e38
 
 
-def read_raster(path: str | os.PathLike[str], *, nodata: str = "nan") -> Raster:
-    """Read an ESRI ASCII grid. For an array, use `Raster` itself.
+def read_raster(
+    path: str | os.PathLike[str],
+    *,
+    nodata: str = "nan",
+    band: int | None = None,
+    crs: str | None = None,
+) -> Raster:
+    """Read a GeoTIFF, a plain TIFF or PNG image, or an ESRI ASCII grid.
+
+    An image's no-data value, scale, offset and coordinate system are honoured. For an array, use
+    `Raster` itself.
 
     Parameters
     ----------
@@ -33,6 +44,11 @@ def read_raster(path: str | os.PathLike[str], *, nodata: str = "nan") -> Raster:
     nodata : {"nan", "nearest"}
         What a cell without data gets: NaN, which a trend refuses inside the window, or the value
         of the nearest cell that has one.
+    band : int, optional
+        Which of an image's bands, from 1.
+    crs : str, optional
+        The system of the points, ``X.window.crs``. A GeoTIFF in another is reprojected to it, by
+        the nearest pixel. Without this, such a raster is refused when it meets the points.
 
     Returns
     -------
@@ -50,19 +66,40 @@ def read_raster(path: str | os.PathLike[str], *, nodata: str = "nan") -> Raster:
     """
     check_choice("nodata", nodata, ["nan", "nearest"])
     path = limits.as_path(path)
-    text, header, end = decode(path, limits.read_bytes(path), None), {}, 0
-    _require_planar(path)
-    while entry := _ENTRY.match(text, end):
-        header[entry[1].lower()], end = _value(path, entry[2], entry[1]), entry.end()
-    box, shape = _layout(path, header)
-    values = _values(path, text[end:], shape, text.count("\n", 0, end) + 1)[::-1]
-    values[_lack_data(values, header.get("nodata_value", _DEFAULT_NODATA))] = np.nan
+    band = None if band is None else as_count("band", band, minimum=1)
+    if images.is_image(start := limits.start_of(path)):
+        values, box = images.read_grid(path, start, band, crs)
+    elif band is not None:
+        raise InputError(f"band cannot apply to {path}, which is no image. Leave it out.")
+    else:
+        values, box = _read_ascii_grid(path)
     if nodata == "nearest" and np.isfinite(values).any():
         nearest = scipy.ndimage.distance_transform_edt(
             np.isnan(values), return_distances=False, return_indices=True
         )
         values = values[tuple(nearest)]
     return Raster(values, box)
+
+
+def _read_ascii_grid(path: Path) -> tuple[Floats, Box]:
+    data = packed.unpacked(path, limits.read_bytes(path))
+    packed.refuse_if_not_read(path, data)
+    if (
+        b"\0" in data[:_BINARY_BYTES]
+        and not data.startswith((b"\xff\xfe", b"\xfe\xff"))
+        and b"n\0c\0" not in data[:_BINARY_BYTES].lower()
+    ):
+        raise InputError(
+            f"{path} is no raster that is read. Convert it to GeoTIFF, as with gdal_translate."
+        )
+    text, header, end = decode(path, data, None), {}, 0
+    _require_planar(path)
+    while entry := _ENTRY.match(text, end):
+        header[entry[1].lower()], end = _value(path, entry[2], entry[1]), entry.end()
+    box, shape = _layout(path, header)
+    values = _values(path, text[end:], shape, text.count("\n", 0, end) + 1)[::-1]
+    values[_lack_data(values, header.get("nodata_value", _DEFAULT_NODATA))] = np.nan
+    return values, box
 
 
 def _lack_data(values: Floats, nodata: float) -> Booleans:

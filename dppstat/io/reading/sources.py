@@ -1,10 +1,10 @@
 """Telling what a source is from its content, whatever its name, and reading it as a table."""
 
+import dataclasses
 import io
 import os
 import re
-import zipfile
-from collections.abc import Mapping
+from collections.abc import Callable, Hashable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -17,9 +17,10 @@ from dppstat.errors import InputError
 from dppstat.geometry.pattern import PointPattern, coordinate_names
 from dppstat.geometry.window import Window
 from dppstat.io import limits
-from dppstat.io.formats import excel, gis, ppdata, spatstat
+from dppstat.io.formats import columnar, excel, exports, gis, images, packed, ppdata, spatstat
 from dppstat.io.formats.decoding import decode
 from dppstat.io.formats.text import read_text
+from dppstat.io.geography import masks
 from dppstat.io.geography.regions import is_wkt, read_wkt
 from dppstat.io.saving import documents
 from dppstat.io.tables.columns import x_and_y
@@ -28,16 +29,20 @@ from dppstat.io.tables.table import Request, Table, reading_option
 _GIS_STARTS = (b"SQLite format 3\0", b"\0\0\x27\x0a")
 _ZIP_START, _OLD_WORKBOOK_START = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _R_START = re.compile(rb"RD[XA][23]\n|X\n\0\0\0")
-_R_SUFFIXES = (".rds", ".rda", ".rdata")
+_BY_COLUMNS = {b"PAR1": columnar.read_parquet, b"\x89HDF\r\n\x1a\n": columnar.read_h5ad}
 _JSON_START = re.compile(r'\s*(\[\s*)?\{\s*("|\}|$)')
 
 
 def read_table(data: Any, request: Request, wanted: str) -> Table:
     """Read a file, or take data in memory. `wanted` is "Point" or "Polygon"."""
     if isinstance(data, str | os.PathLike):
-        return _read_file(limits.as_path(data), request, wanted)
+        return _read_file(limits.as_path(data), request, wanted, spatstat.read_r_data)
+    if columnar.is_anndata(data):
+        return columnar.from_anndata(data, request)
     source = f"The {type(data).__name__}"
     request.refuse(source, "no file", "layer", "encoding", "decimal")
+    if wanted == "Polygon" and isinstance(data, np.ndarray):
+        return masks.table_of(source, data, lambda pixels: pixels, "px")
     if hasattr(data, "geometry") and hasattr(data, "crs"):
         request.refuse(source, "a table of geometries", "x, y and z")
         return gis.from_geoframe(source, data, "row")
@@ -49,6 +54,14 @@ def read_table(data: Any, request: Request, wanted: str) -> Table:
         except (TypeError, ValueError) as error:
             raise InputError(f"{source} is not a table ({error}).") from None
     return _from_array(as_floats("The points", data), request)
+
+
+def read_tables(data: Any, request: Request) -> list[tuple[dict[Hashable, Any], Table]]:
+    """Read the points of a source that may hold a list, each member with what tells it apart."""
+    if not isinstance(data, str | os.PathLike):
+        return [({}, read_table(data, request, "Point"))]
+    found = _read_file(limits.as_path(data), request, "Point", spatstat.read_r_list)
+    return found if isinstance(found, list) else [({}, found)]
 
 
 def _from_array(array: np.ndarray, request: Request) -> Table:
@@ -64,29 +77,57 @@ def _from_array(array: np.ndarray, request: Request) -> Table:
     return Table(source="The array", cells=pd.DataFrame(array, columns=names), row_name="row")
 
 
-def _read_file(path: Path, request: Request, wanted: str) -> Table:
-    source, data = str(path), limits.read_bytes(path)
+def _read_file(
+    path: Path, request: Request, wanted: str, read_r: Callable[[str, bytes, Request], Any]
+) -> Any:
+    source, start = str(path), limits.start_of(path)
+    # These are read in parts, so their size on the disk does not matter.
+    if images.is_image(start):
+        return images.read_image(path, start, request, wanted)
+    for signature, read in _BY_COLUMNS.items():
+        if start.startswith(signature) and not _is_text(start):
+            return read(source, path, request)
+    packed.refuse_if_not_read(source, start)
+
+    data = limits.read_bytes(path)
     if data.startswith(_GIS_STARTS):
         return gis.read_layer(path, request, wanted)
-    if data.startswith(_ZIP_START):
-        try:
-            archive = zipfile.ZipFile(io.BytesIO(data))
-        except zipfile.BadZipFile as error:
-            raise InputError(f"{source} is a damaged workbook or archive: {error}.") from None
-        unpacked = sum(member.file_size for member in archive.infolist())
-        limits.require_at_most(
-            source, unpacked, limits.MAX_UNPACKED_BYTES, "bytes unpacked", "Save the points as CSV."
-        )
+    if data.startswith(_ZIP_START) and not packed.is_workbook(
+        archive := packed.open_archive(source, data)
+    ):
         if gis.holds_layers(archive):
             return gis.read_archive(source, archive, request, wanted)
+        data = packed.member_content(source, archive, request.layer)
+        request = dataclasses.replace(request, layer=None)
+    data = packed.unpacked(source, data)
+    packed.refuse_if_not_read(source, data)
+    if images.is_image(data) or data.startswith(_GIS_STARTS):
+        raise InputError(f"{source} holds an image or a GIS file. Unpack it into a file first.")
+    for signature, read in _BY_COLUMNS.items():
+        if data.startswith(signature) and not _is_text(data):
+            return read(source, io.BytesIO(data), request)
+    if data.startswith(_ZIP_START):
+        packed.open_archive(source, data)  # It checks the size of a workbook that was packed too.
     if data.startswith((_ZIP_START, _OLD_WORKBOOK_START)):
         return excel.read_workbook(source, data, request)
-    is_packed = data.startswith(tuple(spatstat.COMPRESSIONS))
-    if _R_START.match(data) or (is_packed and path.suffix.lower() in _R_SUFFIXES):
-        return spatstat.read_r_data(source, data, request)
+    if _R_START.match(data):
+        return read_r(source, data, request)
 
+    data, notes = exports.without_footer(data)
     text = decode(source, data, request.encoding, reading_option("encoding", "cp1250"))
     del data
+    table = _from_text(source, text, request)
+    if wanted == "Point":
+        table = exports.with_centroids_of_cells(exports.without_extra_headers(table))
+    return dataclasses.replace(table, notes=[*table.notes, *notes])
+
+
+def _is_text(start: bytes) -> bool:
+    """Tell a table whose first column is called PAR1 from a Parquet file."""
+    return start[:16].isascii() and start[:16].decode().replace("\t", "").isprintable()
+
+
+def _from_text(source: str, text: str, request: Request) -> Table:
     if _JSON_START.match(text):
         document = gis.parse_json(source, text)
         if documents.is_saved(document):

@@ -2,10 +2,13 @@
 
 from typing import Any
 
+from numpy.typing import ArrayLike
+
 from dppstat._warnings import warn
 from dppstat.geometry.window import Window
 from dppstat.io.geography import lengths, systems
 from dppstat.io.reading.outlines import read_outline
+from dppstat.io.reading.scaling import Scaling
 from dppstat.io.tables.table import Column, Request, reading_a_window
 
 
@@ -18,10 +21,12 @@ def read_window(
     layer: str | None = None,
     lonlat: bool | None = None,
     reproject: bool = False,
+    scale: ArrayLike | None = None,
+    units: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
 ) -> Window:
-    """Read a window from bounds, WKT, a table of vertices, a GIS file or a file of points.
+    """Read a window from bounds, WKT, a table of vertices, a GIS file, a mask or a pattern.
 
     In a table, a ring ends where a column such as ``id`` changes, or where it returns to its
     first vertex. A ring inside another is a hole, whichever way it runs. Several polygons make one
@@ -29,9 +34,11 @@ def read_window(
 
     Parameters
     ----------
-    path : str, path, DataFrame or GeoDataFrame
-        A file in any format of `read_points`; or the text ``"xmin,xmax,ymin,ymax"``, or WKT.
-    x, y, layer, lonlat, reproject, encoding, decimal
+    path : str, path, DataFrame, GeoDataFrame or array of bool
+        A file in any format of `read_points`; or the text ``"xmin,xmax,ymin,ymax"``, or WKT. In a
+        PNG or TIFF image, the pixels that are not 0 are inside. Unless it is georeferenced, x is
+        the column and y the row.
+    x, y, layer, lonlat, reproject, scale, units, encoding, decimal
         As for `read_points`.
 
     Returns
@@ -45,7 +52,14 @@ def read_window(
     >>> dpp.read_window("POLYGON ((0 0, 4 0, 0 4, 0 0), (1 1, 2 1, 1 2, 1 1))").volume
     7.5
     """
-    outline = read_outline(path, Request((x, y), layer, encoding, decimal), lonlat)
+    scaling = Scaling.of(scale, units, lonlat, reproject)
+    outline = read_outline(
+        path, Request((x, y), layer, encoding, decimal), False if scaling else lonlat
+    )
+    for note in outline.notes:  # A window keeps no notes.
+        warn(note)
+    if scaling is not None:
+        return scaling.window(outline.build(False))
     window = outline.window_in(outline.crs)
     if lengths.needs_projection(window, reproject):
         return systems.project_window("The window", window, str(window.crs))[0]

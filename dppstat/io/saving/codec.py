@@ -24,6 +24,7 @@ from dppstat.fitting.results.residuals import Residuals
 from dppstat.geometry.ball import Ball
 from dppstat.geometry.box import Box
 from dppstat.geometry.pattern import PointPattern
+from dppstat.geometry.pattern_set import PatternSet
 from dppstat.geometry.polygon import Polygon
 from dppstat.geometry.raster import Raster
 from dppstat.geometry.sphere import Sphere
@@ -175,6 +176,9 @@ _KINDS = {
     "ball": _window(Ball, "center radius"),
     "polygon": _window(Polygon, "geometry"),
     "pattern": _Kind(PointPattern, _pattern_fields, _pattern),
+    "pattern set": _Kind(
+        PatternSet, lambda each: {"patterns": list(each), "table": each.table}, PatternSet
+    ),
     "kernel intensity": _attributes(
         KernelIntensity, "values window points at_points bandwidth correction"
     ),

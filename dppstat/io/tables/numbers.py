@@ -67,6 +67,12 @@ def decimal_mark(source: str, cells: Sequence[str]) -> str | None:
 
 def as_mark(column: pd.Series, decimal: str | None) -> pd.Series:
     """Return numbers if every cell is one or is missing; labels such as 007 stay text."""
+    if column.dtype.kind == "f":  # A parser has converted it already.
+        return column
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        used = column.cat.remove_unused_categories().cat
+        distinct = as_mark(pd.Series(used.categories, dtype=object), decimal)
+        return distinct.iloc[used.codes].set_axis(column.index)
     is_infinite = column.isin(_INFINITE)
     filled = column[~(column.isin(MISSING) | is_infinite)]
     cells = filled.tolist()

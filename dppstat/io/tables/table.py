@@ -73,6 +73,7 @@ class Table:
     # In place of a window, one that may be in degrees and cross the date line, with its units.
     outline: tuple[shapely.Geometry, str | None] | None = None
     crs: str | None = None
+    units: str | None = None
     notes: list[str] = field(default_factory=list)
 
     @property

@@ -71,6 +71,8 @@ class Thinned(Derived, Model):
 
     def _require_window(self, window: Window) -> None:
         self.base._require_window(window)
+        if isinstance(self.retention, Raster):
+            self.retention._require_system_of(window)
 
     def _chances(self, points: Floats) -> Floats:
         return as_chances(self.retention, points)

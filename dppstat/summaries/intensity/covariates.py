@@ -71,6 +71,8 @@ class Covariate(NamedTuple):
                 f"The covariate is a {type(given).__name__}, but is needed all over the window. "
                 "Give a function of x and y, Raster(values, box), or the name of a coordinate."
             )
+        if isinstance(given, Raster):
+            given._require_system_of(window)
         return cls(given, name or "covariate", plotting.as_text(name or "Covariate"))
 
     def at(self, points: Floats) -> Floats:
