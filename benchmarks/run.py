@@ -36,6 +36,9 @@ BENCHMARKS = [
     summaries.estimators,
     summaries.growth,
     reading.files,
+    reading.wide_tables,
+    reading.many_images,
+    reading.large_mask,
 ]
 
 if __name__ == "__main__":

@@ -237,7 +237,7 @@ def test_a_format_that_is_not_read_is_named(read, content, message):
 
 
 ROWS = ["x,y,area,count,code,note"] + [
-    f"{i / 7!r},{i % 9}.5,{i}.25,{i},00{i},a b" for i in range(260)
+    f"{i / 7!r},{i % 39}.5,{i}.25,{i},00{i},a b" for i in range(260)
 ]
 CHANGES = {
     "nothing": (250, ROWS[250]),

@@ -244,7 +244,7 @@ def test_jitter_moves_only_the_repeats_within_their_rounding_and_the_window(tmp_
             r"needs its window.*from \(1, 2\) to \(3, 9\).*'hull'",
         ),
         (b"x,y,\x81\n1,2,3\n", {}, "neither UTF-8 nor Windows-1252, at line 1.*encoding="),
-        (b"\x89PNG\r\n\0\0\xff", {}, "not plain text"),
+        (b"\x7fELF\r\n\0\0\xff", {}, "not plain text"),
         ("\n\n", {}, "is empty"),
     ],
 )
