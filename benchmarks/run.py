@@ -11,6 +11,7 @@ import large
 import likelihood
 import peers
 import reading
+import sets
 import simulation
 import summaries
 from harness import describe_machine, spatstat
@@ -33,6 +34,8 @@ BENCHMARKS = [
     fitting.other_methods,
     intensity.intensity_maps,
     intensity.conditional_maps,
+    sets.many_patterns,
+    sets.group_tests,
     summaries.estimators,
     summaries.growth,
     reading.files,

@@ -27,9 +27,16 @@ write_pattern(swedishpines, "swedishpines")
 write_pattern(ants, "ants", "species")
 write_pattern(urkiola, "urkiola", "species")
 write_pattern(bei, "bei")
+write_pattern(amacrine, "amacrine", "type")
 
 # One grid for each covariate: a row for each y, from the lowest, and a column for each x.
 for (name in names(bei.extra)) {
   write.table(bei.extra[[name]]$v, paste0("bei_", name, ".csv"),
               sep = ",", row.names = FALSE, col.names = FALSE)
 }
+
+# A set: its points with the row of their pattern, and its table.
+rows <- seq_len(nrow(pyramidal))
+neurons <- lapply(rows, function(i) cbind(coords(pyramidal$Neurons[[i]]), row = i - 1))
+write_table(do.call(rbind, neurons), "pyramidal")
+write_table(data.frame(subject = rows, group = pyramidal$group), "pyramidal_table")

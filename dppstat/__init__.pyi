@@ -8,6 +8,7 @@ from .fitting.results.bootstrap import Bootstrap
 from .fitting.results.fit_result import FitResult
 from .fitting.results.profile import Profile
 from .fitting.results.residuals import Residuals, residuals
+from .fitting.sets.result import SetFitResult
 from .geometry.ball import Ball
 from .geometry.box import Box
 from .geometry.pattern import PointPattern
@@ -18,8 +19,12 @@ from .geometry.sphere import Sphere
 from .geometry.window import Window
 from .inference.compare import compare
 from .inference.envelopes.bands import global_envelope
+from .inference.envelopes.many import SetEnvelopeResult
 from .inference.envelopes.model_check import envelope_test
 from .inference.envelopes.result import EnvelopeResult
+from .inference.groups.permutation import group_test
+from .inference.groups.pooled import PooledCurves, pooled_curves
+from .inference.groups.separate import fit_each, forest_plot
 from .inference.hypotheses.classical import ClassicalTest, clark_evans_test, quadrat_test
 from .inference.hypotheses.homogeneity import homogeneity_test
 from .inference.hypotheses.labelling import random_labelling_test
@@ -102,6 +107,7 @@ __all__ = [
     "PointPattern",
     "Poisson",
     "Polygon",
+    "PooledCurves",
     "PowerExponential",
     "Profile",
     "ProjectionDPP",
@@ -109,6 +115,8 @@ __all__ = [
     "Residuals",
     "RocCurve",
     "Separable",
+    "SetEnvelopeResult",
+    "SetFitResult",
     "SpectralDPP",
     "Sphere",
     "SphericalDPP",
@@ -127,8 +135,11 @@ __all__ = [
     "envelope_test",
     "f_function",
     "fit",
+    "fit_each",
+    "forest_plot",
     "g_function",
     "global_envelope",
+    "group_test",
     "homogeneity_test",
     "j_function",
     "k_function",
@@ -140,6 +151,7 @@ __all__ = [
     "papangelou",
     "papangelou_map",
     "pcf",
+    "pooled_curves",
     "quadrat_test",
     "r_function",
     "random_labelling_test",

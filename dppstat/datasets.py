@@ -3,7 +3,7 @@
 import tomllib
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal, overload
 
 import numpy as np
 import pandas as pd
@@ -12,38 +12,54 @@ import shapely
 from dppstat._arguments import check_choice
 from dppstat.geometry.box import Box
 from dppstat.geometry.pattern import PointPattern
+from dppstat.geometry.pattern_set import PatternSet
 from dppstat.geometry.polygon import Polygon
 from dppstat.geometry.raster import Raster
 from dppstat.geometry.window import Window
 
-__all__ = ["covariates", "load", "names"]
+__all__ = ["covariates", "load", "names", "set_names"]
 
 _PROVENANCE = ("title", "description", "units", "source", "credit", "licence")
 
 
 def names() -> list[str]:
-    """Return the names of the datasets.
+    """Return the names of the datasets that are one pattern.
 
     Examples
     --------
     >>> dpp.datasets.names()[:3]
-    ['ants', 'bei', 'cells']
+    ['amacrine', 'ants', 'bei']
     """
-    return sorted(_index())
+    return sorted(name for name, entry in _index().items() if "table" not in entry)
 
 
-def load(name: str) -> PointPattern:
+def set_names() -> list[str]:
+    """Return the names of the datasets that are sets of patterns.
+
+    Examples
+    --------
+    >>> dpp.datasets.set_names()
+    ['pyramidal']
+    """
+    return sorted(_index().keys() - names())
+
+
+@overload
+def load(name: Literal["pyramidal"]) -> PatternSet: ...  # type: ignore[overload-overlap]
+@overload
+def load(name: str) -> PointPattern: ...
+def load(name: str) -> PointPattern | PatternSet:
     """Return a dataset, with its window and marks.
 
     Parameters
     ----------
     name : str
-        One of `names`.
+        One of `names` or `set_names`.
 
     Returns
     -------
-    PointPattern
-        Its `info` has the ``title``, ``description``, ``units``, ``source``, ``credit`` and
+    PointPattern or PatternSet
+        A pattern's `info` has the ``title``, ``description``, ``units``, ``source``, ``credit`` and
         ``licence``.
 
     Examples
@@ -62,6 +78,10 @@ def load(name: str) -> PointPattern:
         window = Polygon(shapely.Polygon(_table(entry["polygon"])), units=entry["units"])
     table = _table(f"{name}.csv")
     info = {key: entry[key] for key in _PROVENANCE}
+    if "table" in entry:
+        parts = (rows[["x", "y"]] for _, rows in table.groupby("row"))
+        patterns = [PointPattern(each, window, info=info) for each in parts]
+        return PatternSet(patterns, _table(entry["table"]))
     return PointPattern(table[["x", "y"]], window, table.drop(columns=["x", "y"]), info=info)
 
 
@@ -100,7 +120,7 @@ def _index() -> dict[str, Any]:
 
 
 def _entry(name: str) -> dict[str, Any]:
-    check_choice("dataset", name, names())
+    check_choice("dataset", name, [*names(), *set_names()])
     return _index()[name]
 
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from dppstat._types import Booleans, Floats
+from dppstat._types import Booleans, Floats, Integers
 from dppstat.errors import InputError
 
 if TYPE_CHECKING:
@@ -32,18 +32,26 @@ def axes_or_new(ax: Axes | None) -> Axes:
 
 
 def panels(ax: Axes | None, count: int) -> list[Axes]:
-    """Return `count` Axes side by side, in the space of `ax`, which becomes the first."""
+    """Return `count` Axes in rows of up to four, in the space of `ax`, which becomes the first."""
     if count == 1:
         return [axes_or_new(ax)]
+    columns = count if count <= 4 else 3 if count in (5, 6, 9) else 4
+    return panels_at(ax, [divmod(index, columns) for index in range(count)])
+
+
+def panels_at(ax: Axes | None, places: Sequence[tuple[int, int]]) -> list[Axes]:
+    """Return Axes at these rows and columns of a grid, in the space of `ax` if there is one."""
+    rows, columns = (max(each) + 1 for each in zip(*places, strict=True))
     if ax is None:
         import matplotlib.pyplot as plt
 
-        return list(plt.subplots(1, count, figsize=(3.8 * count, 3.6), layout="constrained")[1])
+        size = (3.8 * columns, 3.6 if rows == 1 else 3.0 * rows)
+        ax = plt.subplots(figsize=size, layout="constrained")[1]
     if (space := ax.get_subplotspec()) is None:
         raise InputError("Several panels need an Axes from a grid. Make it with plt.subplots().")
-    grid = space.subgridspec(1, count)
-    ax.set_subplotspec(grid[0])
-    return [ax, *(ax.figure.add_subplot(grid[index]) for index in range(1, count))]
+    grid = space.subgridspec(rows, columns)
+    ax.set_subplotspec(grid[places[0]])
+    return [ax, *(ax.figure.add_subplot(grid[place]) for place in places[1:])]
 
 
 def grid_of_panels(rows: int, columns: int, size: tuple[float, float] = (5, 3.7)) -> np.ndarray:
@@ -68,6 +76,11 @@ def shared_legend(axes: Sequence[Axes]) -> None:
     }
     size = "medium" if len(axes) == 1 else "small"
     axes[-1].legend(entries.values(), entries.keys(), edgecolor="none", fontsize=size)
+
+
+def name_panel(ax: Axes, name: str) -> None:
+    """Write over a panel what it shows."""
+    ax.set_title(as_text(name), fontsize="medium", fontweight="bold")
 
 
 def as_text(text: object) -> str:
@@ -151,6 +164,15 @@ def draw_models(ax: Axes, r: Floats, curves: Sequence[tuple[str, Floats]]) -> No
         ax.plot(r, values, color=colour, linewidth=1.4, linestyle=style, label=label)
 
 
+def draw_groups(ax: Axes, r: Floats, curves: Mapping[str, tuple[Floats, Floats]]) -> None:
+    """Draw each group's curve in a band of the given half-width."""
+    styles = cycle(["-", "-.", ":"])
+    for (name, (values, reach)), colour, style in zip(curves.items(), cycle(_PALETTE), styles):
+        ax.fill_between(r, values - reach, values + reach, color=colour, alpha=0.15, linewidth=0)
+        ax.plot(r, values, color=colour, linewidth=1.6, linestyle=style, label=as_text(name))
+    ax.margins(x=0)
+
+
 def draw_band(ax: Axes, r: Floats, lower: Floats, upper: Floats, label: str) -> None:
     """Shade an envelope."""
     ax.fill_between(r, lower, upper, color=_LIGHT_GREY, linewidth=0, label=label)
@@ -166,6 +188,25 @@ def draw_interval(ax: Axes, ends: Floats, estimate: float) -> None:
     """Shade a confidence interval, and mark the estimate at the height 0."""
     ax.axvspan(ends[0], ends[1], color=_LIGHT_GREY, linewidth=0, label="Interval")
     ax.scatter([estimate], [0], s=24, c=VERMILION, zorder=4, clip_on=False, label="Estimate")
+
+
+def draw_forest(
+    ax: Axes,
+    labels: Sequence[str],
+    estimates: Floats,
+    ends: Floats,
+    groups: Mapping[str, Integers] | None = None,
+) -> None:
+    """Draw estimates and their intervals from the top down, the rows of each group in a colour."""
+    values, heights = np.asarray(estimates), np.arange(len(labels))
+    listed = (groups or {"": heights}).items()
+    for (name, rows), colour, marker in zip(listed, cycle(_PALETTE), cycle(_MARKERS)):
+        ax.hlines(heights[rows], *ends[rows].T, color=colour, linewidth=1.4)
+        ax.scatter(values[rows], heights[rows], s=24, c=colour, marker=marker, label=as_text(name))
+    step = 1 + len(labels) // 50  # More labels would overlap.
+    ax.set_yticks(heights[::step], list(map(as_text, labels[::step])))
+    ax.tick_params(axis="y", labelsize="medium" if len(labels) < 16 else "x-small")
+    ax.set_ylim(len(labels) - 0.5, -0.5)
 
 
 def draw_histogram(ax: Axes, simulated: Floats, observed: float) -> None:

@@ -5,6 +5,7 @@ from reference_values import SPATSTAT
 import dppstat as dpp
 
 SIZES = {
+    "amacrine": (294, ["type"]),
     "ants": (97, ["species"]),
     "bei": (3604, []),
     "cells": (42, []),

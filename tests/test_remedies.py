@@ -22,7 +22,7 @@ OPTIONS = {
 # What is printed as a value or a program, and commands of other programs.
 NOT_REMEDIES = re.compile(
     r"^(, |<)?\S*(\w+=\S*,? ?)+\S*$|\+proj=|\+y_0=|pip install|dask "
-    r"worker|^b'|^Displacement|^factors=|^<{} "
+    r"worker|^b'|^Displacement|^Residuals|^factors=|^<{} "
     r"degrees"
 )
 
@@ -123,6 +123,7 @@ def test_a_commands_own_messages_name_only_its_options():
 def test_a_remedy_exists_in_python_and_in_the_command_that_is_named(function, name):
     takers = [function, *_remedies.ALSO_TAKEN_BY.get((function, name), ())]
     for each in map(public, takers if function != "analyze" else []):
+        each = dpp.read_points if each is dpp.read_patterns and name != "by" else each
         assert name in (vars(each) if inspect.isclass(each) else inspect.signature(each).parameters)
     for command in OPTIONS:
         with _remedies.in_command(command):

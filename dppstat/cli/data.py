@@ -18,7 +18,8 @@ from dppstat.io.reading.points import read_points
 from dppstat.io.reading.rasters import read_raster
 from dppstat.io.reading.windows import read_window
 
-_WINDOW_OPTIONS = ("x", "y", "layer", "scale", "encoding", "decimal")
+_WINDOW_OPTIONS = ("x", "y", "layer", "scale", "units", "encoding", "decimal")
+_DATASETS = [*datasets.names(), *datasets.set_names()]
 
 
 class Data(NamedTuple):
@@ -34,7 +35,7 @@ def load(source: str, shared: Mapping[str, Any], seed: int) -> Data:
     """Read a file, or else the dataset of that name. `shared` has the options by name."""
     reading = {name: shared[name] for name in options.READING if shared[name] is not None}
     where = options.assignments("--where", reading.pop("where", None), "type=dividing")
-    is_file = os.path.exists(source) and not (os.path.isdir(source) and source in datasets.names())
+    is_file = os.path.exists(source) and not (os.path.isdir(source) and source in _DATASETS)
     pattern, python = (
         _read(source, reading, where, seed) if is_file else _dataset(source, reading, where)
     )
@@ -109,11 +110,10 @@ def _call(function: str, path: str, arguments: Mapping[str, Any], *variables: st
 
 def _dataset(
     name: str, reading: dict[str, Any], where: dict[str, list[str]]
-) -> tuple[PointPattern, list[str]]:
-    if name not in datasets.names():
+) -> tuple[PointPattern | PatternSet, list[str]]:
+    if name not in _DATASETS:
         raise InputError(
-            f"{name} is neither a file nor a dataset. The datasets are "
-            f"{', '.join(datasets.names())}."
+            f"{name} is neither a file nor a dataset. The datasets are {', '.join(_DATASETS)}."
         )
     if reading:
         raise InputError(
@@ -121,6 +121,9 @@ def _dataset(
             f"--{next(iter(reading)).replace('_', '-')}."
         )
     pattern, python = datasets.load(name), [f"X = dpp.datasets.load({name!r})"]
+    if where and isinstance(pattern, PatternSet):
+        rows = selected(name, pattern.table, where).nonzero()[0].tolist()
+        return pattern[rows], [*python, f"X = X[{rows}]"]
     if where:
         pattern = pattern[selected(name, pattern.marks, where)]
         chosen = ", ".join(f"{mark} = {' or '.join(values)}" for mark, values in where.items())

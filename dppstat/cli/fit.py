@@ -23,7 +23,8 @@ Examples:
   dppstat fit hamster --family matern --fix nu=1 --profile
   dppstat fit towns --method contrast --statistic pcf --bootstrap 199
   dppstat fit trees.csv --window 0,40,0,40 --out fit.json
-  dppstat fit japanese_pines --trend 'polynom(x,y,3)' --method mle"""
+  dppstat fit japanese_pines --trend 'polynom(x,y,3)' --method mle
+  dppstat fit pyramidal --vary rho=pattern --vary relative_alpha=group"""
 
 
 def table_options() -> dict[str, Any]:
@@ -57,6 +58,15 @@ def fit(
     keep_aspect: Annotated[
         bool, flag("--keep-aspect", "With --separable, keep the window's shape.")
     ] = False,
+    vary: Annotated[
+        list[str] | None,
+        option(
+            "NAME=COLUMN", "With --by: a parameter differs by this, or by 'pattern'. Repeatable."
+        ),
+    ] = None,
+    cluster: Annotated[
+        str | None, option("COLUMN", "With --by: cluster the standard errors, as by subject.")
+    ] = None,
     profile: Annotated[bool, flag("--profile", "Add profile likelihood intervals.")] = False,
     bootstrap: Annotated[int | None, option("NSIM", "Add a parametric bootstrap.")] = None,
     seed: options.Seed = None,
@@ -68,7 +78,7 @@ def fit(
 ) -> None:
     """Fit one family by any estimator, and print the estimates with their uncertainty."""
     for name in options.RUNNING if bootstrap is None else ():
-        if shared[name] is not None:
+        if shared[name] is not None and not (vary and name == "workers"):
             raise InputError(f"--{name} cannot apply without --bootstrap. Leave it out.")
     seed = options.seed_or_new(seed, shared["checkpoint"])
     read = data.load(source, shared, seed)
@@ -88,6 +98,9 @@ def fit(
         if separable is None
         else options.numbers_in("--separable", separable, "1,9"),
         keep_aspect=keep_aspect,
+        vary=options.single_assignments("--vary", vary, "alpha=group") or None,
+        cluster=cluster,
+        workers=shared["workers"] if vary else None,
         **{name: shared[name] for method in METHODS for name in method.option_fields},
     )
     values = {"source": Path(source).name, "n": result.nobs, **describe_fit(result)}

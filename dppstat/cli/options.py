@@ -60,7 +60,7 @@ PROJECTION = {
         list[str] | None,
         option(
             "NAME=VALUE",
-            "The x, y, layer, scale, encoding or decimal of the window's file. Repeatable.",
+            "The x, y, layer, scale, units, encoding or decimal of the window's file. Repeatable.",
         ),
     ],
 }

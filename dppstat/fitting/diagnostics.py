@@ -6,7 +6,6 @@ from scipy.special import gammainc, gammaincc
 from dppstat._types import Floats
 from dppstat.fitting.criteria.contrast import shortest_side
 from dppstat.fitting.intensity.constant import FirstStep
-from dppstat.models.intensity import intensity_at
 from dppstat.models.stationary.families import Bessel
 from dppstat.numerics.balls import ball_volume
 from dppstat.summaries.ripley import k_function
@@ -28,9 +27,7 @@ def misfits(step: FirstStep) -> list[str]:
         return []
     d, n = patterns[0].window.d, sum(map(len, patterns))
     rho = n / sum(each.window.volume for each in step.patterns)
-    crowding = 1.0
-    if step.reweighting is not None:
-        crowding = float(intensity_at(step.reweighting, patterns[0].points).mean()) / rho
+    crowding = step.crowding
 
     def pairs(spacings: Floats) -> tuple[Floats, Floats, float]:
         """Return distances, the edge-corrected counts of pairs, and their mean per unit of K."""

@@ -14,6 +14,7 @@ from dppstat.fitting.method import Method
 from dppstat.fitting.search.best_model import Search
 from dppstat.fitting.search.space import STRETCH_NAMES, ParameterSpace
 from dppstat.fitting.table import METHODS
+from dppstat.geometry.levels import Levels
 from dppstat.geometry.pattern import PointPattern, require_points
 from dppstat.models.base import Model
 from dppstat.models.capabilities import Searchable
@@ -31,6 +32,8 @@ class Estimate(NamedTuple):
     evaluations: int = 1
     converged: bool = True
     search_limits: Mapping[str, str] = {}
+    # Where the model lies in its space, if the standard errors are found there.
+    position: Sequence[float] = ()
 
     @property
     def model(self) -> Model:
@@ -104,16 +107,35 @@ class Estimator:
         """The parameters that the second step estimates."""
         return [name for name in self.free if name != "rho" or self.rho == "joint"]
 
+    def levels_of(self, parameter: str) -> Levels | None:
+        """Return the groups of patterns among which a parameter differs, if it does."""
+        return None
+
+    @property
+    def arguments(self) -> dict[str, Any]:
+        """The arguments of `fit` that set these models apart from their family's plain ones."""
+        arguments: dict[str, Any] = {"anisotropic": True} if self.anisotropic else {}
+        if self.terms is not None:
+            arguments["trend"] = self.terms.formula.text
+        if self.smoothing is not None:
+            arguments["trend"] = str(self.smoothing)
+        if self.separable is not None:
+            arguments.update(separable=self.separable, keep_aspect=self.keep_aspect)
+        return arguments
+
     def holding(self, name: str, value: float) -> "Estimator":
         """Return the estimator with one more parameter fixed."""
         return dataclasses.replace(self, fixed={**self.fixed, name: value})
 
+    @property
+    def fewest_points(self) -> int:
+        """The number of points without which there is no estimate."""
+        return max(len(self.free), 1) + (not self.is_poisson)
+
     def __call__(self, patterns: Sequence[PointPattern]) -> Estimate:
         """Fit independent patterns."""
         task = f"fitting the {self.family.__name__} family"
-        require_points(
-            sum(map(len, patterns)), task, max(len(self.free), 1) + (not self.is_poisson)
-        )
+        require_points(sum(map(len, patterns)), task, self.fewest_points)
         step = self.first_step(patterns)
         found = self.second_step(step, self.criterion(step))
         if (finer := found.criterion.suited_to(found.stationary)) is found.criterion:
@@ -146,7 +168,7 @@ class Estimator:
         found = (model, search.evaluation, search.evaluations, search.maximum.converged)
         return Estimate(step, criterion, *found, limits)
 
-    def space(self, step: FirstStep, criterion: Criterion) -> ParameterSpace:
+    def space(self, step: FirstStep, criterion: Criterion) -> Any:
         """Return the models among which the second step searches."""
         assert issubclass(self.family, Searchable)
         return ParameterSpace(

@@ -1,7 +1,7 @@
 """Fitting a family: the arguments, their defaults, and which go together."""
 
 import dataclasses
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import partial
 from numbers import Real
 from typing import Any
@@ -21,8 +21,12 @@ from dppstat.fitting.loglik import warn_if_inexact
 from dppstat.fitting.method import Method
 from dppstat.fitting.results.fit_result import FitResult
 from dppstat.fitting.search.space import STRETCH_NAMES
+from dppstat.fitting.sets.estimator import SetEstimator
+from dppstat.fitting.sets.intensity import window_around
+from dppstat.fitting.sets.result import SetFitResult
 from dppstat.fitting.table import METHODS
 from dppstat.geometry.pattern import PointPattern, as_replicates
+from dppstat.geometry.pattern_set import PatternSet
 from dppstat.geometry.sphere import refuse_sphere
 from dppstat.models.capabilities import HasKernel, Searchable
 from dppstat.models.catalogue import FAMILIES
@@ -54,6 +58,9 @@ def fit(
     covariates: Covariates | None = None,
     separable: Bins | None = None,
     keep_aspect: bool = False,
+    vary: Mapping[str, Hashable | None] | None = None,
+    cluster: Hashable | None = None,
+    workers: int | None = None,
     **options: Any,
 ) -> FitResult:
     """Fit a family of models to a pattern.
@@ -72,8 +79,8 @@ def fit(
 
     Parameters
     ----------
-    pattern : PointPattern or list of PointPattern
-        A list holds independent replicates of one process, in any windows.
+    pattern : PointPattern, PatternSet or list of PointPattern
+        Several are independent, in any windows, and of one process unless its parameters `vary`.
     family : type
         `Poisson`, `Ginibre`, a family such as `Gaussian`, or your subclass of `IsotropicDPP`.
     method : {"auto", "mle", "contrast", "composite", "palm", "adaptive"}
@@ -112,12 +119,23 @@ def fit(
         fitted there, and the model is `Transformed`.
     keep_aspect : bool, default False
         Map to a box of the window's shape instead of a cube.
+    vary : mapping, optional
+        For a set, by likelihood: the column of its table by which a parameter differs, or
+        "pattern", as in ``{"rho": "pattern", "alpha": "group"}``. The others are shared, as is a
+        trend. In place of alpha, name ``relative_alpha`` for α / α_max, which is free of the
+        intensity; it may be "shared" too.
+    cluster : str, optional
+        For a set: the column, such as the subject, within which patterns may be alike in ways that
+        the model lacks. The standard errors then allow for that (Liang and Zeger 1986).
+    workers : int, optional
+        For a set with `vary`: the processes that share the patterns. By default all the cores.
     **options
         ``epsilon``, and those of any further method in the table of estimators.
 
     Returns
     -------
     FitResult
+        With `vary`, `cluster` or a trend over several patterns, a `SetFitResult`.
 
     Warns
     -----
@@ -137,14 +155,21 @@ def fit(
     >>> list(dpp.fit(pines, dpp.Gaussian, "mle", trend="x").params.index)
     ['Intercept', 'x', 'alpha']
     """
-    held = _held_values(family, fixed, rho, anisotropic)
+    is_set = vary is not None or cluster is not None
+    held = _held_values(family, fixed, rho, anisotropic, has_levels=is_set)
     patterns = as_replicates(pattern, f"fitting the {family.__name__} family")
+    is_set |= isinstance(trend, str) and len(patterns) > 1
     if patterns[0].window._is_sphere:
         refuse_sphere("A fit")
     require_low_dimension(patterns[0].window, "A fit")
     has_trend, is_separable = trend is not None, separable is not None
     image, formula = (trend, None) if isinstance(trend, KernelIntensity) else (None, trend)
-    entry = _method_for(method, family, has_trend, is_smooth=image is not None)
+    entry = _method_for(
+        "mle" if is_set and method == "auto" else method,
+        family,
+        has_trend,
+        is_smooth=image is not None,
+    )
     options |= {
         "likelihood": None if likelihood == "auto" else likelihood,
         "neighbours": neighbours,
@@ -158,6 +183,7 @@ def fit(
     in_two_steps = _methods_that(lambda each: each.takes_trend(family) and not each.is_likelihood)
     varies, is_varying = spell("trend" if has_trend else "separable"), has_trend or is_separable
     can_stretch = issubclass(family, IsotropicDPP) and patterns[0].window.d == 2
+    over_a_set = f"a set with {spell('vary')}, {spell('cluster')} or a trend"
     conflicts = {
         f"{spell('rho', 'joint')} needs {by_likelihood}": rho == "joint"
         and not entry.is_likelihood,
@@ -172,7 +198,11 @@ def fit(
         and not is_separable,
         f"{spell('trend')} and {spell('separable')} are two models of the intensity": has_trend
         and is_separable,
-        f"{varies} needs one pattern, not replicates": is_varying and len(patterns) > 1,
+        f"{varies} needs one pattern, not replicates": (image is not None or is_separable)
+        and (is_set or len(patterns) > 1),
+        f"{over_a_set} needs {by_likelihood}": is_set and not entry.is_likelihood,
+        f"{over_a_set} counts the intensities, so rho cannot be joint": is_set and rho == "joint",
+        f"workers needs {over_a_set}": workers is not None and not is_set,
         f"{varies} estimates the intensity, so rho cannot be fixed or joint": is_varying
         and ("rho" in held or rho == "joint"),
         f"a {family.__name__} model with a trend needs {with_trend}": has_trend
@@ -189,14 +219,20 @@ def fit(
         fixed=held,
         rho="joint" if rho == "joint" and issubclass(family, Searchable) else "count",
         anisotropic=bool(anisotropic),
-        terms=None if formula is None else _terms(formula, covariates, patterns[0], family),
+        terms=None if formula is None else _terms(formula, covariates, patterns, family),
         smoothing=None if image is None else Smoothing.of(image, patterns[0]),
         separable=separable,
         keep_aspect=bool(keep_aspect),
     )
     fitted = estimator.first_step(patterns).patterns if is_separable else patterns
     options |= entry.chosen_once(options, family, fitted, has_trend)
-    return fit_with(dataclasses.replace(estimator, options=options), patterns)
+    estimator = dataclasses.replace(estimator, options=options)
+    if not is_set:
+        return fit_with(estimator, patterns)
+    table = (pattern if isinstance(pattern, PatternSet) else PatternSet(patterns)).table.copy()
+    estimator = SetEstimator.over(estimator, table, vary, cluster)
+    shared_out = dataclasses.replace(estimator, workers=-1 if workers is None else workers)
+    return fit_with(estimator, patterns, partial(SetFitResult, table=table), shared_out)
 
 
 def fittable_families() -> list[str]:
@@ -205,14 +241,22 @@ def fittable_families() -> list[str]:
 
 
 @explaining_memory("the fit")
-def fit_with(estimator: Estimator, patterns: Sequence[PointPattern]) -> FitResult:
-    """Run an estimator on a user's data, with the last refinement and the warnings."""
-    found = estimator(patterns).refined()
+def fit_with(
+    estimator: Estimator,
+    patterns: Sequence[PointPattern],
+    make_result: Callable[..., FitResult] = FitResult,
+    this_once: Estimator | None = None,
+) -> FitResult:
+    """Run an estimator on a user's data, with the last refinement and the warnings.
+
+    The result keeps it for simulations. `this_once` is the same estimator with other workers.
+    """
+    found = (this_once or estimator)(patterns).refined()
     messages = []
     if not estimator.is_poisson:
         messages += misfits(found.step) if issubclass(estimator.family, HasKernel) else []
         messages += estimator.entry.doubts(found.step, found.criterion.settings)
-    result = FitResult(tuple(patterns), estimator, found, tuple(messages))
+    result = make_result(tuple(patterns), estimator, found, tuple(messages))
     if not found.converged:
         messages.append(
             f"The search for {result.model} did not converge. Hold a shape parameter with "
@@ -259,9 +303,12 @@ def _given_options(method: Method, **arguments: Any) -> dict[str, Any]:
 
 
 def _terms(
-    trend: str, covariates: Covariates | None, pattern: PointPattern, family: type[PointProcess]
+    trend: str,
+    covariates: Covariates | None,
+    patterns: Sequence[PointPattern],
+    family: type[PointProcess],
 ) -> Terms:
-    terms = Terms(trend, covariates, pattern.window)
+    terms = Terms(trend, covariates, window_around(patterns))
     for name in set(terms.names) & set(family._parameter_names()):
         raise InputError(f"The covariate {name!r} has the name of a parameter. Rename it.")
     return terms
@@ -272,8 +319,12 @@ def _held_values(
     fixed: Mapping[str, float] | None,
     rho: str | float,
     anisotropic: bool,
+    has_levels: bool,
 ) -> dict[str, float]:
-    """Check the family, and return the values of its parameters that are not to be estimated."""
+    """Check the family, and return the values of its parameters that are not to be estimated.
+
+    Names that may have levels, such as ``alpha[treated]``, are left for the estimator to check.
+    """
     is_family = isinstance(family, type) and issubclass(family, PointProcess)
     if not is_family or issubclass(family, Derived):
         raise InputError(
@@ -303,8 +354,10 @@ def _held_values(
             )
         names += STRETCH_NAMES
     for name in held:
-        if name not in names:
+        if name not in names and not (has_levels and isinstance(name, str)):
             raise InputError(
                 f"{family.__name__} has no parameter {name!r} to fix. It has {', '.join(names)}."
             )
-    return {name: family._as_parameter(name, value) for name, value in held.items()}
+    return {
+        name: family._as_parameter(name.partition("[")[0], value) for name, value in held.items()
+    }

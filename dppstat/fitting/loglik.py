@@ -13,7 +13,8 @@ from dppstat.fitting.likelihoods.pulled_back import pulled_back
 from dppstat.fitting.likelihoods.table import FORMS, default_form, likelihood_of
 from dppstat.geometry.pattern import PointPattern, as_replicates
 from dppstat.models.base import Model
-from dppstat.models.checks import require_low_dimension, require_model_on
+from dppstat.models.checks import require_low_dimension
+from dppstat.models.derived.varying import models_of
 
 
 @explaining_memory("the evaluation of the likelihood")
@@ -82,14 +83,14 @@ def loglik(
             "Give one."
         )
     patterns = as_replicates(pattern, "loglik")
-    require_model_on(model, patterns[0].window)
+    models = models_of(model, patterns)
     require_low_dimension(patterns[0].window, "A likelihood")
-    family, total = type(model._root), 0.0
-    pulled = [pulled_back(model, each, None) for each in patterns]
-    has_trend = pulled[0].thinning is not None
+    families, total = [type(each._root) for each in models], 0.0
+    pulled = [pulled_back(own, each, None) for own, each in zip(models, patterns, strict=True)]
+    has_trend = any(each.thinning is not None for each in pulled)
     mapped = [each.pattern for each in pulled]
-    form = chosen.pop() if chosen else default_form(mapped, [family], has_trend)
-    for stationary, each, thinning, change in pulled:
+    form = chosen.pop() if chosen else default_form(mapped, set(families), has_trend)
+    for family, (stationary, each, thinning, change) in zip(families, pulled, strict=True):
         criterion = likelihood_of([each], family, form, neighbours, thinning).suited_to(stationary)
         evaluation = criterion.refined(stationary, criterion(stationary))
         warn_if_inexact(model, criterion, evaluation)

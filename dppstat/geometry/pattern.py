@@ -270,7 +270,8 @@ def _as_marks(marks: Any, n: int, d: int) -> pd.DataFrame:
     if isinstance(marks, Mapping):  # Columns are matched by position, never aligned on an index.
         marks = {name: getattr(column, "array", column) for name, column in marks.items()}
     try:
-        table = pd.DataFrame(marks).reset_index(drop=True).copy()
+        table = pd.DataFrame(marks).copy()
+        table.index = pd.RangeIndex(len(table))
     except (TypeError, ValueError) as error:
         raise InputError(f"marks must be a table with a row for each point ({error}).") from None
     if table.shape[1] == 0:

@@ -1,6 +1,6 @@
 """Comparing families on one pattern."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
@@ -24,6 +24,7 @@ def compare(
     likelihood: str = "auto",
     trend: str | None = None,
     covariates: Covariates | None = None,
+    vary: Mapping[str, Hashable | None] | None = None,
 ) -> pd.DataFrame:
     """Fit several families by maximum likelihood, and rank them by AIC = 2k − 2 log L.
 
@@ -42,6 +43,8 @@ def compare(
         "exact".
     trend, covariates : optional
         As for `fit`. Each family is fitted with this trend. To compare trends, give the fits.
+    vary : mapping, optional
+        As for `fit`. Each family takes those of its entries that name parameters which it has.
 
     Returns
     -------
@@ -68,7 +71,7 @@ def compare(
         )
     options: dict[str, Any] = {"trend": trend, "covariates": covariates}
     finished = [each for each in listed if isinstance(each, FitResult)]
-    given = {**options, "likelihood": None if likelihood == "auto" else likelihood}
+    given = {**options, "vary": vary, "likelihood": None if likelihood == "auto" else likelihood}
     for name, value in given.items():
         if value is not None and len(finished) == len(listed):
             raise InputError(f"{name} = {value!r} cannot apply to finished fits. Leave it out.")
@@ -76,11 +79,14 @@ def compare(
     if likelihood == "auto" and fitted:
         forms = _forms_among(finished)
         likelihood = forms[0] if forms else default_form(patterns, fitted, trend is not None)
+    for name in vary if isinstance(vary, Mapping) else ():
+        if fitted and not any(name in _own(vary, each) for each in fitted):
+            raise InputError(f"None of the families has a parameter {name!r} to vary.")
     method = "auto" if trend is None else "mle"
     fits = [
         each
         if isinstance(each, FitResult)
-        else fit(patterns, each, method, likelihood=likelihood, **options)
+        else fit(pattern, each, method, likelihood=likelihood, vary=_own(vary, each), **options)
         for each in listed
     ]
     require_comparable(fits, patterns)
@@ -95,6 +101,14 @@ def compare(
     table = pd.concat([scores, pd.DataFrame([each._estimate.params for each in fits])], axis=1)
     table["at_boundary"] = [each.at_boundary for each in fits]
     return table.set_axis(pd.Index([label(each) for each in fits], name="model"))
+
+
+def _own(vary: Any, family: Any) -> Any:
+    """Keep the entries of `vary` that apply to a family. `fit` refuses what is neither."""
+    if not (isinstance(vary, Mapping) and hasattr(family, "_parameter_names")):
+        return vary
+    names = family._parameter_names()
+    return {k: column for k, column in vary.items() if str(k).removeprefix("relative_") in names}
 
 
 def best_first(fits: Iterable[FitResult]) -> list[FitResult]:
@@ -143,4 +157,8 @@ def label(result: FitResult) -> str:
     details += ["anisotropic"] * ("anisotropic" in settings)
     details += ["joint rho"] * (result.rho_estimator == "joint")
     details += [f"{name}={settings[name]!r}" for name in ("trend", "separable") if name in settings]
+    details += [
+        f"{name} {'shared' if column == 'shared' else f'by {column}'}"
+        for name, column in settings.get("vary", {}).items()
+    ]
     return result.model._root._name + (f" ({', '.join(details)})" if details else "")

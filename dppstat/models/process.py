@@ -106,6 +106,10 @@ class PointProcess(_Frozen, ABC):
         """Return the window outside which the process is not defined, if there is one."""
         return None
 
+    def _for_pattern(self, index: int) -> Any:
+        """Return the process of one pattern in a set: this one, unless it varies among them."""
+        return self
+
     def _stretched_to(self, window: Window) -> Self:
         """Return the process that simulating on this window means."""
         return self

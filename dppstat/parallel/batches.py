@@ -36,18 +36,23 @@ class Batch(NamedTuple):
 class Job(NamedTuple):
     """A task, and the entropy from which each replicate's stream follows by its index."""
 
-    task: Callable[[np.random.Generator], Any]
+    task: Callable[..., Any]
     entropy: list[int]
     # The command that messages are worded for, on a worker too.
     command: str | None = None
+    # Whether the task takes the index too, before its generator.
+    is_indexed: bool = False
 
     def run(self, indices: range) -> Batch:
         """Run these replicates on one thread of BLAS, so that rounding is the same everywhere."""
         started = time.perf_counter()
         with one_blas_thread, hushed(), in_command(self.command):
-            seeds = (np.random.SeedSequence(self.entropy, spawn_key=(i,)) for i in indices)
-            values = [self.task(np.random.default_rng(seed)) for seed in seeds]
+            values = [self._run_one(index) for index in indices]
         return Batch(indices.start, values, time.perf_counter() - started)
+
+    def _run_one(self, index: int) -> Any:
+        rng = np.random.default_rng(np.random.SeedSequence(self.entropy, spawn_key=(index,)))
+        return self.task(index, rng) if self.is_indexed else self.task(rng)
 
     def packed(self) -> tuple[str, np.ndarray]:
         """Return a name for the job, and its bytes. joblib maps a large array into its workers."""

@@ -1,10 +1,9 @@
 """Running a task many times, with the same values wherever and however often it is begun."""
 
 import contextlib
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator, Iterator, Sequence
+from functools import partial
 from typing import Any, TypeVar
-
-import numpy as np
 
 from dppstat._arguments import as_generator, is_whole
 from dppstat._memory import explaining_memory
@@ -23,7 +22,7 @@ Value = TypeVar("Value")
 
 
 def replicate(
-    task: Callable[[np.random.Generator], Value],
+    task: Callable[..., Value],
     count: int,
     *,
     rng: Seed,
@@ -32,14 +31,17 @@ def replicate(
     bytes_each: float = 0.0,
     checkpoint: Checkpoint | None = None,
     has_users_code: bool = False,
+    is_indexed: bool = False,
 ) -> list[Value]:
     """Run `task` `count` times, each with a random stream that depends on its index alone.
 
-    The workers are as many as fit in memory when each takes `bytes_each`.
+    The workers are as many as fit in memory when each takes `bytes_each`. A task takes a
+    generator, and before that its index if it `is_indexed`.
     """
     if not is_whole(workers) or not (workers == -1 or workers >= 1):
         raise InputError(f"workers = {workers!r} must be -1, for all cores, or at least 1.")
-    job = Job(task, as_generator(rng).integers(2**63, size=2).tolist(), running_command.get())
+    entropy = as_generator(rng).integers(2**63, size=2).tolist()
+    job = Job(task, entropy, running_command.get(), is_indexed)
     values: dict[int, Value] = {}
     if checkpoint is not None:
         job, values = checkpoint.resume(job)
@@ -54,6 +56,18 @@ def replicate(
         steps = _steps(batches, checkpoint)
         values.update(with_progress(steps, count, progress, done=len(values)))
     return [values[index] for index in range(count)]
+
+
+def map_on_workers(
+    function: Callable[[Any], Value], items: Sequence[Any], workers: int, **running: Any
+) -> list[Value]:
+    """Apply a function that needs no random numbers to each item."""
+    running = {"progress": False, **running, "rng": 0, "workers": workers, "is_indexed": True}
+    return replicate(partial(_apply, function, items), len(items), **running)
+
+
+def _apply(function: Callable[[Any], Value], items: Sequence[Any], index: int, rng: Any) -> Value:
+    return function(items[index])
 
 
 def _batches(

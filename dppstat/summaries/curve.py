@@ -98,7 +98,15 @@ class Curve:
 
     def _baseline(self) -> Floats:
         """Return what a plot subtracts from the curve."""
-        return self.r if self.name == "L" else np.zeros_like(self.r)
+        return self.r if self._is_less_r else np.zeros_like(self.r)
+
+    @property
+    def _is_less_r(self) -> bool:
+        return self.name == "L" and "difference" not in self.settings
+
+    def _as_difference(self) -> Curve:
+        """Return a curve whose labels suit the difference of two such."""
+        return dataclasses.replace(self, settings={**self.settings, "difference": True})
 
     def _label(self, ax: Axes) -> None:
         """Label the axes with the distance and the statistic, in their units."""
@@ -106,11 +114,13 @@ class Curve:
             self.window.units,
             {"L": 1, "K": self.window.d - self.window._is_sphere}.get(self.name, 0),
         )
-        text = f"{self.name}(r) − r" if self.name == "L" else f"{self.name}(r)"
+        text = f"{self.name}(r) − r" if self._is_less_r else f"{self.name}(r)"
         if "types" in self.settings:
             text += ", {} to {}".format(*map(plotting.as_text, self.settings["types"]))
         if self.settings.get("inhomogeneous"):
             text = f"Inhomogeneous {text}"
+        if "difference" in self.settings:
+            text = f"Difference in {text}"
         ax.set_xlabel(plotting.with_units("Distance r", units))
         ax.set_ylabel(plotting.with_units(text, units, power))
 

@@ -6,7 +6,7 @@ import pandas as pd
 
 from dppstat.geometry.pattern import PointPattern
 from dppstat.models.base import Model
-from dppstat.models.intensity import Intensity
+from dppstat.models.intensity import Intensity, intensity_at
 
 
 class FirstStep:
@@ -41,6 +41,14 @@ class FirstStep:
     def complete(self, stationary: Model) -> Model:
         """Return the model of the data, given the one from the second step."""
         return stationary
+
+    @property
+    def crowding(self) -> float:
+        """By how many times the varying intensity alone raises the number of close pairs."""
+        if self.reweighting is None:
+            return 1.0
+        (pattern,) = self.patterns
+        return float(intensity_at(self.reweighting, pattern.points).mean()) / pattern.intensity
 
     def errors(self, stationary: Model) -> pd.Series:
         """Return the standard errors of the coefficients."""

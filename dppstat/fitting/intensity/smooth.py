@@ -32,7 +32,7 @@ class Smoothing:
             raise InputError(
                 "The kernel estimate is of other points, so it cannot be made again for each "
                 "simulation. Smooth this pattern; or use it as a covariate, with "
-                "trend='log(other)' and covariates={'other': image}."
+                "fit(..., covariates={'other': image}, trend='log(other)')."
             )
         return cls(image.bandwidth, image.correction, max(image.values.shape))
 

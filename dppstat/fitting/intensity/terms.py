@@ -216,9 +216,13 @@ class Terms:
         return [np.concatenate(each) for each in zip(*edges, strict=True)]
 
     def _rule(self, count: float) -> Quadrature:
+        return self.rule_on(self.window, count)
+
+    def rule_on(self, window: Window, count: float) -> Quadrature:
+        """Return a quadrature rule of about so many nodes, for the window or a part of it."""
         order = 2 if self.breaks else 4
-        cell = order * (self.window.volume / count) ** (1 / self.window.d)
-        return window_quadrature(self.window, cell, order, self.breaks)
+        cell = order * (window.volume / count) ** (1 / window.d)
+        return window_quadrature(window, cell, order, self.breaks)
 
 
 def _checked_covariates(covariates: Covariates | None, axes: list[str]) -> Covariates:

@@ -17,8 +17,8 @@ from dppstat.fitting.intensity.constant import FirstStep
 from dppstat.fitting.intensity.terms import Terms
 from dppstat.geometry.ball import Ball
 from dppstat.geometry.pattern import PointPattern, TooFewPointsError, require_points
-from dppstat.geometry.quadrature import spread_points
-from dppstat.geometry.window import format_position
+from dppstat.geometry.quadrature import Quadrature, spread_points
+from dppstat.geometry.window import Window, format_position
 from dppstat.models.base import Model
 from dppstat.models.derived.thinned import Thinned
 
@@ -132,25 +132,12 @@ class TrendStep(FirstStep):
         information = self.information()
         variance = information
         if stationary.repulsiveness > 0:
-            variance = information - self._repulsion(stationary)
+            variance = information - variance_removed(
+                stationary, terms, self.beta, terms.window, terms.rule
+            )
         bread = terms.to_coefficients @ np.linalg.inv(information)
         variances = np.sum(bread @ variance * bread, axis=1)
         return pd.Series(np.sqrt(np.where(variances > 0, variances, np.nan)), index=terms.names)
-
-    def _repulsion(self, stationary: Model) -> Floats:
-        """Integrate over pairs: a quadrature node, and an offset drawn evenly from 1 − g."""
-        terms, d = self._terms, stationary.d
-        nodes, weights = terms.rule
-        repeats = math.ceil(_PAIRS / len(nodes))
-        offsets, mass = _offsets(stationary, 4096, math.hypot(*terms.window.sides))
-        picks = np.random.default_rng(0).permutation(repeats * len(nodes)) % len(offsets)
-        rows = np.tile(np.arange(len(nodes)), repeats)
-        partners = nodes[rows] + offsets[picks].reshape(-1, d)
-        inside = terms.window._contains(partners)
-        first, second = (terms(each) for each in (nodes, partners[inside]))
-        first = first * (weights * np.exp(first @ self.beta))[:, np.newaxis]
-        second = second * np.exp(second @ self.beta)[:, np.newaxis]
-        return first[rows[inside]].T @ second * mass / repeats
 
     @property
     def notes(self) -> list[str]:
@@ -159,6 +146,28 @@ class TrendStep(FirstStep):
             f"The trend is {self._terms.formula.text!r}. Its highest intensity, {self.rho:.4g}, "
             "sets alpha_max and the repulsiveness."
         ]
+
+
+def variance_removed(
+    stationary: Model,
+    terms: Terms,
+    beta: Floats,
+    window: Window,
+    rule: Quadrature,
+    pairs: float = _PAIRS,
+) -> Floats:
+    """Return ∬ z zᵀ ρ ρ (1 − g), over pairs of a node and an offset drawn evenly from 1 − g."""
+    nodes, weights = rule
+    repeats = math.ceil(pairs / len(nodes))
+    offsets, mass = _offsets(stationary, 4096, math.hypot(*window.sides))
+    picks = np.random.default_rng(0).permutation(repeats * len(nodes)) % len(offsets)
+    rows = np.tile(np.arange(len(nodes)), repeats)
+    partners = nodes[rows] + offsets[picks].reshape(-1, stationary.d)
+    inside = window._contains(partners)
+    first, second = (terms(each) for each in (nodes, partners[inside]))
+    first = first * (weights * np.exp(first @ beta))[:, np.newaxis]
+    second = second * np.exp(second @ beta)[:, np.newaxis]
+    return first[rows[inside]].T @ second * mass / repeats
 
 
 def _offsets(model: Model, count: int, longest: float) -> tuple[Floats, float]:

@@ -1,48 +1,75 @@
-"""The likelihood of independent replicates."""
+"""The likelihood of independent patterns."""
 
 import math
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
 
 from dppstat.fitting.criterion import Evaluation
-from dppstat.fitting.likelihoods.base import Likelihood, PatternLikelihood
+from dppstat.fitting.likelihoods.base import Likelihood
 from dppstat.models.base import Model
-from dppstat.models.stationary.poisson import Poisson
+from dppstat.parallel.replicates import map_on_workers
+
+Value = TypeVar("Value")
+
+_POINTS_WORTH_SHARING = 5000  # With fewer, handing the parts out takes longer than evaluating them.
 
 
 class JointLikelihood(Likelihood):
-    """The sum of the log-likelihoods of replicates."""
+    """The sum of the log-likelihoods of patterns, each at its own model if those vary."""
 
-    def __init__(self, parts: Sequence[PatternLikelihood]) -> None:
+    def __init__(self, parts: Sequence[Likelihood], workers: int = 1) -> None:
         super().__init__(sum(part.n for part in parts), math.fsum(part.volume for part in parts))
-        self._parts, first = parts, parts[0]
+        self.parts, self.workers, first = parts, workers, parts[0]
         self.name, self.causes_of_error = first.name, first.causes_of_error
         self.ceiling, self.has_jumps = first.ceiling, first.has_jumps
         self.tolerable_error = sum(part.tolerable_error for part in parts)
         self.trusted_error = sum(part.trusted_error for part in parts)
         self.peak_bytes = max(part.peak_bytes for part in parts)  # They are evaluated in turn.
-        self._pooled = math.fsum(part(Poisson(rho=self.intensity)).value for part in parts)
+        # A part's value is a gain over its own Poisson fit, and the sum's over the pooled one.
+        self._pooled = math.fsum(
+            part.n * math.log(self.intensity / part.intensity) for part in parts
+        )
+        # The maxima that searches have found, so that a profile repeats only what it changes.
+        self.maxima: dict[Any, Any] = {}
 
     @property
     def settings(self) -> dict[str, Any]:
         """The settings, which all the parts share."""
-        return self._parts[0].settings
+        return self.parts[0].settings
 
     def __call__(self, model: Model) -> Evaluation:
         """Evaluate a model on every part."""
-        return self._total([part(model) for part in self._parts])
+        return self.total(self.each(_evaluate, self._pairs(model)))
 
     def suited_to(self, model: Model) -> "JointLikelihood":
         """Return the sum of parts that each suit this model."""
-        parts = [part.suited_to(model) for part in self._parts]
-        return self if parts == list(self._parts) else JointLikelihood(parts)
+        parts = [part.suited_to(own) for part, own in self._pairs(model)]
+        return self if parts == list(self.parts) else JointLikelihood(parts, self.workers)
 
     def refined(self, model: Model, found: Evaluation) -> Evaluation:
         """Evaluate it again, as closely as each part can."""
-        return self._total([part.refined(model, part(model)) for part in self._parts])
+        return self.total(self.each(_refine, self._pairs(model)))
 
-    def _total(self, terms: Sequence[Evaluation]) -> Evaluation:
+    def each(self, function: Callable[[Any], Value], items: Sequence[Any]) -> list[Value]:
+        """Do some work on the parts, on the workers if there is enough of it."""
+        if self.workers == 1 or len(items) == 1 or self.n < _POINTS_WORTH_SHARING:
+            return list(map(function, items))
+        return map_on_workers(function, items, self.workers, bytes_each=self.peak_bytes)
+
+    def total(self, terms: Sequence[Evaluation]) -> Evaluation:
+        """Add evaluations that cover all the parts."""
         values, errors = zip(*terms, strict=True)
         if -math.inf in values:
             return Evaluation(-math.inf, sum(errors))
         return Evaluation(math.fsum(values) - self._pooled, sum(errors))
+
+    def _pairs(self, model: Model) -> list[tuple[Likelihood, Model]]:
+        return [(part, model._for_pattern(index)) for index, part in enumerate(self.parts)]
+
+
+def _evaluate(pair: tuple[Likelihood, Model]) -> Evaluation:
+    return pair[0](pair[1])
+
+
+def _refine(pair: tuple[Likelihood, Model]) -> Evaluation:
+    return pair[0].refined(pair[1], _evaluate(pair))

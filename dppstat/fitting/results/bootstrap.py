@@ -13,7 +13,7 @@ from dppstat._arguments import as_count, as_probability
 from dppstat.errors import InputError
 from dppstat.fitting.estimator import Estimate, Estimator
 from dppstat.fitting.results.refitting import converged, on_simulations
-from dppstat.fitting.results.uncertainty import limits_of, within_limits
+from dppstat.fitting.results.uncertainty import within_limits
 from dppstat.geometry.pattern import PointPattern
 
 
@@ -87,6 +87,7 @@ def bootstrap(
     patterns: Sequence[PointPattern],
     nsim: int,
     notes: Sequence[str],
+    limits: Mapping[str, tuple[float, float]],
     **running: Any,
 ) -> Bootstrap:
     """Refit simulations of a fitted model."""
@@ -100,15 +101,16 @@ def bootstrap(
         estimate.model, patterns, refit, nsim, estimator.sampler(patterns), **running
     )
     estimates = pd.DataFrame(rows)[params.index]
-    if estimator.anisotropic and "angle" in params:  # Directions that are π apart are the same.
-        start = params["angle"] - math.pi / 2
-        estimates["angle"] = start + (estimates["angle"] - start) % math.pi
+    for name in params.index if estimator.anisotropic else ():
+        if name.partition("[")[0] == "angle":  # Directions that are π apart are the same.
+            start = params[name] - math.pi / 2
+            estimates[name] = start + (estimates[name] - start) % math.pi
     return Bootstrap(
         params=params,
         estimates=estimates,
         nsim=nsim,
         notes=(*notes, *failures),
-        limits=limits_of(estimator, estimate),
+        limits=limits,
     )
 
 

@@ -92,16 +92,7 @@ class FitResult:
     def settings(self) -> dict[str, Any]:
         """The arguments of `fit` for this method and model, with the defaults filled in."""
         estimator = self._estimator
-        settings = {**estimator.options, **self._estimate.criterion.settings}
-        if estimator.anisotropic:
-            settings["anisotropic"] = True
-        if estimator.terms is not None:
-            settings["trend"] = estimator.terms.formula.text
-        if estimator.smoothing is not None:
-            settings["trend"] = str(estimator.smoothing)
-        if estimator.separable is not None:
-            settings.update(separable=estimator.separable, keep_aspect=estimator.keep_aspect)
-        return settings
+        return {**estimator.options, **self._estimate.criterion.settings, **estimator.arguments}
 
     @property
     def likelihood(self) -> str | None:
@@ -226,7 +217,7 @@ class FitResult:
         rho  268.9  337.1
         """
         check_choice("method", method, ["wald", "profile"])
-        half_width = ndtri((1 + as_probability("level", level)) / 2) * self.bse
+        half_width = self._quantile((1 + as_probability("level", level)) / 2) * self.bse
         table = pd.DataFrame({"lower": self.params - half_width, "upper": self.params + half_width})
         table = within_limits(table, self._limits)
         names = profiled(self._estimator, self._estimate) or self._estimator.searched
@@ -262,7 +253,7 @@ class FitResult:
         Profile(alpha = 0.01811..., 95% interval from 0.01216 to 0.02343)
         """
         level = as_probability("level", level)
-        name = getattr(self._estimator.family, "_scale_name", "") if name is None else name
+        name = self._default_profile if name is None else name
         profiler = Profiler(self._estimator, self._estimate, name)
         grid = profiler.grid(values, level)
         deviance = np.array([profiler.deviance(value) for value in grid.tolist()])
@@ -275,7 +266,7 @@ class FitResult:
             deviance=deviance,
             interval=profiler.interval(level),
             level=level,
-            units=units.get(name),
+            units=units.get(name.partition("[")[0]),
         )
 
     def bootstrap(
@@ -321,7 +312,9 @@ class FitResult:
             "bytes_each": self._peak_bytes,
             "checkpoint": Checkpoint.of(checkpoint, "bootstrap", rng, fit=self, nsim=nsim),
         }
-        return bootstrap(self._estimator, self._estimate, self.patterns, nsim, notes, **running)
+        return bootstrap(
+            self._estimator, self._estimate, self.patterns, nsim, notes, self._limits, **running
+        )
 
     def residuals(self, kind: str = "raw") -> Residuals:
         """Return what the model leaves unexplained, by its own conditional intensity λ.
@@ -383,6 +376,20 @@ class FitResult:
                 )
         return simulate(self.model, window, method, rng=rng)
 
+    def _quantile(self, probability: float) -> Any:
+        """Return by how many standard errors an interval reaches past each estimate."""
+        return ndtri(probability)
+
+    @property
+    def _rows(self) -> dict[str, str]:
+        """Further facts for the summary."""
+        return {}
+
+    @property
+    def _listed(self) -> list[str]:
+        """The parameters that the summary lists."""
+        return list(self.params.index)
+
     def _lone_pattern(self, what: str, remedy: str) -> PointPattern:
         if len(self.patterns) > 1:
             raise InputError(
@@ -409,6 +416,10 @@ class FitResult:
         name = "periodic" if is_periodic else "edge-corrected"
         options = {**self._estimator.options, "likelihood": name}
         return replace(self, _estimator=replace(self._estimator, options=options))
+
+    @property
+    def _default_profile(self) -> str:
+        return getattr(self._estimator.family, "_scale_name", "")
 
     @property
     def _peak_bytes(self) -> float:

@@ -121,7 +121,7 @@ class Profiler:
         if name in self._criterion.coefficients:
             reach = _ERRORS_SEARCHED * estimate.step.errors(Poisson(rho=1))[name]
             low, high = self.centre - reach, self.centre + reach
-        elif estimator.anisotropic and name == "angle":
+        elif estimator.anisotropic and name.partition("[")[0] == "angle":
             low, high = self.centre - math.pi / 2, self.centre + math.pi / 2
         else:
             low, high = self._space.extent(name)
@@ -130,7 +130,8 @@ class Profiler:
     def interval(self, level: float) -> tuple[float, float]:
         """Return the interval, open where the search has ended with the likelihood still high."""
         low, high = self._crossings(_critical(level))
-        if self._name == self._estimate.stationary._root._scale_name:
+        scale = getattr(self._estimator.family, "_scale_name", "")
+        if self._name.partition("[")[0] in (scale, f"relative_{scale}"):
             is_open = low == self._limits[0] or self._needs_an_extreme_shape(low)
             return 0.0 if is_open else low, math.inf if self._needs_an_extreme_shape(high) else high
         if (allowed := self._space.shapes.get(self._name)) is None:
@@ -221,4 +222,5 @@ def _critical(level: float) -> float:
 
 def _is_wide(name: str, estimate: float, highest: float) -> bool:
     """Tell whether a logarithmic axis suits the values."""
-    return highest > _WIDE * (1 if name not in ("rho", "alpha", "beta") else estimate / 10)
+    has_units = name.partition("[")[0] in ("rho", "alpha", "beta")
+    return highest > _WIDE * (estimate / 10 if has_units else 1)

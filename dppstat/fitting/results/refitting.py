@@ -37,10 +37,10 @@ def on_simulations(
     as_begun = is_first_revision(running.get("checkpoint"))
     simulators = [
         # A periodic likelihood takes points that face each other across a box for duplicates.
-        Simulator.of(model, each.window, method, as_begun).rounded_as(
+        Simulator.of(model._for_pattern(index), each.window, method, as_begun).rounded_as(
             each, as_begun, each.window._is_box
         )
-        for each in patterns
+        for index, each in enumerate(patterns)
     ]
     bytes_each = max(bytes_each, *(each.bytes_each for each in simulators))
     values, notes = on_replicates(

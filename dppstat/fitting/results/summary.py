@@ -50,8 +50,14 @@ def notes_on_fit(fit: Any) -> list[str]:
                 f"The 95% interval for {scale} is cut at {bound}, past which no model exists, and "
                 f"is only a rough guide. {argument('FitResult', 'profile')} gives a better one."
             )
-    if not fit._estimator.is_poisson:
-        notes += fit._estimator.entry.notes(fit._estimate.step, type(model), fit.settings)
+    return [*notes, *notes_on_method_and_data(fit)]
+
+
+def notes_on_method_and_data(fit: Any) -> list[str]:
+    """Return the caveats that do not depend on the estimates."""
+    notes, estimator = [], fit._estimator
+    if not estimator.is_poisson:
+        notes += estimator.entry.notes(fit._estimate.step, estimator.family, fit.settings)
         roundings = filter(None, map(Rounding.of, fit.patterns))
         notes += dict.fromkeys(
             f"{each.description}, which hides the closest pairs and makes the repulsion seem "
@@ -73,7 +79,7 @@ def summarise(fit: Any) -> Summary:
     summary.add_table_2cols(
         None, title="DPP Fit Results", gleft=left, gright=right, yname="", xname=[""]
     )
-    estimates = pd.concat([fit.params, fit.bse, fit.conf_int()], axis=1)
+    estimates = pd.concat([fit.params, fit.bse, fit.conf_int()], axis=1).loc[fit._listed]
     rows = [
         [
             f"{estimate:.6g}",
@@ -124,6 +130,7 @@ def _facts(fit: Any) -> tuple[dict[str, str], dict[str, str]]:
     left["No. Points"] = str(fit.nobs)
     if len(fit.patterns) > 1:
         left["Replicates"] = str(len(fit.patterns))
+    left |= fit._rows
     left["Window volume"] = f"{sum(each.window.volume for each in fit.patterns):.6g}"
     left["Converged"] = str(fit.converged)
     if isinstance(root, HasExistenceBound):

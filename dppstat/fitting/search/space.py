@@ -61,7 +61,7 @@ class ParameterSpace:
         self._scale = family._scale_name
         starts[self._scale] = _FINE_ALPHA_STARTS if fine_scan else _STARTS["alpha"]
         self.starts = [starts.get(name, _SHAPE_STARTS) for name in self.names]
-        n, volume = sum(map(len, patterns)), sum(each.window.volume for each in patterns)
+        n, volume = max(sum(map(len, patterns)), 1), sum(each.window.volume for each in patterns)
         self._log_rho_span = min(3.0, _RHO_STANDARD_ERRORS / math.sqrt(n))
         self._highest_rho = n / volume * math.exp(self._log_rho_span)
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dppstat._arguments import as_floats, as_probability, check_choice
-from dppstat._types import Floats
+from dppstat._types import Floats, Integers
 from dppstat.errors import InputError
 from dppstat.inference.envelopes.ranks import (
     continuous_measure,
@@ -19,6 +19,7 @@ from dppstat.inference.envelopes.result import EnvelopeResult, Part
 from dppstat.summaries.curve import Curve
 
 GLOBAL_KINDS = ("rank", "erl", "cont", "area")
+COPIES_OF_THE_CURVES = 10  # The arrays that ranking holds at once.
 ALTERNATIVES = ("two-sided", "less", "greater")
 
 
@@ -94,6 +95,34 @@ class Settings:
             )
         return min(allowed, nsim)
 
+    def result(
+        self,
+        parts: Sequence[Part],
+        band: Floats,
+        pvalue: float,
+        p_interval: tuple[float, float],
+        nsim: int,
+        refits: int = 0,
+        notes: Sequence[str] = (),
+    ) -> EnvelopeResult:
+        """Gather a test's results. The rows of `band` are its centre, lower and upper bound."""
+        return EnvelopeResult(
+            r=np.concatenate([part.r for part in parts]),
+            observed=np.concatenate([part.values for part in parts]),
+            central=band[0],
+            lower=band[1],
+            upper=band[2],
+            pvalue=float(pvalue),
+            p_interval=p_interval,
+            kind=self.kind,
+            alternative=self.alternative,
+            level=float(self.level),
+            nsim=nsim,
+            refits=refits,
+            _notes=tuple(notes),
+            _parts=tuple(parts),
+        )
+
 
 class Ordering:
     """The observed curve, in row 0, and the simulated ones, from the most extreme on."""
@@ -118,10 +147,20 @@ class Ordering:
         """Count the curves that are at least as extreme as the observed one, itself included."""
         return int(np.sum(self._measure <= self._measure[0]))
 
+    def all_as_extreme(self) -> Integers:
+        """Count the same for every curve."""
+        return np.searchsorted(np.sort(self._measure), self._measure, side="right")
+
     def p_interval(self) -> tuple[float, float]:
         """Return the least and the greatest p-value that the extreme rank allows."""
         extreme = self._extreme
         return float(np.mean(extreme < extreme[0])), float(np.mean(extreme <= extreme[0]))
+
+    def central(self) -> Floats:
+        """Return the mean of the simulated curves."""
+        central = np.full(len(self.defined), np.nan)
+        central[self.defined] = self._curves[1:].mean(axis=0)
+        return central
 
     def band(self, allowed: int) -> Floats:
         """Return the lower and upper bound that at most `allowed` curves leave."""
@@ -163,22 +202,5 @@ def build_envelope(
         pvalue, low, high = (shares / (len(calibration) + 1)).tolist()
         p_interval = (low, high)
         allowed = sorted(calibration)[settings.allowed(len(calibration)) - 1] - 1
-    lower, upper = ordering.band(allowed)
-    central = np.full(len(observed), np.nan)
-    central[ordering.defined] = simulated[:, ordering.defined].mean(axis=0)
-    return EnvelopeResult(
-        r=np.concatenate([part.r for part in parts]),
-        observed=observed,
-        central=central,
-        lower=lower,
-        upper=upper,
-        pvalue=pvalue,
-        p_interval=p_interval,
-        kind=settings.kind,
-        alternative=settings.alternative,
-        level=float(settings.level),
-        nsim=nsim,
-        refits=len(calibration),
-        _notes=tuple(notes),
-        _parts=tuple(parts),
-    )
+    band = np.vstack([ordering.central(), ordering.band(allowed)])
+    return settings.result(parts, band, pvalue, p_interval, nsim, len(calibration), notes)

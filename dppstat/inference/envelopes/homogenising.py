@@ -26,7 +26,7 @@ class Homogeniser(NamedTuple):
     @classmethod
     def of(cls, null: object, window: Window) -> "Homogeniser":
         """Return the one that suits a null, for patterns in this window."""
-        if isinstance(null, FitResult) and null.patterns[0].window == window:
+        if isinstance(null, FitResult) and [each.window for each in null.patterns] == [window]:
             if null.rho_estimator == "trend":
                 note = "Named statistics are inhomogeneous, with the trend fitted again each time."
                 return cls(partial(_reweighted, null._estimator), (note,))

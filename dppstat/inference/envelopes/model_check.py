@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -13,9 +14,16 @@ from dppstat._warnings import each_warning_once
 from dppstat.errors import InputError
 from dppstat.fitting.results.fit_result import FitResult
 from dppstat.fitting.results.like_the_data import Simulator, recorder_of
-from dppstat.geometry.pattern import PointPattern, require_pattern
-from dppstat.inference.envelopes.bands import Ordering, Settings, build_envelope
+from dppstat.geometry.pattern import PointPattern, as_replicates
+from dppstat.geometry.pattern_set import PatternSet
+from dppstat.inference.envelopes.bands import (
+    COPIES_OF_THE_CURVES,
+    Ordering,
+    Settings,
+    build_envelope,
+)
 from dppstat.inference.envelopes.homogenising import Homogeniser
+from dppstat.inference.envelopes.many import envelopes_over
 from dppstat.inference.envelopes.nulls import check_simulated, evaluate, simulator_of
 from dppstat.inference.envelopes.result import EnvelopeResult
 from dppstat.inference.envelopes.statistics import Distances, Statistic, Statistics
@@ -25,13 +33,13 @@ from dppstat.parallel.checkpoint import Checkpoint, CheckpointLike, is_first_rev
 from dppstat.parallel.replicates import replicate
 
 _PLAIN_NSIM = 2499  # As Myllymäki et al. (2017) advise for a test at the 5% level.
+_CONSERVATIVE = "The model was fitted to these data, which makes the plain test conservative."
 _TWO_STAGE_NSIM = 199  # That test takes the square of this number.
-_COPIES_OF_THE_CURVES = 10  # The arrays that ranking holds at once.
 
 
 @each_warning_once()
 def envelope_test(
-    pattern: PointPattern,
+    pattern: PointPattern | Sequence[PointPattern],
     null: PointProcess | FitResult | Callable[..., PointPattern] | Iterable[PointPattern],
     statistic: Statistic | Sequence[Statistic] = "L",
     nsim: int | None = None,
@@ -47,7 +55,7 @@ def envelope_test(
     workers: int = -1,
     progress: bool | None = None,
     checkpoint: CheckpointLike = None,
-) -> EnvelopeResult:
+) -> Any:
     """Test whether a model could have given a pattern, by a global envelope.
 
     The statistic of the data is ranked among those of `nsim` simulations in the same window, as
@@ -56,7 +64,9 @@ def envelope_test(
 
     Parameters
     ----------
-    pattern : PointPattern
+    pattern : PointPattern, PatternSet or list of PointPattern
+        Several take a model or a fit. Each is ranked among its own simulations, and those ranks are
+        joined into one p-value.
     null : Model, FitResult, callable or list of PointPattern
         A callable takes a numpy Generator, and returns a pattern in the data's window.
     statistic : {"L", "K", "g", "R", "F", "G", "J"}, callable, or a list of them
@@ -85,6 +95,7 @@ def envelope_test(
     Returns
     -------
     EnvelopeResult
+        For several patterns, a `SetEnvelopeResult`.
 
     Examples
     --------
@@ -93,12 +104,38 @@ def envelope_test(
     >>> dpp.envelope_test(towns, fit, ["L", "G", "F"], nsim=99, rng=1).rejected
     False
     """
-    require_pattern(pattern, "envelope_test")
-    settings = Settings(kind, alternative, level)
+    patterns, settings = as_replicates(pattern, "envelope_test"), Settings(kind, alternative, level)
     if method != "auto" and not isinstance(null, PointProcess | FitResult):
         raise InputError(f"method = {method!r} applies only to a model or a fit. Leave it out.")
     if method == "auto" and isinstance(null, FitResult):
-        method = null._estimator.sampler([pattern])
+        method = null._estimator.sampler(patterns)
+    if not isinstance(pattern, PointPattern):
+        if adjusted or refits is not None or kind == "pointwise":
+            raise InputError(
+                "Several patterns take the plain global test, not adjusted or pointwise."
+            )
+        if not isinstance(null, PointProcess | FitResult):
+            raise InputError(
+                f"Several patterns need a model or a fit, not a {type(null).__name__}."
+            )
+        settings.allowed(nsim := as_count("nsim", _PLAIN_NSIM if nsim is None else nsim))
+        job = {"null": null, "statistic": statistic, "r": r, "nsim": nsim, "method": method}
+        is_own = isinstance(null, FitResult) and null.df_model > 0 and null._is_of(patterns)
+        return envelopes_over(
+            pattern if isinstance(pattern, PatternSet) else PatternSet(patterns),
+            null.model if isinstance(null, FitResult) else null,
+            partial(Statistics, statistic=statistic, r=r),
+            nsim,
+            settings,
+            method,
+            [_CONSERVATIVE] * is_own,
+            rng=rng,
+            workers=workers,
+            progress=progress,
+            checkpoint=Checkpoint.of(
+                checkpoint, "envelope_test", rng, patterns=patterns, ranking=settings, **job
+            ),
+        )
     refits = _check_two_stage(pattern, null, settings, adjusted, refits)
     view = Homogeniser.of(null, pattern.window)
     if isinstance(null, Iterable) and not isinstance(null, str):
@@ -120,7 +157,7 @@ def envelope_test(
     statistics = Statistics(pattern, statistic, r, view, across_frame=as_begun)
     length = sum(len(part.r) for part in statistics.parts)
     require_memory(
-        8.0 * _COPIES_OF_THE_CURVES * (nsim * (length + 4) + refits),
+        8.0 * COPIES_OF_THE_CURVES * (nsim * (length + 4) + refits),
         f"Ranking {nsim:,} curves of {length:,} distances",
         f"Lower {argument('envelope_test', 'nsim')}.",
     )
@@ -148,10 +185,7 @@ def envelope_test(
 
     notes = [*statistics.notes, *source.notes, *pattern.notes]
     if isinstance(null, FitResult) and _is_fitted_to(null, pattern) and not adjusted:
-        notes.append(
-            "The model was fitted to these data, which makes the plain test conservative. "
-            "The two-stage adjusted test allows for that."
-        )
+        notes.append(f"{_CONSERVATIVE} The two-stage adjusted test allows for that.")
     if redraws := sum(count for _, count in (*first_stage, *second_stage)):
         notes.append(f"{redraws:,} simulations had too few points, and were drawn again.")
     curves = np.array([curve for curve, _ in first_stage])

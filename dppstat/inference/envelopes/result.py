@@ -39,6 +39,18 @@ class Part(NamedTuple):
             raise InputError(f"{name} has shape {values.shape}, but must be one curve: (m,).")
         return cls(name, np.arange(len(values), dtype=float), values, None)
 
+    @property
+    def baseline(self) -> Floats:
+        """What a plot subtracts from the values."""
+        return np.zeros_like(self.r) if self.curve is None else self.curve._baseline()
+
+    def label(self, ax: Axes) -> None:
+        """Label the axes of a plot."""
+        if self.curve is None:
+            ax.set(xlabel="Position", ylabel=plotting.as_text(self.name))
+        else:
+            self.curve._label(ax)
+
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class EnvelopeResult:
@@ -86,6 +98,9 @@ class EnvelopeResult:
     refits: int
     _notes: tuple[str, ...]
     _parts: tuple[Part, ...]
+    # What is tested, if the parts' names do not say; and what the data are ranked among.
+    _subject: str = ""
+    _draws: str = "simulations"
 
     @property
     def statistics(self) -> tuple[str, ...]:
@@ -152,14 +167,15 @@ class EnvelopeResult:
         panels = plotting.panels(ax, len(self._parts))
         for panel, name in zip(panels, self.statistics, strict=True):
             self[name]._draw(panel)
-        panels[0].set_title(self._title(), loc="left", fontsize="medium")
+        panels[0].set_title(
+            self._title() + "\n" * bool(self._subject), loc="left", fontsize="medium"
+        )
         plotting.shared_legend(panels)
         return panels[0]
 
     def _draw(self, ax: Axes) -> None:
         part = self._parts[0]
-        baseline = 0 if part.curve is None else part.curve._baseline()
-        curves = np.array([self.observed, self.central, self.lower, self.upper]) - baseline
+        curves = np.array([self.observed, self.central, self.lower, self.upper]) - part.baseline
         # The open side of a one-sided band is drawn to the edge of the other curves.
         if (finite := curves[np.isfinite(curves)]).size:
             curves = np.clip(curves, finite.min(), finite.max())
@@ -171,25 +187,29 @@ class EnvelopeResult:
         observed, central, lower, upper = np.where(shown, curves, np.nan)
         scope = "pointwise band" if self.kind == "pointwise" else "global envelope"
         plotting.draw_band(ax, self.r, lower, upper, f"{100 * self.level:g}% {scope}")
-        plotting.draw_reference(ax, self.r, central, "Mean of simulations")
+        plotting.draw_reference(ax, self.r, central, f"Mean of {self._draws}")
         plotting.draw_estimate(ax, self.r, observed, "Data")
         plotting.draw_exits(ax, self.r, observed, self.outside)
-        if part.curve is None:
-            ax.set(xlabel="Position", ylabel=plotting.as_text(part.name))
-        else:
-            part.curve._label(ax)
+        part.label(ax)
+        if self._subject:
+            plotting.name_panel(ax, part.name)
+
+    def _exits(self) -> str:
+        """Write the first and the last distance at which one statistic is outside, if any is."""
+        ends = [f"{each:.3g}" for each in self.r[self.outside]]
+        return " to ".join(dict.fromkeys(ends[:1] + ends[-1:]))
 
     def _title(self) -> str:
         if self.kind == "pointwise":
-            return f"Not a test: pointwise, {self.nsim:,} simulations"
+            return f"Not a test: pointwise, {self.nsim:,} {self._draws}"
         name = "Adjusted p" if self.adjusted else "p"
-        return f"{name} = {self.pvalue:.3g} ({self.nsim:,} simulations)"
+        return f"{name} = {self.pvalue:.3g} ({self.nsim:,} {self._draws})"
 
     def __repr__(self) -> str:
-        subject, (low, high) = ", ".join(self.statistics), self.p_interval
+        subject, (low, high) = self._subject or ", ".join(self.statistics), self.p_interval
         if self.kind == "pointwise":
             lines = [
-                f"Pointwise band of {subject} ({self.alternative}, {self.nsim:,} simulations)",
+                f"Pointwise band of {subject} ({self.alternative}, {self.nsim:,} {self._draws})",
                 "This is not a test: a true model leaves it somewhere far more often than it says.",
             ]
         else:
@@ -197,8 +217,11 @@ class EnvelopeResult:
             verdict = "rejected" if self.rejected else "not rejected"
             lines = [
                 f"Global envelope test of {subject} ({self.kind}, {self.alternative}, {form}, "
-                f"{self.nsim:,} simulations)",
+                f"{self.nsim:,} {self._draws})",
                 f"p = {self.pvalue:.3g}, p-interval [{low:.3g}, {high:.3g}]: {verdict} at the "
                 f"{100 * (1 - self.level):.3g}% level",
             ]
+            for name in self.statistics if self._subject and self.rejected else ():
+                if where := self[name]._exits():
+                    lines.append(f"{name} leaves the envelope at r = {where}.")
         return "\n".join([*lines, *self.notes])

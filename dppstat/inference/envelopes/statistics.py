@@ -30,7 +30,7 @@ def _with_few_test_points(
     return function(pattern, r, test_points=few_test_points(pattern), **options)
 
 
-_NAMED: dict[str, Callable[..., Curve]] = {
+NAMED: dict[str, Callable[..., Curve]] = {
     "L": l_function,
     "K": k_function,
     "g": pcf,
@@ -59,7 +59,7 @@ class Statistics:
             raise InputError("statistic is empty. Give at least one, such as 'L'.")
         named = [each for each in wanted if not callable(each)]
         for name in named:
-            check_choice("statistic", name, _NAMED)
+            check_choice("statistic", name, NAMED)
         if r is not None and not named:
             raise InputError("r cannot apply to your own function. Set the distances inside it.")
         for name in r if isinstance(r, Mapping) else ():
@@ -96,13 +96,14 @@ class Statistics:
             raise InputError("R has no inhomogeneous form, which this null needs. Use 'L' or 'g'.")
         options = {} if intensity is None else {"intensity": intensity}
         return [
-            Part.of(each(pattern), _name(each))
+            Part.of(each(pattern), name_of(each))
             if callable(each)
-            else Part.of(_NAMED[each](seen, self._r[each], **options), each)
+            else Part.of(NAMED[each](seen, self._r[each], **options), each)
             for each in self._wanted
         ]
 
 
-def _name(function: Callable[..., Any]) -> str:
+def name_of(function: Callable[..., Any]) -> str:
+    """Name a user's statistic."""
     name = getattr(function, "__name__", "")
     return name if name.isidentifier() else "statistic"

@@ -4,6 +4,8 @@ import numpy as np
 
 from dppstat.fitting.estimator import Estimator
 from dppstat.fitting.search.space import STRETCH_NAMES
+from dppstat.fitting.sets.space import RELATIVE
+from dppstat.geometry.levels import Levels
 from dppstat.models.capabilities import Searchable
 from dppstat.models.stationary.families import (
     Bessel,
@@ -23,7 +25,25 @@ _WIDER: dict[type, tuple[type, ...]] = {
 
 def is_nested(inner: Estimator, outer: Estimator) -> bool:
     """Tell whether the maximum of `outer` is known never to be under that of `inner`."""
-    return all(holds(inner, outer) for holds in (_holds_intensity, _holds_family, _holds_stretch))
+    rules = _holds_intensity, _holds_family, _holds_stretch, _holds_variation
+    return all(holds(inner, outer) for holds in rules)
+
+
+def _holds_variation(inner: Estimator, outer: Estimator) -> bool:
+    """Tell whether each parameter may differ in `outer` wherever it does in `inner`."""
+
+    def is_free_by(name: str, levels: Levels | None) -> bool:
+        own = outer.levels_of(name)
+        return levels is None or len(levels) == 1 or (own is not None and own.refines(levels))
+
+    names = [*inner.family._parameter_names(), *STRETCH_NAMES]
+    if not all(is_free_by(name, inner.levels_of(name)) for name in names if name != "alpha"):
+        return False
+    scales = ["alpha" if each.levels_of(RELATIVE) is None else RELATIVE for each in (inner, outer)]
+    if inner.is_poisson or scales[0] == scales[1]:
+        return is_free_by(scales[1], inner.levels_of(scales[0]))
+    # On the other scale, the repulsion differs wherever anything does that sets its bound.
+    return all(is_free_by(scales[1], inner.levels_of(name)) for name in [*names, RELATIVE])
 
 
 def _holds_family(inner: Estimator, outer: Estimator) -> bool:
@@ -31,7 +51,9 @@ def _holds_family(inner: Estimator, outer: Estimator) -> bool:
     if inner.family is outer.family:
         return held.items() <= inner.fixed.items()
     if inner.is_poisson:
-        return issubclass(outer.family, Searchable) and outer.family._scale_name not in held
+        return issubclass(outer.family, Searchable) and not any(
+            outer.family._scale_name in name for name in held
+        )
     return not held and outer.family in _WIDER.get(inner.family, ())
 
 

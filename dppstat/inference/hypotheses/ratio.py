@@ -158,6 +158,11 @@ def _gain_test(
     )
     if not nested:
         notes.append("The models are not known to be nested, so the statistic may be negative.")
+    if subject := alternative.settings.get("cluster", null.settings.get("cluster")):
+        notes.append(
+            f"The simulations take the patterns as independent, so differences by {subject} count "
+            f"against the null. group_test(..., unit={subject!r}) allows for those."
+        )
     by_likelihood = null._estimator.entry.is_likelihood
     return MonteCarloTest(
         title=f"{'Likelihood ratio' if by_likelihood else 'Contrast'} test of {label(null)} "

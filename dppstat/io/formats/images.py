@@ -75,7 +75,7 @@ def read_grid(path: Path, start: bytes, band: int | None, crs: str | None) -> tu
     if systems.is_geographic(target):
         raise InputError(
             f"{path} is in longitude and latitude. Project it to the system of the points, with "
-            "crs=X.window.crs; or, if they have none, in a GIS."
+            "read_raster(path, crs=X.window.crs); or, if they have none, in a GIS."
         )
     is_moved = target is not None and not systems.are_same(str(image.crs), target)
     if is_moved or transform.b or transform.d:

@@ -23,6 +23,9 @@ from dppstat.io.tables.table import Request
 _DECIMAL = re.compile(r"[+-]?(0|[1-9]\d{0,14})?(\.\d*)?([eE][+-]?\d+)?", re.ASCII)
 # pandas' quick conversion is exact up to 15 digits.
 _LONG_NUMBER = re.compile(r"[\d.]{17}|[eE]")
+# The exact conversion takes four times as long. In a larger table, the 16th digit of a measurement
+# is not worth that. Coordinates are always exact.
+_MOST_CONVERTED_EXACTLY = 2_000_000
 _BYTES_PER_CELL = 32
 
 
@@ -75,7 +78,9 @@ def regular_cells(
         for i in range(width)
         if not (has_commas or i in coordinates) and _are_decimals(columns[i])
     ]
-    is_long = any(_LONG_NUMBER.search(cell) for i in numeric for cell in columns[i])
+    is_long = count * len(numeric) <= _MOST_CONVERTED_EXACTLY and any(
+        _LONG_NUMBER.search(cell) for i in numeric for cell in columns[i]
+    )
     kinds = {
         i: float if i in numeric else object if i in coordinates else "category"
         for i in range(width)

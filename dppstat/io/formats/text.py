@@ -123,9 +123,9 @@ def _by_pandas(
         names[0] or (cells[0].dtype == "category" and are_row_numbers(cells[0].tolist()))
     ):
         return None
-    return cells.set_axis([names[0] or ROW_NUMBERS, *names[1:]], axis=1).set_axis(
-        cells.index + first + 2
-    )
+    # Named in place, as pandas 2 would copy the whole table.
+    cells.columns, cells.index = [names[0] or ROW_NUMBERS, *names[1:]], cells.index + first + 2
+    return cells
 
 
 def _split(line: str, delimiter: str) -> Row:

@@ -186,7 +186,7 @@ def _from_columns(
             f"is {name} = {cell[:40]!r}. {remedy}"
         )
     if table.is_text:
-        marks = marks.set_axis(distinct_names(list(marks)), axis=1)
+        marks.columns = distinct_names(list(marks))
         converted = {name: numbers.as_mark(column, decimal) for name, column in marks.items()}
         marks = pd.DataFrame(converted, index=marks.index, copy=False)
     return values.reshape(-1, len(positions)), marks

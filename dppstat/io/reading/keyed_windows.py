@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from dppstat.errors import InputError
+from dppstat.geometry.levels import as_label
 from dppstat.geometry.window import Window
 from dppstat.io.reading.assembly import Reading, Region
 from dppstat.io.reading.outlines import outline_of
@@ -64,11 +65,6 @@ class KeyedWindows:
             "they "
             "were searched and found empty, the intensity is too high."
         ] * bool(unused)
-
-
-def as_label(value: Any) -> str:
-    """Write a key, in the same way whether a file held it as text, an integer or a float."""
-    return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value)
 
 
 def _as_key(key: Any) -> Key:

@@ -15,11 +15,12 @@ from dppstat._remedies import argument
 from dppstat._types import Integers
 from dppstat._warnings import warn
 from dppstat.errors import DPPWarning, InputError
+from dppstat.geometry.levels import as_label
 from dppstat.geometry.pattern import PointPattern
 from dppstat.geometry.pattern_set import PatternSet
 from dppstat.io.reading.assembly import Reading
 from dppstat.io.reading.cleaning import marks_named
-from dppstat.io.reading.keyed_windows import KeyedWindows, as_label
+from dppstat.io.reading.keyed_windows import KeyedWindows
 from dppstat.io.reading.sources import read_tables
 from dppstat.io.tables.numbers import MISSING
 from dppstat.io.tables.table import Table

@@ -21,20 +21,25 @@ from dppstat.fitting.results.bootstrap import Bootstrap
 from dppstat.fitting.results.fit_result import FitResult
 from dppstat.fitting.results.profile import Profile
 from dppstat.fitting.results.residuals import Residuals
+from dppstat.fitting.sets.result import SetFitResult
 from dppstat.geometry.ball import Ball
 from dppstat.geometry.box import Box
+from dppstat.geometry.levels import Levels
 from dppstat.geometry.pattern import PointPattern
 from dppstat.geometry.pattern_set import PatternSet
 from dppstat.geometry.polygon import Polygon
 from dppstat.geometry.raster import Raster
 from dppstat.geometry.sphere import Sphere
+from dppstat.inference.envelopes.many import SetEnvelopeResult
 from dppstat.inference.envelopes.result import EnvelopeResult, Part
+from dppstat.inference.groups.pooled import PooledCurves
 from dppstat.inference.hypotheses.classical import ClassicalTest
 from dppstat.inference.hypotheses.monte_carlo import MonteCarloTest
 from dppstat.io.saving import fits, frames
 from dppstat.models.derived.maps import LinearMap, SeparableMap
 from dppstat.models.derived.thinned import Thinned
 from dppstat.models.derived.transformed import Anisotropic, Transformed
+from dppstat.models.derived.varying import Varying
 from dppstat.models.kernels.inhomogeneous import Bergman, InhomogeneousGaussian
 from dppstat.models.kernels.palm import Palm
 from dppstat.models.kernels.spherical import Multiquadric, SphericalDPP
@@ -201,11 +206,14 @@ _KINDS = {
     "anisotropic": _attributes(Anisotropic, "base ratio angle"),
     "transformed": _attributes(Transformed, "base transformation"),
     "thinned": _attributes(Thinned, "base retention"),
+    "varying": _attributes(Varying, "family members values d"),
     "model": _Kind(
         PointProcess,
         _model_fields,
         lambda family, d, params: fits.saved_family(family)(d=d, **params),
     ),
+    "levels": _attributes(Levels, "column labels codes"),
+    "set fit": _Kind(SetFitResult, fits.set_fit_fields, fits.set_fit),
     "fit": _Kind(FitResult, fits.fit_fields, fits.fit),
     "residuals": _attributes(Residuals, "source pattern kind"),
     "covariate curve": _attributes(
@@ -219,8 +227,10 @@ _KINDS = {
     "envelope": _attributes(
         EnvelopeResult,
         "r observed central lower upper pvalue p_interval kind alternative level nsim refits "
-        "_notes _parts",
+        "_notes _parts _subject _draws",
     ),
+    "set envelope": _attributes(SetEnvelopeResult, "pvalue table level nsim notes _envelopes"),
+    "pooled curves": _attributes(PooledCurves, "groups values errors counts notes _part"),
     "monte carlo test": _attributes(
         MonteCarloTest, "title statistic_name statistic null_distribution nsim notes"
     ),

@@ -1,18 +1,23 @@
 """Fits in the saved format. Their results are stored, so loading estimates nothing again."""
 
 import dataclasses
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from typing import Any, cast
 
 import pandas as pd
 
 from dppstat.errors import InputError
 from dppstat.fitting.criterion import Evaluation
 from dppstat.fitting.estimator import Estimate, Estimator
+from dppstat.fitting.intensity.constant import FirstStep
 from dppstat.fitting.intensity.terms import Covariates, Terms
 from dppstat.fitting.intensity.trend import LogLinear, TrendStep
 from dppstat.fitting.results.fit_result import FitResult
 from dppstat.fitting.results.uncertainty import Uncertainty
+from dppstat.fitting.sets.estimator import SetEstimator
+from dppstat.fitting.sets.intensity import SetStep
+from dppstat.fitting.sets.result import SetFitResult
 from dppstat.fitting.table import METHODS
 from dppstat.geometry.pattern import PointPattern
 from dppstat.geometry.window import Window
@@ -108,13 +113,60 @@ def fit_fields(result: FitResult) -> dict[str, Any]:
     }
 
 
-def fit(
+def fit(**fields: Any) -> FitResult:
+    """Build a fit."""
+    arguments, family, patterns, trend = (
+        fields[name] for name in ("arguments", "family", "patterns", "trend")
+    )
+    if arguments["method"] not in METHODS.names:
+        raise UndefinedInFileError(
+            f"The file holds a fit by the method {arguments['method']!r:.60}, which is not built "
+            "in. Add it to the table of estimators, and then load the file."
+        )
+    estimator = Estimator(family=saved_family(family), **arguments)
+    if not isinstance(fields["stationary"]._root, estimator.family):
+        raise ValueError(f"its model is not of the family {family}")
+    if estimator.terms is None or trend is None:
+        step = estimator.first_step(patterns)
+    else:
+        intensity = LogLinear(estimator.terms, trend["weights"])
+        coefficients = {name: trend["coefficients"][name] for name in estimator.terms.names}
+        step = TrendStep(patterns[0], intensity, trend["rho"], coefficients, trend["gain"])
+    return _result(FitResult, estimator, step, **fields)
+
+
+def set_fit_fields(result: SetFitResult) -> dict[str, Any]:
+    """Describe a fit over a set."""
+    fields, estimator = fit_fields(result), result._estimator
+    step: Any = result._estimate.step
+    fields["arguments"] |= {"levels": estimator.levels, "cluster": estimator.cluster}
+    own = {"position": list(result._estimate.position), "freedom": result._freedom}
+    return fields | {"trend": step.slopes, "table": result.table, **own}
+
+
+def set_fit(
+    *, table: pd.DataFrame, position: list[float], freedom: pd.Series, **fields: Any
+) -> SetFitResult:
+    """Build a fit over a set."""
+    estimator = SetEstimator(family=saved_family(fields["family"]), **fields["arguments"])
+    patterns, levels = fields["patterns"], estimator.levels["rho"]
+    step = SetStep(patterns, levels, estimator.terms, estimator.fixed, fields["trend"])
+    result = _result(partial(SetFitResult, table=table), estimator, step, position, **fields)
+    vars(result)["_freedom"] = freedom
+    return cast(SetFitResult, result)
+
+
+def _result(
+    make_result: Callable[..., FitResult],
+    estimator: Estimator,
+    step: FirstStep,
+    position: Sequence[float] = (),
     *,
     patterns: list[PointPattern],
     family: str,
     arguments: dict[str, Any],
+    trend: Any,
     settings: dict[str, Any],
-    trend: dict[str, Any] | None,
     stationary: Model,
     value: float,
     error: float,
@@ -125,29 +177,11 @@ def fit(
     bse_notes: list[str],
     warnings: list[str],
 ) -> FitResult:
-    """Build a fit, with the criterion that profiles need."""
-    if arguments["method"] not in METHODS.names:
-        raise UndefinedInFileError(
-            f"The file holds a fit by the method {arguments['method']!r:.60}, which is not built "
-            "in. Add it to the table of estimators, and then load the file."
-        )
-    estimator = Estimator(family=saved_family(family), **arguments)
-    if not isinstance(stationary._root, estimator.family):
-        raise ValueError(f"its model is not of the family {family}")
-    if estimator.terms is None or trend is None:
-        step = estimator.first_step(patterns)
-    else:
-        intensity = LogLinear(estimator.terms, trend["weights"])
-        coefficients = {name: trend["coefficients"][name] for name in estimator.terms.names}
-        step = TrendStep(patterns[0], intensity, trend["rho"], coefficients, trend["gain"])
-    criterion = dataclasses.replace(estimator, options={**estimator.options, **settings}).criterion(
-        step
-    )
-    evaluation = Evaluation(float(value), float(error))
-    estimate = Estimate(
-        step, criterion, stationary, evaluation, evaluations, converged, search_limits
-    )
-    result = FitResult(tuple(patterns), estimator, estimate, tuple(warnings))
+    """Put the stored results together, with the criterion that profiles need."""
+    as_used = dataclasses.replace(estimator, options={**estimator.options, **settings})
+    found = Evaluation(float(value), float(error)), evaluations, converged, search_limits
+    estimate = Estimate(step, as_used.criterion(step), stationary, *found, position)
+    result = make_result(tuple(patterns), estimator, estimate, tuple(warnings))
     vars(result)["_uncertainty"] = Uncertainty(bse, bse_notes)
     return result
 

@@ -119,9 +119,8 @@ def smooth_of_pixels(window: Window, image: Floats, sigmas: Floats, points: Floa
 
 def _smoothed(window: Window, image: Floats, sigmas: Floats, offset: float) -> Floats:
     def masses(count: int, side: float) -> Floats:
-        edges = np.arange(count + 1)
-        gaps = edges - (edges[:-1] + offset if offset else edges)[:, np.newaxis]
-        return np.diff(ndtr(gaps * side / count), axis=1)
+        by_lag = np.diff(ndtr((np.arange(-count, count + 1) - offset) * side / count))
+        return by_lag[count + np.arange(count) - np.arange(count + (not offset))[:, np.newaxis]]
 
     across, up = map(masses, image.shape[::-1], window.sides / sigmas)
     return up @ image @ across.T

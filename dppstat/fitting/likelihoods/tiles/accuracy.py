@@ -37,6 +37,7 @@ _ERROR_IF_RIGID = 4.0
 # In sides: from where chains of points, and lone pairs, may reach across a tile.
 _REACH_OF_CHAINS, _REACH_OF_PAIRS = 0.7, 1.25
 _STEEPEST = 1.1  # The chains' error changes as 1 / (this − the spectrum's peak).
+_MUCH_DENSER = 2.0
 _LEAST_SCREENING = 0.05  # Keeps the forecast finite for an empty window.
 
 # The values that are tried, as multiples of a search's, and the share of the error for each part.
@@ -86,9 +87,12 @@ class Forecast:
     """
 
     def __init__(self, model: IsotropicDPP, load: Load, *, is_for_search: bool = False) -> None:
-        self._model, self._load, self.spacing = model, load, model.rho ** (-1 / model.d)
+        self._model, self._load = model, load
         expected = model.rho * load.window.volume
         self._crowding = load.n / (expected * load.mean)
+        # Where the data are much denser than the model, their close pairs set the scale.
+        denser = self._crowding if self._crowding > _MUCH_DENSER else 1.0
+        self.spacing = (model.rho * denser) ** (-1 / model.d)
         self._points = max(expected * load.mean_square * max(self._crowding, 1), 1)
         longest = float(np.linalg.norm(load.window.sides))
         self._grid = Frequencies.of(

@@ -27,6 +27,8 @@ _GOAL_FLOOR, _GOAL_PER_POINT, _GOAL_PER_ROOT = 1e-3, 2.5e-5, 1e-3
 # The operations that are always allowed, and the multiple of a plain search's evaluation that is.
 _WORK_OF_A_SEARCH, _WORK_OF_A_REPORT = (2e9, 5), (4e10, 12)
 _GREATEST_MISMATCH = 1.3  # Of a model's spacing or stretch, to those that the tiles were cut for.
+# Slanted tiles cut across a raster's pixels, which costs more accuracy than a mild stretch does.
+_MISMATCH_WITH_PIXELS = 2.0
 _LEAST_GAIN = 5  # A report's tolerance is so many times under the search's, to check that too.
 _MOST_REFINEMENTS = 3
 _PLACES_SAMPLED = 1024
@@ -152,6 +154,8 @@ class Discretised:
     def _framed(self, stretch: LinearMap | None, mismatch: float) -> "Discretised":
         """Return tiles that follow a stretch, if these are too far from it and the window can."""
         relative = self._relative(stretch)
+        if self.thinning is not None and self.thinning.breaks:
+            mismatch = max(mismatch, _MISMATCH_WITH_PIXELS)
         if relative is None or np.linalg.cond(relative.matrix) <= mismatch:
             return self
         window = self.pattern.window

@@ -1,0 +1,203 @@
+"""The free parameters of a set's models, as coordinates in one unit cube.
+
+See "Sets of patterns" in docs/methods.md.
+"""
+
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dppstat._types import Floats
+from dppstat.errors import ExistenceError, InputError
+from dppstat.fitting.search.space import STRETCH_NAMES, ParameterSpace
+from dppstat.fitting.sets.intensity import SetStep
+from dppstat.geometry.levels import Levels
+from dppstat.models.derived.varying import Varying
+from dppstat.models.parameters import ShapeRange
+from dppstat.models.stationary.poisson import Poisson
+
+RELATIVE = "relative_alpha"
+
+_NO_POINTS = 1e-12  # The expected count that stands for an intensity of 0, which no model has.
+_MOST_AXES_OF_A_PATTERN = 12  # Each costs two evaluations of its likelihood in every step.
+
+
+class _Cell(NamedTuple):
+    """Patterns that share all but the intensity: their space, and its axes in the whole cube."""
+
+    space: ParameterSpace
+    axes: list[int]
+
+
+class Member(NamedTuple):
+    """One pattern's model as a function of the coordinates on which it depends, its `axes`.
+
+    `cells` are its own, and then any others that share its scale and so help to bound it.
+    """
+
+    axes: list[int]
+    cells: list[_Cell]
+    rho: float
+    relative: float | bool
+    independent: Poisson | None
+
+    def model(self, position: Floats) -> Any:
+        """Return the model at these coordinates; raise ExistenceError if there is none."""
+        if self.independent is not None:
+            return self.independent
+        own, *others = (
+            space.build(position[np.searchsorted(self.axes, axes)]) for space, axes in self.cells
+        )
+        root, name = own._root, own._root._scale_name
+        if self.relative is False:
+            scale = min(each.params[name] for each in (own, *others))
+        else:
+            share = root._scale_share if self.relative is True else self.relative
+            unbounded = root._without_bound(d=root.d, **{**root.params, "rho": self.rho})
+            scale = unbounded._scale_at(share)
+        return own._with(rho=self.rho, **{name: scale})
+
+
+class SetSpace:
+    """Gives every parameter an axis for each of its levels. `names` are those of the axes."""
+
+    # A profile asks which parameters are shapes, whose names here have their levels.
+    shapes: Mapping[str, ShapeRange] = {}
+
+    def __init__(
+        self,
+        family: Any,
+        levels: Mapping[str, Levels],
+        fixed: Mapping[str, float],
+        step: SetStep,
+        ceiling: float,
+    ) -> None:
+        self._family, self._fixed, self._step, self._ceiling = family, fixed, step, ceiling
+        self._levels = {name: each for name, each in levels.items() if name != "rho"}
+        self._named = {name: each.names(name) for name, each in self._levels.items()}
+        self.parameters = {
+            each: name for name, own in self._named.items() for each in own if each not in fixed
+        }
+        self.names = list(self.parameters)
+        self._axis = {name: axis for axis, name in enumerate(self.names)}
+        self._scale = RELATIVE if RELATIVE in levels else getattr(family, "_scale_name", "")
+        keys = [self._names_at(i) for i in range(len(step.patterns))]
+        highest: dict[tuple[str, ...], float] = {}
+        for key, peak in zip(keys, step.peaks.tolist(), strict=True):
+            if peak and self._levels:
+                highest[key] = max(highest.get(key, 0.0), peak)
+        self._cells = {key: self._cell(key, rho) for key, rho in highest.items()}
+        self._by_scale: dict[str, list[_Cell]] = {}
+        for key, cell in self._cells.items():
+            self._by_scale.setdefault(self._scale_in(key), []).append(cell)
+        self.members = [self._member(index, key) for index, key in enumerate(keys)]
+        # For each name, a pattern from whose model its value can be read.
+        self.examples = {
+            name: index
+            for index, key in enumerate(keys)
+            if self.members[index].independent is None
+            for name in key
+        }
+
+    def build(self, position: Floats) -> Varying:
+        """Return the models at a position; raise ExistenceError if the held values allow none."""
+        models = tuple(each.model(position[each.axes]) for each in self.members)
+        values = self._step.values
+        for parameter, names in self._named.items():
+            for name in names:
+                found = (
+                    value_of(models[self.examples[name]], parameter)
+                    if name in self.examples
+                    else math.nan
+                )
+                values[name] = self._fixed.get(name, found)
+        d = self._step.patterns[0].window.d
+        return Varying(family=self._family.__name__, members=models, values=values, d=d)
+
+    def held_at(self, index: int) -> list[tuple[str, float]]:
+        """Return the values that are held in a pattern's model."""
+        return [(name, self._fixed[name]) for name in self._names_at(index) if name in self._fixed]
+
+    def starts(self, parameter: str) -> Any:
+        """Return the coordinates that are scanned for a parameter."""
+        name = "alpha" if parameter == RELATIVE else parameter
+        spaces = (cell.space for cell in self._cells.values() if name in cell.space.names)
+        return next((space.starts[space.names.index(name)] for space in spaces), (0.5,))
+
+    def at_search_limit(self, position: Floats) -> dict[str, str]:
+        """Name the parameters at the "lower" or "upper" end of their search."""
+        return {
+            self.names[axes[space.names.index(name)]]: end
+            for space, axes in self._cells.values()
+            for name, end in space.at_search_limit(position[axes]).items()
+        }
+
+    def extent(self, name: str) -> tuple[float, float]:
+        """Return the least and the greatest value of a parameter among the models."""
+        if (parameter := self.parameters[name]) == RELATIVE:
+            return 1e-3 * self._ceiling, self._ceiling
+        if parameter == "angle":
+            return 0.0, math.pi
+        if name not in self.examples:
+            return math.nan, math.nan
+        cells = self.members[self.examples[name]].cells
+        ends = [space.extent(parameter) for space, axes in cells if self._axis[name] in axes]
+        return max(low for low, _ in ends), min(high for _, high in ends)
+
+    def _names_at(self, index: int) -> tuple[str, ...]:
+        return tuple(self._named[name][each.codes[index]] for name, each in self._levels.items())
+
+    def _scale_in(self, key: tuple[str, ...]) -> str:
+        return key[list(self._levels).index(self._scale)]
+
+    def _cell(self, key: tuple[str, ...], rho: float) -> _Cell:
+        own = dict(zip(self._levels, key, strict=True))
+        held = {each: self._fixed[name] for each, name in own.items() if name in self._fixed}
+        if RELATIVE in own:
+            own["alpha"] = own.pop(RELATIVE)
+        if held.pop(RELATIVE, None) is not None:  # Any scale that exists will do in its place.
+            held["alpha"] = 1e-9 * rho ** (-1 / self._step.patterns[0].window.d)
+        space = ParameterSpace(
+            self._family,
+            {"rho": rho, **held},
+            self._step.patterns[:1],
+            anisotropic=STRETCH_NAMES[0] in own,
+            ceiling=self._ceiling,
+            fine_scan=False,
+        )
+        return _Cell(space, [self._axis[own[name]] for name in space.names])
+
+    def _member(self, index: int, key: tuple[str, ...]) -> Member:
+        window, rho = self._step.patterns[index].window, float(self._step.peaks[index])
+        if not (rho and self._levels):
+            return Member(
+                [], [], rho, False, Poisson(rho=rho or _NO_POINTS / window.volume, d=window.d)
+            )
+        own, scale = self._cells[key], self._scale_in(key)
+        is_relative = self._scale == RELATIVE
+        sharing = [] if is_relative or scale in self._fixed else self._by_scale[scale]
+        cells = [own, *(each for each in sharing if each is not own)]
+        if (
+            len(axes := sorted({axis for each in cells for axis in each.axes}))
+            > _MOST_AXES_OF_A_PATTERN
+        ):
+            raise InputError(
+                f"The bound on {scale} would depend on {len(axes) - 1} shapes, over the limit of "
+                f"{_MOST_AXES_OF_A_PATTERN - 1}. Share the shape, or use {RELATIVE}."
+            )
+        return Member(axes, cells, rho, is_relative and self._fixed.get(scale, True), None)
+
+
+def value_of(model: Any, parameter: str) -> float:
+    """Return a model's parameter, or its scale as a share of the greatest that exists."""
+    return float(model._root._scale_share if parameter == RELATIVE else model.params[parameter])
+
+
+def model_or_none(member: Member, position: Floats) -> Any:
+    """Return a pattern's model, or None where the held values allow none."""
+    try:
+        return member.model(position)
+    except ExistenceError:
+        return None

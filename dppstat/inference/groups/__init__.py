@@ -1,0 +1,1 @@
+"""Comparing the patterns of a set: their separate fits, their pooled curves, and a test."""

@@ -1,0 +1,148 @@
+"""Pooled curves, the permutation test, separate fits, and envelopes over a set."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+import scipy
+
+import dppstat as dpp
+
+GET = json.loads((Path(__file__).parents[1] / "data" / "get_group_means.json").read_text())
+NEURONS, UNIT = dpp.datasets.load("pyramidal"), dpp.Box([0, 0], [1, 1])
+
+
+def carrying(curves, table, sizes=None):
+    """Return a set, and a statistic that gives these curves for its patterns."""
+    sizes = [1] * len(curves) if sizes is None else sizes
+    patterns = [
+        dpp.PointPattern(np.full((n, 2), 0.5), UNIT, info={"curve": curve})
+        for curve, n in zip(curves, sizes, strict=True)
+    ]
+    return dpp.PatternSet(patterns, table), lambda pattern: pattern.info["curve"]
+
+
+@pytest.mark.parametrize("case", GET["cases"], ids=lambda x: f"{x['variances']}-{x['contrasts']}")
+def test_the_statistics_and_p_values_are_those_of_get(case):
+    patterns, curve = carrying(np.reshape(GET["curves"], (11, 5)), {"g": list("aaaabbbcccc")})
+    options = {name: case[name] for name in ("variances", "contrasts")}
+    test = dpp.group_test(patterns, "g", curve, 19999, **options, rng=1)
+    assert test.observed == pytest.approx(case["observed"], abs=1e-9)
+    # Both are from 20,000 permutations, so four standard errors are a false alarm in 15,000.
+    assert abs(test.pvalue - case["pvalue"]) < 4 * (2 * case["pvalue"] / 20000) ** 0.5 + 1e-3
+
+
+def rejections(make, runs, **options):
+    rng = np.random.default_rng(1)
+    tests = (make(rng) for _ in range(runs))
+    return sum(dpp.group_test(x, "g", f, 199, rng=rng, **options).rejected for x, f in tests)
+
+
+def test_the_level_holds_for_a_few_small_patterns_where_equal_weights_fail():
+    sizes, table = np.array([4] * 4 + [100] * 12), {"g": ["a"] * 4 + ["b"] * 12}
+
+    def make(rng):
+        return carrying(rng.normal(size=(16, 3)) / sizes[:, None] ** 0.5, table, sizes)
+
+    # A test with the level 5% passes this limit once in 1,000 runs.
+    limit = scipy.stats.binom.isf(0.001, 100, 0.05)
+    assert rejections(make, 100) <= limit < rejections(make, 100, variances="equal")
+
+
+def test_the_level_holds_by_subject_where_a_test_by_image_fails():
+    subjects = np.repeat(np.arange(10), [2, 3, 4, 5, 6] * 2)
+    table = {"g": np.where(subjects < 5, "a", "b"), "subject": subjects}
+
+    def make(rng):
+        return carrying(rng.normal(size=(10, 3))[subjects] + rng.normal(size=(40, 3)) / 2, table)
+
+    limit = scipy.stats.binom.isf(0.001, 80, 0.05)
+    assert rejections(make, 80, unit="subject") <= limit < rejections(make, 80)
+
+
+def test_the_envelope_shows_which_group_differs_and_where():
+    models = [dpp.Poisson(rho=150)] * 12 + [dpp.Gaussian.most_repulsive(rho=150)] * 6
+    patterns = [dpp.simulate(model, UNIT, rng=seed) for seed, model in enumerate(models)]
+    study = dpp.PatternSet(patterns, {"g": np.repeat(["a", "b", "$c$"], 6)})
+    for statistic in ("L", "g", "G", "F"):
+        test = dpp.group_test(study, "g", statistic, 999, rng=1)
+        assert test.rejected
+        assert test["$c$"].outside.sum() > max(test[name].outside.sum() for name in "ab")
+    assert "$c$ leaves the envelope at r = " in repr(test)
+    assert test.plot().get_title() == r"\$c\$"
+
+
+@pytest.mark.parametrize(
+    ("table", "unit", "message"),
+    [
+        ({"g": list("aaabbb")}, None, "3, 3 patterns, so the p-value cannot be under 0.1"),
+        ({"g": list("aaaaaa")}, None, "A test needs two"),
+        ({"g": list("aaabbb"), "s": [1, 2, 3, 3, 4, 5]}, "s", "s = 3 is in two groups, a and b"),
+        ({"g": list("aaabbb"), "s": [1, 1, 2, 3, 4, 4]}, "s", "2, 2 values of s"),
+        ({"h": list("aaabbb")}, None, "no column"),
+    ],
+)
+def test_designs_that_cannot_be_tested_are_refused(table, unit, message):
+    with pytest.raises(dpp.InputError, match=message):
+        dpp.group_test(dpp.PatternSet(NEURONS[:6], table), "g", unit=unit)
+
+
+def test_pooled_k_is_a_ratio_of_sums_with_its_error():
+    part, r = NEURONS.select(group="control"), [0.05, 0.1]
+    values = np.array([dpp.k_function(each, r).values for each in part])
+    pairs = np.array([len(each) * (len(each) - 1) for each in part])
+    mean = pairs @ values / pairs.sum()
+    error = np.std(pairs[:, None] * (values - mean), axis=0, ddof=1) / pairs.mean() / 12**0.5
+    k, l = (dpp.pooled_curves(NEURONS, name, "group", r=r) for name in "KL")  # noqa: E741
+    assert (k.values[0], k.errors[0]) == (pytest.approx(mean), pytest.approx(error))
+    assert l.values[0] == pytest.approx(np.sqrt(mean / np.pi))
+    assert l.errors[0] == pytest.approx(error / (2 * np.sqrt(np.pi * mean)))
+    assert len(l.to_frame()) == 6
+    assert l.plot().get_ylabel().startswith("L(r) − r")
+
+
+def test_a_pattern_that_is_too_small_is_reported_everywhere():
+    lone = dpp.PointPattern([[0.5, 0.5]], UNIT)
+    study = dpp.PatternSet([*NEURONS[:2], lone], {"points": [1, 2, 3]})
+    with pytest.warns(dpp.DPPWarning, match="too few points.*rows 2"):
+        assert dpp.pooled_curves(study).counts == (2,)
+    with pytest.warns(dpp.DPPWarning, match="1 of the 3 patterns could not be fitted"):
+        table = dpp.fit_each(study, dpp.Gaussian)
+    own = dpp.fit(study[1], dpp.Gaussian)
+    assert table.loc[1, ["alpha", "aic"]].tolist() == pytest.approx([own.params["alpha"], own.aic])
+    assert table.loc[1, ["alpha_lower", "alpha_upper"]].tolist() == pytest.approx(
+        own.profile().interval
+    )
+    assert "Too few points" in table.loc[2, "note"]
+    assert dpp.forest_plot(table).get_yticklabels()[2].get_text() == "2 (no fit)"
+    test = dpp.envelope_test(study, dpp.Poisson(rho=40), nsim=19, rng=1)
+    assert "rows [2] have too few points" in repr(test)
+
+
+def test_an_envelope_over_a_set_singles_out_the_pattern_that_misfits(tmp_path):
+    patterns = [*dpp.simulate_many(dpp.Poisson(rho=42), UNIT, 3, rng=1), dpp.datasets.load("cells")]
+    fit = dpp.fit(patterns, dpp.Poisson, vary={"rho": "pattern"})
+    test = dpp.envelope_test(patterns, fit, nsim=199, rng=1, checkpoint=tmp_path / "a")
+    assert test.rejected
+    assert test.table["misfit"].tolist() == [False, False, False, True]
+    assert test.plot().get_title().startswith("Pattern 3")
+    for options in ({"checkpoint": tmp_path / "a"}, {"workers": 2}):
+        assert repr(dpp.envelope_test(patterns, fit, nsim=199, rng=1, **options)) == repr(test)
+    with pytest.raises(dpp.InputError, match="models for 4 patterns, and 2 patterns"):
+        dpp.envelope_test(patterns[:2], fit)
+    with pytest.raises(dpp.InputError, match=r"fit.model\[0\]"):
+        dpp.envelope_test(patterns[0], fit)
+
+
+def test_the_test_over_a_set_holds_its_level_and_finds_a_small_misfit_in_all():
+    rng = np.random.default_rng(1)
+
+    def rejects(rho):
+        patterns = dpp.simulate_many(dpp.Poisson(rho=rho), UNIT, 6, rng=rng, workers=1)
+        options = {"alternative": "greater", "rng": rng, "workers": 1}
+        return dpp.envelope_test(patterns, dpp.Poisson(rho=100), len, 39, **options).rejected
+
+    # A test with the level 5% passes this limit once in 1,000 runs.
+    limit = scipy.stats.binom.isf(0.001, 50, 0.05)
+    assert sum(rejects(100) for _ in range(50)) <= limit < sum(rejects(112) for _ in range(20))
