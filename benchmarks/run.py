@@ -9,6 +9,7 @@ import fitting
 import intensity
 import large
 import likelihood
+import multitype
 import peers
 import reading
 import sets
@@ -36,6 +37,7 @@ BENCHMARKS = [
     intensity.conditional_maps,
     sets.many_patterns,
     sets.group_tests,
+    multitype.several_types,
     summaries.estimators,
     summaries.growth,
     reading.files,

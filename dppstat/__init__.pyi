@@ -9,6 +9,7 @@ from .fitting.results.fit_result import FitResult
 from .fitting.results.profile import Profile
 from .fitting.results.residuals import Residuals, residuals
 from .fitting.sets.result import SetFitResult
+from .fitting.types.result import MultitypeFitResult
 from .geometry.ball import Ball
 from .geometry.box import Box
 from .geometry.pattern import PointPattern
@@ -30,6 +31,7 @@ from .inference.hypotheses.homogeneity import homogeneity_test
 from .inference.hypotheses.labelling import random_labelling_test
 from .inference.hypotheses.monte_carlo import MonteCarloTest
 from .inference.hypotheses.ratio import contrast_test, likelihood_ratio_test
+from .inference.hypotheses.types import independence_test
 from .io.reading.patterns import read_patterns
 from .io.reading.points import read_points
 from .io.reading.rasters import read_raster
@@ -44,6 +46,7 @@ from .models.kernels.custom import KernelDPP, ProjectionDPP, SpectralDPP
 from .models.kernels.inhomogeneous import Bergman, InhomogeneousGaussian
 from .models.kernels.palm import Palm
 from .models.kernels.spherical import Multiquadric, SphericalDPP
+from .models.multitype.model import Multitype
 from .models.parameters import shape_parameter
 from .models.separable.products import Dirichlet, L1Exponential, Separable
 from .models.stationary.families import (
@@ -66,6 +69,7 @@ from .summaries.curve import Curve
 from .summaries.intensity.covariates import CovariateCurve
 from .summaries.intensity.dependence import RocCurve, rhohat, roc
 from .summaries.intensity.kernel import KernelIntensity, kernel_intensity
+from .summaries.marks import mark_connection, mark_correlation
 from .summaries.neighbours import f_function, g_function, j_function
 from .summaries.pcf import pcf
 from .summaries.ripley import k_function, l_function, r_function
@@ -102,6 +106,8 @@ __all__ = [
     "Model",
     "MonteCarloTest",
     "Multiquadric",
+    "Multitype",
+    "MultitypeFitResult",
     "Palm",
     "PatternSet",
     "PointPattern",
@@ -141,6 +147,7 @@ __all__ = [
     "global_envelope",
     "group_test",
     "homogeneity_test",
+    "independence_test",
     "j_function",
     "k_function",
     "kernel_intensity",
@@ -148,6 +155,8 @@ __all__ = [
     "likelihood_ratio_test",
     "load",
     "loglik",
+    "mark_connection",
+    "mark_correlation",
     "papangelou",
     "papangelou_map",
     "pcf",

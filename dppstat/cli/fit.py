@@ -24,6 +24,7 @@ Examples:
   dppstat fit towns --method contrast --statistic pcf --bootstrap 199
   dppstat fit trees.csv --window 0,40,0,40 --out fit.json
   dppstat fit japanese_pines --trend 'polynom(x,y,3)' --method mle
+  dppstat fit hamster --types type
   dppstat fit pyramidal --vary rho=pattern --vary relative_alpha=group"""
 
 
@@ -61,11 +62,15 @@ def fit(
     vary: Annotated[
         list[str] | None,
         option(
-            "NAME=COLUMN", "With --by: a parameter differs by this, or by 'pattern'. Repeatable."
+            "NAME=COLUMN",
+            "A parameter differs by this column or 'pattern', or is 'shared'. Repeatable.",
         ),
     ] = None,
     cluster: Annotated[
         str | None, option("COLUMN", "With --by: cluster the standard errors, as by subject.")
+    ] = None,
+    types: Annotated[
+        str | None, option("MARK", "Fit a multitype model, whose types are this mark's values.")
     ] = None,
     profile: Annotated[bool, flag("--profile", "Add profile likelihood intervals.")] = False,
     bootstrap: Annotated[int | None, option("NSIM", "Add a parametric bootstrap.")] = None,
@@ -100,7 +105,8 @@ def fit(
         keep_aspect=keep_aspect,
         vary=options.single_assignments("--vary", vary, "alpha=group") or None,
         cluster=cluster,
-        workers=shared["workers"] if vary else None,
+        types=types,
+        workers=shared["workers"] if vary and types is None else None,
         **{name: shared[name] for method in METHODS for name in method.option_fields},
     )
     values = {"source": Path(source).name, "n": result.nobs, **describe_fit(result)}

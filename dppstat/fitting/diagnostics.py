@@ -1,10 +1,13 @@
 """Noticing patterns that no DPP can describe, and fits that cannot see the repulsion."""
 
+import itertools
+
 import numpy as np
 from scipy.special import gammainc, gammaincc
 
 from dppstat._types import Floats
 from dppstat.fitting.criteria.contrast import shortest_side
+from dppstat.fitting.intensity.by_type import TypeStep
 from dppstat.fitting.intensity.constant import FirstStep
 from dppstat.models.stationary.families import Bessel
 from dppstat.numerics.balls import ball_volume
@@ -16,6 +19,8 @@ _CLUSTER_DISTANCES = np.array([0.125, 0.25, 0.5, 1.0])
 _REGULAR_DISTANCES = np.array([0.3, 0.5, 0.7])
 # For each distance, so that about one sound pattern in a thousand gets a warning.
 _FALSE_ALARM = 2e-4
+# The same for types that attract, whose counts vary less than the bound below allows for.
+_FALSE_ATTRACTION = 2e-3
 # Edge corrections spread the counts more than a Poisson variable is.
 _DISPERSION = 1.3
 
@@ -56,3 +61,31 @@ def misfits(step: FirstStep) -> list[str]:
             "hard-core or another Gibbs process may suit it."
         ]
     return []
+
+
+def attractions(step: TypeStep) -> list[str]:
+    """Say which pairs of types have more close pairs than independent types would."""
+    typed, types, messages = step.typed, step.types, []
+    r = np.minimum(
+        _CLUSTER_DISTANCES * typed.intensity ** (-1 / typed.window.d), typed.window._width / 4
+    )
+    pairs = list(itertools.combinations(range(len(types.labels)), 2))
+    for i, j in pairs:
+        labels = types.labels[i], types.labels[j]
+        unit = len(typed.parts[i]) * typed.parts[j].intensity
+        found = unit * k_function(typed, r, "translation", types=labels, mark=types.mark).values
+        crowding = 1.0
+        if step.reweighting is not None:  # Types whose trends peak together have more close pairs.
+            crowding = (
+                step.steps[j].trend._at(typed.parts[i].points).mean() / typed.parts[j].intensity
+            )
+        expected = crowding * unit * ball_volume(r, typed.window.d)
+        chances = np.where(found > 0, gammainc(found / _DISPERSION, expected / _DISPERSION), 1)
+        if chances[at := np.argmin(chances)] < _FALSE_ATTRACTION / len(pairs):
+            messages.append(
+                f"The types {types.names[i]} and {types.names[j]} attract each other, which a "
+                f"multitype DPP cannot describe: about {found[at]:,.0f} pairs of them are within "
+                f"{r[at]:.3g}, where independent types would have {expected[at]:,.0f}. If they "
+                "favour the same places, describe that with a trend."
+            )
+    return messages

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from dppstat.fitting.criterion import Criterion, Evaluation
+from dppstat.fitting.diagnostics import misfits
 from dppstat.fitting.intensity.binned import Bins, SeparableStep
 from dppstat.fitting.intensity.constant import FirstStep
 from dppstat.fitting.intensity.smooth import Smoothing, SmoothStep
@@ -17,7 +18,7 @@ from dppstat.fitting.table import METHODS
 from dppstat.geometry.levels import Levels
 from dppstat.geometry.pattern import PointPattern, require_points
 from dppstat.models.base import Model
-from dppstat.models.capabilities import Searchable
+from dppstat.models.capabilities import HasKernel, Searchable
 from dppstat.models.process import PointProcess
 from dppstat.models.stationary.poisson import Poisson
 
@@ -34,6 +35,8 @@ class Estimate(NamedTuple):
     search_limits: Mapping[str, str] = {}
     # Where the model lies in its space, if the standard errors are found there.
     position: Sequence[float] = ()
+    # The parameters, if some are shared in a way that the model does not show.
+    reported: Mapping[str, float] | None = None
 
     @property
     def model(self) -> Model:
@@ -43,6 +46,8 @@ class Estimate(NamedTuple):
     @property
     def params(self) -> dict[str, float]:
         """The parameters that are reported."""
+        if self.reported is not None:
+            return dict(self.reported)
         params = self.stationary.params
         if self.step.coefficients:
             del params["rho"]
@@ -81,6 +86,17 @@ class Estimator:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "entry", METHODS[self.method])
+
+    @property
+    def fields(self) -> dict[str, Any]:
+        """The arguments that build this estimator."""
+        return {
+            each.name: getattr(self, each.name) for each in dataclasses.fields(self) if each.init
+        }
+
+    def misfits(self, step: FirstStep) -> list[str]:
+        """Say in plain words if no model of the family can suit the data."""
+        return misfits(step) if issubclass(self.family, HasKernel) else []
 
     @property
     def is_poisson(self) -> bool:

@@ -11,7 +11,6 @@ from dppstat._memory import explaining_memory
 from dppstat._remedies import argument
 from dppstat._warnings import warn
 from dppstat.errors import InputError
-from dppstat.fitting.diagnostics import misfits
 from dppstat.fitting.estimator import Estimator
 from dppstat.fitting.intensity.binned import Bins
 from dppstat.fitting.intensity.smooth import Smoothing
@@ -25,13 +24,17 @@ from dppstat.fitting.sets.estimator import SetEstimator
 from dppstat.fitting.sets.intensity import window_around
 from dppstat.fitting.sets.result import SetFitResult
 from dppstat.fitting.table import METHODS
+from dppstat.fitting.types.estimator import TypeEstimator
+from dppstat.fitting.types.result import MultitypeFitResult
 from dppstat.geometry.pattern import PointPattern, as_replicates
 from dppstat.geometry.pattern_set import PatternSet
 from dppstat.geometry.sphere import refuse_sphere
-from dppstat.models.capabilities import HasKernel, Searchable
+from dppstat.geometry.types import TypedPattern, Types
+from dppstat.models.capabilities import Searchable
 from dppstat.models.catalogue import FAMILIES
 from dppstat.models.checks import require_low_dimension
 from dppstat.models.derived.base import Derived
+from dppstat.models.multitype.model import Multitype
 from dppstat.models.process import PointProcess
 from dppstat.models.stationary.isotropic import IsotropicDPP
 from dppstat.summaries.intensity.kernel import KernelIntensity
@@ -61,6 +64,7 @@ def fit(
     vary: Mapping[str, Hashable | None] | None = None,
     cluster: Hashable | None = None,
     workers: int | None = None,
+    types: Hashable | None = None,
     **options: Any,
 ) -> FitResult:
     """Fit a family of models to a pattern.
@@ -129,13 +133,19 @@ def fit(
         the model lacks. The standard errors then allow for that (Liang and Zeger 1986).
     workers : int, optional
         For a set with `vary`: the processes that share the patterns. By default all the cores.
+    types : str, optional
+        The mark that holds the points' types. The model is then `Multitype`, by "mle" or
+        "contrast", with the family for each type and a ``coherence`` for each pair. `fixed` holds a
+        parameter for all the types or, as ``alpha[on]``, for one. ``vary={"alpha": "shared"}``
+        gives all of them one value. Each type has its own coefficients in a trend.
     **options
         ``epsilon``, and those of any further method in the table of estimators.
 
     Returns
     -------
     FitResult
-        With `vary`, `cluster` or a trend over several patterns, a `SetFitResult`.
+        With `vary`, `cluster` or a trend over several patterns, a `SetFitResult`. With `types`, a
+        `MultitypeFitResult`.
 
     Warns
     -----
@@ -155,8 +165,9 @@ def fit(
     >>> list(dpp.fit(pines, dpp.Gaussian, "mle", trend="x").params.index)
     ['Intercept', 'x', 'alpha']
     """
-    is_set = vary is not None or cluster is not None
-    held = _held_values(family, fixed, rho, anisotropic, has_levels=is_set)
+    is_typed = types is not None
+    is_set = (vary is not None and not is_typed) or cluster is not None
+    held = _held_values(family, fixed, rho, anisotropic, has_levels=is_set or is_typed)
     patterns = as_replicates(pattern, f"fitting the {family.__name__} family")
     is_set |= isinstance(trend, str) and len(patterns) > 1
     if patterns[0].window._is_sphere:
@@ -164,12 +175,8 @@ def fit(
     require_low_dimension(patterns[0].window, "A fit")
     has_trend, is_separable = trend is not None, separable is not None
     image, formula = (trend, None) if isinstance(trend, KernelIntensity) else (None, trend)
-    entry = _method_for(
-        "mle" if is_set and method == "auto" else method,
-        family,
-        has_trend,
-        is_smooth=image is not None,
-    )
+    method = "mle" if (is_set or is_typed) and method == "auto" else method
+    entry = _method_for(method, family, has_trend, is_smooth=image is not None)
     options |= {
         "likelihood": None if likelihood == "auto" else likelihood,
         "neighbours": neighbours,
@@ -202,6 +209,12 @@ def fit(
         and (is_set or len(patterns) > 1),
         f"{over_a_set} needs {by_likelihood}": is_set and not entry.is_likelihood,
         f"{over_a_set} counts the intensities, so rho cannot be joint": is_set and rho == "joint",
+        f"{spell('types')} needs {_methods_that(lambda each: each.takes_types)}": is_typed
+        and not entry.takes_types,
+        f"{spell('types')} needs one pattern, not a set": is_typed
+        and (is_set or len(patterns) > 1),
+        f"{spell('types')} needs isotropy, and a counted intensity or a formula": is_typed
+        and (anisotropic or is_separable or image is not None or rho == "joint"),
         f"workers needs {over_a_set}": workers is not None and not is_set,
         f"{varies} estimates the intensity, so rho cannot be fixed or joint": is_varying
         and ("rho" in held or rho == "joint"),
@@ -224,6 +237,12 @@ def fit(
         separable=separable,
         keep_aspect=bool(keep_aspect),
     )
+    if is_typed:
+        kinds = Types.of(patterns[0], types)
+        typed = [TypedPattern.of(patterns[0], kinds)]
+        options |= entry.chosen_once(options, Multitype, typed, has_trend)
+        estimator = TypeEstimator.over(dataclasses.replace(estimator, options=options), kinds, vary)
+        return fit_with(estimator, patterns, MultitypeFitResult)
     fitted = estimator.first_step(patterns).patterns if is_separable else patterns
     options |= entry.chosen_once(options, family, fitted, has_trend)
     estimator = dataclasses.replace(estimator, options=options)
@@ -254,7 +273,7 @@ def fit_with(
     found = (this_once or estimator)(patterns).refined()
     messages = []
     if not estimator.is_poisson:
-        messages += misfits(found.step) if issubclass(estimator.family, HasKernel) else []
+        messages += estimator.misfits(found.step)
         messages += estimator.entry.doubts(found.step, found.criterion.settings)
     result = make_result(tuple(patterns), estimator, found, tuple(messages))
     if not found.converged:

@@ -39,6 +39,8 @@ class Method(ABC):
     # `contrast_test`.
     is_likelihood = False
     is_contrast = False
+    # Whether `criterion` takes a first step by type, and then scores multitype models.
+    takes_types = False
 
     @abstractmethod
     def criterion(self, step: FirstStep, family: Family, options: Any) -> Criterion:

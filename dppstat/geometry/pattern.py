@@ -80,11 +80,17 @@ class PointPattern:
         self.info = dict(info or {})
 
     @classmethod
-    def _from_valid(cls, points: Floats, window: Window, info: Mapping[str, Any]) -> Self:
+    def _from_valid(
+        cls,
+        points: Floats,
+        window: Window,
+        info: Mapping[str, Any],
+        marks: pd.DataFrame | None = None,
+    ) -> Self:
         """Skip the checks, which cost as much as a small simulation."""
         pattern = cls.__new__(cls)
         pattern.points, pattern.window = read_only(points), window
-        pattern._marks, pattern.info = None, dict(info)
+        pattern._marks, pattern.info = marks, dict(info)
         return pattern
 
     @property

@@ -13,7 +13,10 @@ from dppstat.fitting.intensity.terms import Covariates
 from dppstat.fitting.likelihoods.table import default_form, forms_of
 from dppstat.fitting.results.fit_result import FitResult
 from dppstat.geometry.pattern import PointPattern, as_replicates
+from dppstat.geometry.types import TypedPattern, Types
 from dppstat.models.base import Model
+from dppstat.models.multitype.model import Multitype
+from dppstat.models.stationary.isotropic import IsotropicDPP
 
 
 @each_warning_once()
@@ -25,6 +28,7 @@ def compare(
     trend: str | None = None,
     covariates: Covariates | None = None,
     vary: Mapping[str, Hashable | None] | None = None,
+    types: Hashable | None = None,
 ) -> pd.DataFrame:
     """Fit several families by maximum likelihood, and rank them by AIC = 2k − 2 log L.
 
@@ -45,6 +49,8 @@ def compare(
         As for `fit`. Each family is fitted with this trend. To compare trends, give the fits.
     vary : mapping, optional
         As for `fit`. Each family takes those of its entries that name parameters which it has.
+    types : str, optional
+        As for `fit`.
 
     Returns
     -------
@@ -69,7 +75,7 @@ def compare(
         raise InputError(
             "families must list at least one, as in [dppstat.Poisson, dppstat.Matern]."
         )
-    options: dict[str, Any] = {"trend": trend, "covariates": covariates}
+    options: dict[str, Any] = {"trend": trend, "covariates": covariates, "types": types}
     finished = [each for each in listed if isinstance(each, FitResult)]
     given = {**options, "vary": vary, "likelihood": None if likelihood == "auto" else likelihood}
     for name, value in given.items():
@@ -78,6 +84,9 @@ def compare(
     fitted = [each for each in listed if isinstance(each, type) and forms_of(each)]
     if likelihood == "auto" and fitted:
         forms = _forms_among(finished)
+        if types is not None and not forms:  # All multitype models have the same forms.
+            typed = [TypedPattern.of(each, Types.of(each, types)) for each in patterns]
+            forms = [default_form(typed, [Multitype], trend is not None)]
         likelihood = forms[0] if forms else default_form(patterns, fitted, trend is not None)
     for name in vary if isinstance(vary, Mapping) else ():
         if fitted and not any(name in _own(vary, each) for each in fitted):
@@ -107,7 +116,7 @@ def _own(vary: Any, family: Any) -> Any:
     """Keep the entries of `vary` that apply to a family. `fit` refuses what is neither."""
     if not (isinstance(vary, Mapping) and hasattr(family, "_parameter_names")):
         return vary
-    names = family._parameter_names()
+    names = [*family._parameter_names(), *["coherence"] * issubclass(family, IsotropicDPP)]
     return {k: column for k, column in vary.items() if str(k).removeprefix("relative_") in names}
 
 
@@ -135,6 +144,11 @@ def require_comparable(fits: Sequence[FitResult], patterns: Sequence[PointPatter
                 f"with {argument('fit', 'method', 'mle')}, or compare fit.objective among fits "
                 "with the same settings."
             )
+    if len(marks := {str(each.settings.get("types")) for each in fits}) > 1:
+        raise InputError(
+            f"The fits have different types, {' and '.join(sorted(marks))}, and so describe "
+            "different data. To ask whether the types matter, use random_labelling_test."
+        )
     if len(forms := _forms_among(fits)) > 1:
         # Only the exact likelihood is sure to serve every family, window and trend.
         shared = "exact" if "exact" in forms else forms[0]
@@ -153,7 +167,7 @@ def _forms_among(fits: Sequence[FitResult]) -> list[str]:
 def label(result: FitResult) -> str:
     """Name a fit by its family, and by what sets it apart from that family's plain fit."""
     settings = result.settings
-    details = [f"{name}={result.model.params[name]:g}" for name in result.fixed]
+    details = [f"{name}={value:g}" for name, value in result._estimator.fixed.items()]
     details += ["anisotropic"] * ("anisotropic" in settings)
     details += ["joint rho"] * (result.rho_estimator == "joint")
     details += [f"{name}={settings[name]!r}" for name in ("trend", "separable") if name in settings]

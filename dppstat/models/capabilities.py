@@ -16,7 +16,9 @@ from scipy.spatial.distance import cdist
 from dppstat._arguments import as_distances
 from dppstat._types import Floats
 from dppstat.errors import InputError
+from dppstat.geometry.pattern import PointPattern
 from dppstat.geometry.window import Window, as_locations
+from dppstat.models.intensity import Intensity
 from dppstat.models.parameters import ShapeRange
 from dppstat.models.process import PointProcess
 from dppstat.numerics.balls import unit_ball_volume
@@ -76,6 +78,10 @@ class HasMoments(PointProcess):
     def _intensity(self, points: Floats) -> Floats:
         """Return the intensity at each point."""
         return np.full(len(points), self.rho)
+
+    def _intensity_for(self, pattern: PointPattern) -> Intensity:
+        """Return the intensity that inhomogeneous statistics of this pattern should take."""
+        return lambda *coordinates: self._intensity(np.column_stack(coordinates))
 
     @abstractmethod
     def _pcf_between(self, x: Floats, y: Floats) -> Floats:

@@ -39,9 +39,10 @@ class Plan:
         sample = self.sample(rng)
         points, marks = sample if isinstance(sample, tuple) else (sample, None)
         inside = self.window._contains(points)
-        if marks is not None:
-            return PointPattern(points[inside], self.window, marks[inside], info=self.info)
-        return PointPattern._from_valid(points.compress(inside, axis=0), self.window, self.info)
+        if marks is not None and not (inside.all() and isinstance(marks.index, pd.RangeIndex)):
+            marks = marks[inside].reset_index(drop=True)
+        points = points.compress(inside, axis=0)
+        return PointPattern._from_valid(points, self.window, self.info, marks)
 
 
 class Request(NamedTuple):

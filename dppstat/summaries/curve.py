@@ -17,6 +17,7 @@ from dppstat.errors import InputError
 from dppstat.geometry.window import Window
 from dppstat.models.checks import require_model_on
 from dppstat.models.derived.thinned import thinned_to
+from dppstat.models.multitype.model import Multitype
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -34,7 +35,8 @@ class Curve:
         The distances, and the estimate at each; NaN where it is undefined.
     theoretical : numpy.ndarray
         The statistic of the Poisson process.
-    name : {"K", "L", "g", "R", "F", "G", "J"}
+    name : {"K", "L", "g", "R", "F", "G", "J", "p", "k"}
+        The last two are the mark connection and the mark correlation.
     correction : str
         The edge correction.
     window : Window
@@ -78,8 +80,9 @@ class Curve:
         labels = names if len({"Poisson", *names}) > len(names) else map(str, models)
 
         ax = plotting.axes_or_new(ax)
+        reference = "Independent marks" if self.name in ("p", "k") else "Poisson"
         plotting.draw_estimate(ax, self.r, self.values - self._baseline(), "Data")
-        plotting.draw_reference(ax, self.r, self.theoretical - self._baseline(), "Poisson")
+        plotting.draw_reference(ax, self.r, self.theoretical - self._baseline(), reference)
         plotting.draw_models(ax, self.r, list(zip(labels, theories, strict=True)))
         self._label(ax)
         ax.legend(frameon=False)
@@ -89,11 +92,14 @@ class Curve:
         require_model_on(model, self.window)
         if self.window._is_sphere and model._is_poisson:
             return self.theoretical
+        if self.name in ("p", "k"):
+            raise InputError(f"No model's curve is drawn beside {self.name}. Use envelope_test.")
         if "min_intensity" in self.settings:  # These estimates are of the pattern thinned to it.
             model = thinned_to(model, self.settings["min_intensity"])
         function = getattr(model, "pcf" if self.name == "g" else f"{self.name.lower()}_function")
         defined, theory = np.isfinite(self.values), np.full(len(self.r), np.nan)
-        theory[defined] = function(self.r[defined])
+        is_cross = "types" in self.settings and isinstance(model, Multitype)
+        theory[defined] = function(self.r[defined], *[self.settings.get("types")] * is_cross)
         return theory
 
     def _baseline(self) -> Floats:

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from collections.abc import Hashable, Sequence
 from functools import lru_cache
 from typing import Any
 
@@ -19,6 +20,7 @@ from dppstat.geometry.window import Window
 from dppstat.models.intensity import Intensity, intensity_at
 from dppstat.numerics.balls import ball_volume
 from dppstat.summaries.curve import Curve, distances_for, ratio
+from dppstat.summaries.pair_sums import roles
 from dppstat.summaries.survival import CORRECTIONS, survival
 
 # Far from the boundary few test points are left at risk, and Kaplan and Meier's estimate rests on
@@ -35,6 +37,8 @@ def g_function(
     intensity: Intensity | None = None,
     *,
     min_intensity: float | None = None,
+    types: Sequence[Hashable] | None = None,
+    mark: Hashable | None = None,
 ) -> Curve:
     """Estimate G(r), the chance that a point has a neighbour within r.
 
@@ -54,6 +58,11 @@ def g_function(
         As for `k_function`.
     min_intensity : float, optional
         ρ_min. By default the least intensity at the points and, for a function, over the window.
+    types : (value, value), optional
+        For the cross-type G: the chance that a point of the first type has one of the second
+        within r. An `intensity` is then, at each point, that of its own type.
+    mark : str, optional
+        The column of `types`, if the pattern has several.
 
     Returns
     -------
@@ -65,7 +74,16 @@ def g_function(
     array([0.03, 0.53])
     """
     require_pattern(pattern, "estimating G or J", minimum=2)
-    return _estimate(pattern, r, correction, intensity, min_intensity, test_points=None)
+    is_source, is_target = roles(pattern, types, mark)
+    if types is None:
+        return _estimate(pattern, r, correction, intensity, min_intensity, test_points=None)
+    if np.ndim(intensity) and not callable(intensity):  # type: ignore[arg-type]
+        intensity = intensity_at(intensity, pattern.points)[is_target]  # type: ignore[arg-type]
+    targets = PointPattern._from_valid(pattern.points[is_target], pattern.window, {})
+    sources = None if (is_source == is_target).all() else pattern.points[is_source]
+    require_pattern(targets, f"G to the type {types[1]!r}", minimum=1 + (sources is None))
+    curve = _estimate(targets, r, correction, intensity, min_intensity, None, sources)
+    return dataclasses.replace(curve, settings={**curve.settings, "types": tuple(types)})
 
 
 def f_function(
@@ -155,8 +173,9 @@ def _estimate(
     intensity: Intensity | None,
     min_intensity: float | None,
     test_points: int | None,
+    sources: Floats | None = None,
 ) -> Curve:
-    """Estimate F from so many test points, or G if there are none."""
+    """Estimate F from so many test points; or else G, from any `sources` or the points."""
     check_choice("correction", correction, CORRECTIONS)
     window = pattern.window
     if window._is_sphere:
@@ -171,7 +190,8 @@ def _estimate(
     else:
         retention, rho = np.ones(len(pattern)), pattern.intensity
     if test_points is None:
-        centres, border = None, window._boundary_distance(pattern.points)
+        centres = sources
+        border = window._boundary_distance(pattern.points if sources is None else sources)
     else:
         centres, border = _test_points(window, test_points)
         settings["test_points"] = len(centres)
@@ -180,7 +200,7 @@ def _estimate(
         r=r,
         values=np.clip(1 - empty, 0, 1),
         theoretical=-np.expm1(-rho * ball_volume(r, window.d)),
-        name="G" if centres is None else "F",
+        name="G" if test_points is None else "F",
         correction=correction,
         window=window,
         settings=settings,

@@ -3,6 +3,7 @@
 See "Edge corrections" in docs/methods.md.
 """
 
+import copy
 import math
 from collections.abc import Hashable, Iterator, Sequence
 from typing import Any
@@ -59,7 +60,7 @@ class PairSums:
         self._window, self._correction, self._norm = pattern.window, correction, norm
         self.settings: dict[str, Any] = {} if intensity is None else {"inhomogeneous": True}
 
-        is_source, is_target = _roles(pattern, types, mark)
+        is_source, is_target = roles(pattern, types, mark)
         used, volume = is_source | is_target, self._window.volume
         count, sources, targets = map(int, map(np.count_nonzero, (used, is_source, is_target)))
         is_cross = min(sources, targets) < count
@@ -83,6 +84,13 @@ class PairSums:
         self._border = None
         if correction == "border":
             self._border = self._window._boundary_distance(self._points) + self._window._rounding
+
+    def weighted_by(self, source: Floats, target: Floats) -> "PairSums":
+        """Return the sums in which each ordered pair has the factor source[i] · target[j] too."""
+        other = copy.copy(self)
+        other._source, other._target = self._source * source, self._target * target
+        other._is_uniform = False
+        return other
 
     def within(self, r: Floats) -> Floats:
         """Sum over the pairs at most r apart."""
@@ -158,7 +166,7 @@ class PairSums:
         return ratio(sums, np.cumsum(masses[:0:-1])[::-1])
 
 
-def _roles(
+def roles(
     pattern: PointPattern, types: Sequence[Hashable] | None, mark: Hashable | None
 ) -> tuple[Booleans, Booleans]:
     """Tell which points pairs start from, and which they go to."""

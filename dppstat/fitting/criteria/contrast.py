@@ -1,5 +1,6 @@
 """Minimum contrast: matching a model's K or g to its estimate."""
 
+import itertools
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -10,8 +11,10 @@ import numpy as np
 
 from dppstat._arguments import as_distances, as_positive, check_choice
 from dppstat._remedies import argument
+from dppstat._types import Floats
 from dppstat.errors import InputError
 from dppstat.fitting.criterion import Criterion, Evaluation
+from dppstat.fitting.intensity.by_type import TypeStep
 from dppstat.fitting.intensity.constant import FirstStep
 from dppstat.fitting.likelihoods.base import require_distinct
 from dppstat.fitting.method import Family, Method, Rows, option
@@ -46,8 +49,11 @@ class MinimumContrast(Method):
     """Minimises the distance between the data's K or g and the model's."""
 
     name, title, Options, is_contrast = "contrast", "Minimum contrast", ContrastOptions, True
+    takes_types = True
 
     def criterion(self, step: FirstStep, family: Family, options: ContrastOptions) -> Criterion:
+        if isinstance(step, TypeStep):
+            return CrossContrast(step, options)
         return Contrast(step.patterns, step.reweighting, options)
 
     def takes_trend(self, family: Family) -> bool:
@@ -74,6 +80,8 @@ class MinimumContrast(Method):
 
 class Contrast(Criterion):
     """D = ∫ |ŝ(r)^q − s(r)^q|^p dr, where replicates pool their pairs in ŝ."""
+
+    _weights: Floats | float = 1.0
 
     def __init__(
         self,
@@ -114,10 +122,8 @@ class Contrast(Criterion):
         for pattern in patterns:
             require_distinct(pattern)
         require_points(max(map(len, patterns)), "a contrast", 2)
-        curves = [estimate(each).values if len(each) > 1 else 0 * self._r for each in patterns]
-        pairs = [len(each) * (len(each) - 1) / each.window.volume for each in patterns]
-        self._target = np.average(curves, axis=0, weights=pairs) ** self._q
-        if (undefined := self._r[~np.isfinite(self._target)]).size:
+        self._target = np.atleast_2d(self._estimated(estimate, patterns)) ** self._q
+        if (undefined := self._r[~np.isfinite(self._target).all(axis=0)]).size:
             raise InputError(
                 f"The estimate of {statistic} is undefined at r = {undefined[0]:.6g}. Narrow the "
                 "range from rmin to rmax, or use another correction."
@@ -137,10 +143,41 @@ class Contrast(Criterion):
         """The statistic, its range and its estimator, and the two powers."""
         return dict(self._settings)
 
+    def _estimated(self, estimate: Any, patterns: Sequence[PointPattern]) -> Floats:
+        curves = [estimate(each).values if len(each) > 1 else 0 * self._r for each in patterns]
+        pairs = [len(each) * (len(each) - 1) / each.window.volume for each in patterns]
+        return np.average(curves, axis=0, weights=pairs)
+
+    def _theory(self, model: Any) -> Floats:
+        return model._k_function(self._r) if self._on_k else model._pcf(self._r)
+
     def _distance(self, model: Model) -> float:
-        curve = model._k_function(self._r) if self._on_k else model._pcf(self._r)
-        gaps = np.abs(self._target - np.maximum(curve, 0) ** self._q)
-        return float(np.trapezoid(gaps**self._p, self._r))
+        gaps = np.abs(self._target - np.maximum(self._theory(model), 0) ** self._q)
+        return float(np.sum(self._weights * np.trapezoid(gaps**self._p, self._r)))
+
+
+class CrossContrast(Contrast):
+    """The contrasts of all pairs of types, each weighted by its share of the pairs of points."""
+
+    def __init__(self, step: TypeStep, options: ContrastOptions) -> None:
+        self._types, self._counts = step.types, list(map(len, step.typed.parts))
+        self._pairs = list(itertools.combinations_with_replacement(range(len(self._counts)), 2))
+        pairs = [self._counts[i] * self._counts[j] * (1 + (i != j)) for i, j in self._pairs]
+        self._weights = np.array(pairs) / sum(pairs)
+        super().__init__(step.patterns, step.reweighting, options)
+
+    def _estimated(self, estimate: Any, patterns: Sequence[PointPattern]) -> Floats:
+        def between(i: int, j: int) -> Floats:
+            types = self._types.labels[i], self._types.labels[j]
+            return estimate(patterns[0], types=types, mark=self._types.mark).values
+
+        return np.array([(between(i, j) + between(j, i)) / 2 for i, j in self._pairs])
+
+    def _theory(self, model: Any) -> Floats:
+        if isinstance(model, Poisson):
+            return super()._theory(model)
+        function = model._k_of if self._on_k else model._pcf_of
+        return np.array([function(i, j, self._r) for i, j in self._pairs])
 
 
 def shortest_side(patterns: Sequence[PointPattern]) -> float:

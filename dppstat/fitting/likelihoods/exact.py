@@ -34,13 +34,7 @@ class ExactLikelihood(PatternLikelihood):
     )
 
     def __init__(self, pattern: PointPattern, thinning: Thinning | None = None) -> None:
-        d = pattern.window.d
-        if d > MAX_QUADRATURE_DIMENSION:
-            raise InputError(
-                f"The {self.name} likelihood takes up to {MAX_QUADRATURE_DIMENSION} dimensions, "
-                f"not {d}. Use {argument('fit', 'likelihood', 'periodic')} on a box, or else "
-                f"{argument('fit', 'likelihood', 'convolution')}."
-            )
+        require_few_dimensions(self.name, d := pattern.window.d)
         super().__init__(pattern, thinning)
         self.peak_bytes = peak_bytes(self.n, is_thinned=thinning is not None)
         self.tolerable_error = self.trusted_error = tolerable_error(self.n)
@@ -91,6 +85,16 @@ class EdgeCorrectedLikelihood(ExactLikelihood):
     """The exact likelihood, under the name of an approximation that it has replaced."""
 
     name = "edge-corrected"
+
+
+def require_few_dimensions(name: str, d: int) -> None:
+    """Refuse a window that cannot be cut into tiles."""
+    if d > MAX_QUADRATURE_DIMENSION:
+        raise InputError(
+            f"The {name} likelihood takes up to {MAX_QUADRATURE_DIMENSION} dimensions, not {d}. "
+            f"Use {argument('fit', 'likelihood', 'periodic')} on a box, or else "
+            f"{argument('fit', 'likelihood', 'convolution')}."
+        )
 
 
 def tolerable_error(n: int) -> float:

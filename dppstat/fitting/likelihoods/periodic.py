@@ -18,12 +18,12 @@ from dppstat.geometry.pattern import PointPattern
 from dppstat.models.derived.maps import LinearMap
 from dppstat.models.stationary.isotropic import IsotropicDPP
 from dppstat.models.stationary.torus import SATURATED, Split, Torus
-from dppstat.numerics.hankel import look_up_squares
+from dppstat.numerics.hankel import RadialTable, look_up_squares
 from dppstat.numerics.kernel_matrices import interpolation_error
 from dppstat.simulation.bases.fourier import FourierBasis
 
-_KERNEL_TOLERANCE = 1e-9  # Relative to rho. Summed over the points it stays far under 0.001.
-_FREQUENCIES_PER_PRODUCT = 1024  # Bounds the memory of one step.
+KERNEL_TOLERANCE = 1e-9  # Relative to rho. Summed over the points it stays far under 0.001.
+FREQUENCIES_PER_PRODUCT = 1024  # Bounds the memory of one step.
 _SPARE_SATURATED = 500  # Bounds the order of the determinant over the modes with φ near 1.
 _IMPOSSIBLE = Evaluation(-math.inf, 0.0)
 # Joining a box's sides puts alpha low by about a quarter, divided by the harmonic mean of the sides
@@ -31,7 +31,8 @@ _IMPOSSIBLE = Evaluation(-math.inf, 0.0)
 _LEAST_SPACINGS_ACROSS = 6.0
 
 
-def _odds(eigenvalues: Floats) -> Floats:
+def odds(eigenvalues: Floats) -> Floats:
+    """Return the eigenvalues of C̃, given those of the kernel."""
     return eigenvalues / (1 - eigenvalues)
 
 
@@ -51,7 +52,7 @@ class PeriodicLikelihood(DeterminantLikelihood):
         )
         super().__init__(pattern)
         self._unit = self._on_unit_torus(pattern)
-        self._shortest = float(self._sides.min())
+        self._shortest, self._ends = float(self._sides.min()), np.array([self.n])
         if self.n > 1:
             gaps = KDTree(self._unit, boxsize=1.0).query(self._unit, k=2)[0][:, 1]
             self._shortest *= float(gaps.min())
@@ -61,7 +62,7 @@ class PeriodicLikelihood(DeterminantLikelihood):
         """Evaluate log det[C̃] − D, where C̃ has the eigenvalues φ/(1 − φ) and D = −Σ log(1 − φ)."""
         torus = Torus(model, self._sides, None if stretch is None else stretch.metric)
         split = torus.split(
-            _odds, self._seen_through(stretch)[1], _KERNEL_TOLERANCE, self._max_frequencies
+            odds, self._seen_through(stretch)[1], KERNEL_TOLERANCE, self._max_frequencies
         )
         frequencies, eigenvalues, shares = split.lattice()
         too_few = split.table is None and np.count_nonzero(eigenvalues) < self.n
@@ -79,47 +80,52 @@ class PeriodicLikelihood(DeterminantLikelihood):
         if self.n == 0:
             return Evaluation(float(value + np.log1p(-eigenvalues[saturated]).sum()), error)
 
-        matrix, roughness = self._high_frequencies(split)
-        self._add_modes(matrix, frequencies, shares * _odds(ordinary) / self.n)
+        matrix, roughness = self._high_frequencies(split, split.table and [[split.table]])
+        self._add_modes(matrix, frequencies, shares * odds(ordinary) / self.n)
         terms = [log_determinant(matrix, self._rounding)]
         if saturated.any() and terms[0].value > -math.inf:
-            terms.append(self._saturation(matrix, frequencies[saturated], eigenvalues[saturated]))
+            modes = FourierBasis(frequencies[saturated]).values(self._unit).T
+            terms.append(self._saturation(matrix, modes, eigenvalues[saturated]))
         return Evaluation(
             float(value + sum(term.value for term in terms)),
             float(error + self.n * roughness + sum(term.error for term in terms)),
         )
 
-    def _high_frequencies(self, split: Split) -> tuple[Floats, float]:
-        """Return the table's share of [C̃] / intensity, and its mean error of interpolation."""
+    def _high_frequencies(
+        self, split: Split, tables: Sequence[Sequence[RadialTable]] | None
+    ) -> tuple[Floats, float]:
+        """Return the tables' share of [C̃] / intensity, and their mean error of interpolation.
+
+        There is a table for each pair of types, whose points run up to the rows `_ends`.
+        """
         matrix = np.zeros((self.n, self.n), order="F")
-        table = split.table
-        if table is None:
+        if tables is None:
             return matrix, 0.0
         edges, images = split.torus.edges, split.torus.images(split.reach, slack=0.5)
         # Between right angles an offset's signs do not matter, and so most images are out of reach.
         is_right = np.count_nonzero(edges) == np.count_nonzero(edges.diagonal())
         if is_right:
             images = images[np.linalg.norm(np.maximum(images, 0), axis=1) < split.reach]
-        scaled = table._replace(
-            values=table.values / self.intensity, at_zero=table.at_zero / self.intensity
-        )
+        table = tables[0][0]
+        values = np.array([[each.values for each in row] for row in tables]) / self.intensity
+        at_zero = np.array([[each.at_zero for each in row] for row in tables]) / self.intensity
+        scaled = table.log_start, table.step, values, at_zero, self._ends
         _sum_images(*scaled, self._unit.T.copy(), edges, is_right, images, split.reach, matrix.T)
         return matrix, interpolation_error(table, self.intensity)
 
     def _add_modes(self, matrix: Floats, frequencies: Integers, weights: Floats) -> None:
         frequencies, roots = frequencies[weights > 0], np.sqrt(weights[weights > 0])
-        for start in range(0, len(roots), _FREQUENCIES_PER_PRODUCT):
-            part = slice(start, start + _FREQUENCIES_PER_PRODUCT)
+        for start in range(0, len(roots), FREQUENCIES_PER_PRODUCT):
+            part = slice(start, start + FREQUENCIES_PER_PRODUCT)
             modes = FourierBasis(frequencies[part]).values(self._unit)
             modes *= roots[part, np.newaxis]
             blas.dsyrk(1.0, modes.T, 1.0, matrix, lower=1, overwrite_c=True)
 
-    def _saturation(self, factor: Floats, frequencies: Integers, eigenvalues: Floats) -> Evaluation:
+    def _saturation(self, factor: Floats, modes: Floats, eigenvalues: Floats) -> Evaluation:
         """Add what remains of the modes with φ near 1, times their factors 1 − φ of exp(−D).
 
         By the matrix determinant lemma the product is finite, at φ = 1 too.
         """
-        modes = FourierBasis(frequencies).values(self._unit).T
         modes *= np.sqrt((2 * eigenvalues - 1) / self.n)
         solved = solve_triangular(factor, modes, lower=True, overwrite_b=True, check_finite=False)
         return log_determinant(np.asfortranarray(solved.T @ solved + np.diag(1 - eigenvalues)))
@@ -130,7 +136,8 @@ def _sum_images(
     log_start: float,
     step: float,
     values: Floats,
-    at_zero: float,
+    at_zero: np.ndarray,
+    ends: Integers,
     unit: Floats,
     edges: Floats,
     unsigned: bool,
@@ -138,7 +145,7 @@ def _sum_images(
     reach: float,
     matrix: Floats,
 ) -> None:
-    """Add a radial table, over the periodic images in reach, to the upper triangle.
+    """Add the types' radial tables, over the periodic images in reach, to the upper triangle.
 
     `unit` has a row for each axis. The columns of `edges` are the box's edges in the model's
     space, where the `images` are too.
@@ -147,9 +154,17 @@ def _sum_images(
     offsets, squares, columns = np.empty((d, n)), np.empty(n), np.empty(n, dtype=np.uint64)
     for i in range(n):
         _least_offsets(unit, i, edges, unsigned, offsets)
+        own = np.count_nonzero(ends <= i)
         for image in range(len(images)):
             count = _in_reach(offsets, n - i, images[image], reach, squares, columns)
-            look_up_squares(log_start, step, values, at_zero, squares[:count])
+            start = 0
+            for other in range(own, len(ends)):
+                end = count if other == len(ends) - 1 else start
+                while end < count and np.int64(columns[end]) < ends[other] - i:
+                    end += 1
+                table, at = values[own, other], at_zero[own, other]
+                look_up_squares(log_start, step, table, at, squares[start:end])
+                start = end
             for k in range(count):
                 matrix[i, np.uint64(i) + columns[k]] += squares[k]
 
@@ -183,7 +198,7 @@ def _in_reach(
         square = squares[j]
         squares[count], columns[count] = square, j
         count += np.uint64(square < reach * reach)
-    return int(count)
+    return np.int64(count)  # type: ignore[return-value]
 
 
 def meets_across_the_box(pattern: PointPattern) -> bool:

@@ -7,23 +7,37 @@ import numpy as np
 
 from dppstat.fitting.intensity.thinning import Thinning
 from dppstat.geometry.pattern import PointPattern
+from dppstat.geometry.types import TypedPattern
 from dppstat.models.capabilities import HasSpectralDensity
 from dppstat.models.derived.maps import LinearMap
 from dppstat.models.derived.thinned import Thinned
 from dppstat.models.derived.transformed import Transformed
+from dppstat.models.multitype.model import Multitype
 
 
 class PulledBack(NamedTuple):
-    """A model that likelihoods take, the data and the thinning in its space, and what that adds."""
+    """A model that likelihoods take, the data and the thinning in its space, and what that adds.
+
+    A multitype model has a list of thinnings, one for each type, if it has any.
+    """
 
     model: Any
     pattern: PointPattern
-    thinning: Thinning | None
+    thinning: Any
     change: float = 0.0
 
 
 def pulled_back(model: Any, pattern: PointPattern, thinning: Thinning | None) -> PulledBack:
     """Return the model under all maps and thinnings, but for a stretch of an isotropic one."""
+    if isinstance(model, Multitype):
+        members = [pulled_back(each, pattern, thinning) for each in model.members]
+        thinnings = [each.thinning for each in members]
+        stationary = model._with_members([each.model for each in members])
+        typed = TypedPattern.of(pattern, model._types)
+        return PulledBack(stationary, typed, thinnings if any(thinnings) else None)
+    if isinstance(model, Thinned) and isinstance(model.base, Multitype):
+        thinned = [dataclasses.replace(model, base=each) for each in model.base.members]
+        return pulled_back(model.base._with_members(thinned), pattern, thinning)
     if isinstance(model, Thinned):
         if callable(model.retention):
             own = Thinning.of(model.retention)
@@ -38,8 +52,13 @@ def pulled_back(model: Any, pattern: PointPattern, thinning: Thinning | None) ->
         if base is base._root and isinstance(base, HasSpectralDensity):
             return PulledBack(dataclasses.replace(model, base=base), pattern, thinning)
     window = transformation._preimage(pattern.window)
-    mapped = PointPattern._from_valid(transformation._inverse(pattern.points), window, {})
+    mapped = PointPattern._from_valid(
+        transformation._inverse(pattern.points), window, {}, pattern._marks
+    )
     found = pulled_back(base, mapped, thinning and thinning.pulled_back(transformation))
     with np.errstate(divide="ignore"):
         change = float(np.log(model._jacobian(pattern.points)).sum())
-    return found._replace(change=found.change + change + pattern.window.volume - window.volume)
+    references = len(getattr(found.pattern, "parts", [pattern]))  # A Poisson process for each type.
+    return found._replace(
+        change=found.change + change + references * (pattern.window.volume - window.volume)
+    )

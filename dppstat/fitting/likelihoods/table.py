@@ -9,8 +9,8 @@ from dppstat._arguments import check_choice
 from dppstat._registry import Registry
 from dppstat._remedies import argument
 from dppstat.errors import InputError
+from dppstat.fitting.intensity.by_type import TypeStep
 from dppstat.fitting.intensity.constant import FirstStep
-from dppstat.fitting.intensity.thinning import Thinning
 from dppstat.fitting.intensity.trend import TrendStep
 from dppstat.fitting.likelihoods.base import Likelihood, PatternLikelihood
 from dppstat.fitting.likelihoods.convolution import ConvolutionLikelihood
@@ -19,10 +19,13 @@ from dppstat.fitting.likelihoods.ginibre import GinibreLikelihood
 from dppstat.fitting.likelihoods.joint import JointLikelihood
 from dppstat.fitting.likelihoods.local import local_likelihood
 from dppstat.fitting.likelihoods.periodic import PeriodicLikelihood, is_narrow, meets_across_the_box
+from dppstat.fitting.likelihoods.types.exact import TypedExactLikelihood, TypedPoissonLikelihood
+from dppstat.fitting.likelihoods.types.periodic import TypedPeriodicLikelihood
 from dppstat.fitting.likelihoods.with_trend import TrendLikelihood
 from dppstat.fitting.method import Family, Method, Rows, option
 from dppstat.geometry.pattern import PointPattern
 from dppstat.geometry.quadrature import MAX_QUADRATURE_DIMENSION
+from dppstat.models.multitype.model import Multitype
 from dppstat.models.stationary.ginibre import Ginibre
 from dppstat.models.stationary.isotropic import IsotropicDPP
 from dppstat.models.stationary.poisson import Poisson
@@ -64,6 +67,12 @@ def _periodic_suits(patterns: Patterns) -> bool:
         return True
     is_large = max(map(len, patterns)) > _MOST_IN_CUBIC_TIME
     return not (is_large or is_narrow(patterns) or any(map(meets_across_the_box, patterns)))
+
+
+def _periodic_suits_types(patterns: Any) -> bool:
+    """Tell whether the box is wide beside the spacing of each type, which sets its range."""
+    parts = [part for each in patterns for part in each.parts]
+    return _periodic_suits(patterns) and _periodic_suits(parts)
 
 
 def _on_joining_sides(patterns: Patterns) -> list[str]:
@@ -110,6 +119,8 @@ FORMS = Registry[Form](
         Form("edge-corrected", _STATIONARY, EdgeCorrectedLikelihood, _has_exact, **_ON_TILES),
         Form("convolution", _STATIONARY, ConvolutionLikelihood, notes=_on_convolution),
         Form("local", _STATIONARY, local_likelihood, notes=_on_local, **_LOCAL),
+        Form("periodic", Multitype, TypedPeriodicLikelihood, _periodic_suits_types),
+        Form("exact", Multitype, TypedExactLikelihood, is_thinned=True),
         Form("exact", Ginibre, GinibreLikelihood, is_thinned=True),
     ],
 )
@@ -137,7 +148,7 @@ def likelihood_of(
     family: Family,
     name: str,
     neighbours: int | None,
-    thinning: Thinning | None = None,
+    thinning: Any = None,
 ) -> Likelihood:
     """Return a family's likelihood of independent patterns, in the form of this name."""
     form = _checked_form(patterns, family, name, neighbours, thinning is not None)
@@ -185,9 +196,16 @@ class MaximumLikelihood(Method):
     """Maximises one of the `FORMS` of the likelihood."""
 
     name, title, Options, is_likelihood = "mle", "Maximum likelihood", LikelihoodOptions, True
+    takes_types = True
 
     def criterion(self, step: FirstStep, family: Family, options: LikelihoodOptions) -> Likelihood:
         name, neighbours = options.likelihood, options.neighbours
+        if isinstance(step, TypeStep):
+            if issubclass(family, Poisson):
+                likelihood = TypedPoissonLikelihood(step.typed, step.thinnings)
+                likelihood.name = _checked_form(step.patterns, family, name, neighbours, False).name
+                return likelihood
+            return likelihood_of(step.patterns, Multitype, name, neighbours, step.thinnings)
         if isinstance(step, TrendStep) and not issubclass(family, Poisson):
             _checked_form(step.patterns, family, name, neighbours, has_trend=True)
             return TrendLikelihood(step, name)

@@ -123,7 +123,7 @@ def _facts(fit: Any) -> tuple[dict[str, str], dict[str, str]]:
         right |= {"LL-Poisson": f"{fit.llnull:.3f}", "AIC": f"{fit.aic:.3f}"}
         if fit.llf_error >= 5e-4:  # Less would not show in the three decimals of the values.
             right["Numerical error"] = f"{fit.llf_error:.1g}"
-    if "rho" in root.params:
+    if "rho" in root.params or fit._estimate.step.label:
         left["Intensity"] = {**_INTENSITIES, "trend": fit._estimate.step.label}.get(
             fit.rho_estimator, fit.rho_estimator
         )

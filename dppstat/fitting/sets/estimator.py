@@ -17,7 +17,7 @@ from dppstat.fitting.search.best_model import NoLikelihoodError
 from dppstat.fitting.search.space import STRETCH_NAMES
 from dppstat.fitting.sets.intensity import SetStep
 from dppstat.fitting.sets.search import best_position
-from dppstat.fitting.sets.space import RELATIVE, SetSpace
+from dppstat.fitting.sets.space import RELATIVE, Intensities, SetSpace
 from dppstat.geometry.levels import Levels
 from dppstat.geometry.pattern import PointPattern
 from dppstat.models.stationary.isotropic import IsotropicDPP
@@ -37,15 +37,10 @@ class SetEstimator(Estimator):
     ) -> "SetEstimator":
         """Return an estimator for the patterns of this table. It checks what `plain` holds."""
         levels = _levels(plain, table, {} if vary is None else vary)
-        given = {
-            field.name: getattr(plain, field.name)
-            for field in dataclasses.fields(plain)
-            if field.init
-        }
         clusters = None if cluster is None else Levels.of(table, cluster, "cluster")
         if clusters is not None and len(clusters) < 2:
             raise InputError(f"cluster = {cluster!r} has one value, and clustered errors need 2.")
-        estimator = cls(**given, levels=levels, cluster=clusters)
+        estimator = cls(**plain.fields, levels=levels, cluster=clusters)
         for name, value in plain.fixed.items():
             if name not in estimator.names or name.startswith("Intercept"):
                 raise InputError(
@@ -109,7 +104,8 @@ class SetEstimator(Estimator):
 
     def space(self, step: Any, criterion: Any) -> SetSpace:
         """Return the models among which the second step searches."""
-        return SetSpace(self.family, self.levels, self.fixed, step, criterion.ceiling)
+        intensities = Intensities(step.patterns, step.peaks, step.values)
+        return SetSpace(self.family, self.levels, self.fixed, intensities, criterion.ceiling)
 
     def second_step(self, step: Any, criterion: Any) -> Estimate:
         """Estimate the repulsion."""

@@ -4,7 +4,7 @@ See "Sets of patterns" in docs/methods.md.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,8 +12,8 @@ import numpy as np
 from dppstat._types import Floats
 from dppstat.errors import ExistenceError, InputError
 from dppstat.fitting.search.space import STRETCH_NAMES, ParameterSpace
-from dppstat.fitting.sets.intensity import SetStep
 from dppstat.geometry.levels import Levels
+from dppstat.geometry.pattern import PointPattern
 from dppstat.models.derived.varying import Varying
 from dppstat.models.parameters import ShapeRange
 from dppstat.models.stationary.poisson import Poisson
@@ -22,6 +22,14 @@ RELATIVE = "relative_alpha"
 
 _NO_POINTS = 1e-12  # The expected count that stands for an intensity of 0, which no model has.
 _MOST_AXES_OF_A_PATTERN = 12  # Each costs two evaluations of its likelihood in every step.
+
+
+class Intensities(NamedTuple):
+    """Some patterns, the highest intensity of each, and the intensities' parameters by name."""
+
+    patterns: Sequence[PointPattern]
+    peaks: Floats
+    values: Mapping[str, float]
 
 
 class _Cell(NamedTuple):
@@ -71,7 +79,7 @@ class SetSpace:
         family: Any,
         levels: Mapping[str, Levels],
         fixed: Mapping[str, float],
-        step: SetStep,
+        step: Intensities,
         ceiling: float,
     ) -> None:
         self._family, self._fixed, self._step, self._ceiling = family, fixed, step, ceiling
@@ -104,7 +112,7 @@ class SetSpace:
     def build(self, position: Floats) -> Varying:
         """Return the models at a position; raise ExistenceError if the held values allow none."""
         models = tuple(each.model(position[each.axes]) for each in self.members)
-        values = self._step.values
+        values = dict(self._step.values)
         for parameter, names in self._named.items():
             for name in names:
                 found = (

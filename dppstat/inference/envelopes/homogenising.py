@@ -4,9 +4,6 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple, TypeAlias
 
-import numpy as np
-
-from dppstat._types import Floats
 from dppstat.fitting.estimator import Estimator
 from dppstat.fitting.results.fit_result import FitResult
 from dppstat.geometry.pattern import PointPattern
@@ -64,7 +61,4 @@ def _transformed(
 def _with_known_intensity(
     model: HasMoments, pattern: PointPattern
 ) -> tuple[PointPattern, Intensity]:
-    def intensity(*coordinates: Floats) -> Floats:
-        return model._intensity(np.column_stack(coordinates))
-
-    return pattern, intensity
+    return pattern, model._intensity_for(pattern)

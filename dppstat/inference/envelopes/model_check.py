@@ -1,6 +1,6 @@
 """Checking a model against a pattern by simulation."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from functools import partial
 from typing import Any
 
@@ -16,6 +16,7 @@ from dppstat.fitting.results.fit_result import FitResult
 from dppstat.fitting.results.like_the_data import Simulator, recorder_of
 from dppstat.geometry.pattern import PointPattern, as_replicates
 from dppstat.geometry.pattern_set import PatternSet
+from dppstat.geometry.types import Types
 from dppstat.inference.envelopes.bands import (
     COPIES_OF_THE_CURVES,
     Ordering,
@@ -28,6 +29,7 @@ from dppstat.inference.envelopes.nulls import check_simulated, evaluate, simulat
 from dppstat.inference.envelopes.result import EnvelopeResult
 from dppstat.inference.envelopes.statistics import Distances, Statistic, Statistics
 from dppstat.models.base import Model
+from dppstat.models.multitype.model import Multitype
 from dppstat.models.process import PointProcess
 from dppstat.parallel.checkpoint import Checkpoint, CheckpointLike, is_first_revision
 from dppstat.parallel.replicates import replicate
@@ -40,7 +42,7 @@ _TWO_STAGE_NSIM = 199  # That test takes the square of this number.
 @each_warning_once()
 def envelope_test(
     pattern: PointPattern | Sequence[PointPattern],
-    null: PointProcess | FitResult | Callable[..., PointPattern] | Iterable[PointPattern],
+    null: PointProcess | FitResult | Callable[..., PointPattern] | Iterable[PointPattern] | str,
     statistic: Statistic | Sequence[Statistic] = "L",
     nsim: int | None = None,
     kind: str = "erl",
@@ -48,6 +50,7 @@ def envelope_test(
     *,
     alternative: str = "two-sided",
     r: Distances = None,
+    types: Hashable | None = None,
     method: str = "auto",
     adjusted: bool = False,
     refits: int | None = None,
@@ -67,8 +70,10 @@ def envelope_test(
     pattern : PointPattern, PatternSet or list of PointPattern
         Several take a model or a fit. Each is ranked among its own simulations, and those ranks are
         joined into one p-value.
-    null : Model, FitResult, callable or list of PointPattern
-        A callable takes a numpy Generator, and returns a pattern in the data's window.
+    null : Model, FitResult, callable, list of PointPattern, "labelling" or "shift"
+        A callable takes a numpy Generator, and returns a pattern in the data's window. "labelling"
+        permutes the marks among the points. "shift" moves each type on its own around a box
+        (Lotwick and Silverman 1982), which tests whether the types are independent.
     statistic : {"L", "K", "g", "R", "F", "G", "J"}, callable, or a list of them
         A callable takes a pattern, and returns a Curve or an array. The curves of a list are
         joined end to end, for one p-value from one set of simulations. For a fit with a trend or a
@@ -80,6 +85,10 @@ def envelope_test(
         As for `global_envelope`.
     r : array_like or mapping, optional
         The distances of the named statistics, for all of them or by name.
+    types : str, optional
+        The mark that holds the types. "L", "K", "g", "G" and the mark connection "p" are then taken
+        between all pairs of types, as one test. That is the default for a multitype null, and for
+        "labelling" and "shift". A shift leaves each type alike, so only pairs of two types count.
     method : str, default "auto"
         How a model or a fit is simulated, as in `simulate`. For a fit of over 2,500 points by the
         local likelihood, or 20,000 by the exact one, "auto" is "local", and the notes say so.
@@ -110,6 +119,8 @@ def envelope_test(
     if method == "auto" and isinstance(null, FitResult):
         method = null._estimator.sampler(patterns)
     if not isinstance(pattern, PointPattern):
+        if types is not None:
+            raise InputError("types needs one pattern, not a set. Test each on its own.")
         if adjusted or refits is not None or kind == "pointwise":
             raise InputError(
                 "Several patterns take the plain global test, not adjusted or pointwise."
@@ -137,14 +148,15 @@ def envelope_test(
             ),
         )
     refits = _check_two_stage(pattern, null, settings, adjusted, refits)
-    view = Homogeniser.of(null, pattern.window)
+    view, kinds = Homogeniser.of(null, pattern.window), _types_of(pattern, null, statistic, types)
+    statistics_of = partial(
+        Statistics, pattern, statistic, r, view, types=kinds, unlike_only=_is_shift(null)
+    )
     if isinstance(null, Iterable) and not isinstance(null, str):
         for name, value in {"rng": rng, "checkpoint": checkpoint}.items():
             if value is not None:
                 raise InputError(f"{name} cannot apply to ready-made patterns. Leave it out.")
-        return _against_ready_made(
-            null, pattern, Statistics(pattern, statistic, r, view), nsim, settings
-        )
+        return _against_ready_made(null, pattern, statistics_of(), nsim, settings)
 
     nsim = as_count(
         "nsim", (_TWO_STAGE_NSIM if adjusted else _PLAIN_NSIM) if nsim is None else nsim
@@ -152,9 +164,10 @@ def envelope_test(
     settings.allowed(nsim)
     job = {"null": null, "statistic": statistic, "r": r, "nsim": nsim, "method": method}
     stages = {"refits": refits, "ranking": settings if adjusted else None}
+    job |= {} if kinds is None else {"types": kinds.codes(pattern)}
     stored = Checkpoint.of(checkpoint, "envelope_test", rng, pattern=pattern, **job, **stages)
     as_begun = is_first_revision(stored)
-    statistics = Statistics(pattern, statistic, r, view, across_frame=as_begun)
+    statistics = statistics_of(across_frame=as_begun)
     length = sum(len(part.r) for part in statistics.parts)
     require_memory(
         8.0 * COPIES_OF_THE_CURVES * (nsim * (length + 4) + refits),
@@ -163,7 +176,7 @@ def envelope_test(
     )
     on_torus = adjusted and pattern.window._is_box
     like_data = partial(
-        simulator_of, data=pattern, method=method, as_begun=as_begun, on_torus=on_torus
+        simulator_of, data=pattern, method=method, as_begun=as_begun, on_torus=on_torus, types=kinds
     )
     source = like_data(null)
     refit_bytes = null._peak_bytes if isinstance(null, FitResult) and adjusted else 0.0
@@ -191,6 +204,32 @@ def envelope_test(
     curves = np.array([curve for curve, _ in first_stage])
     calibration = [rank for rank, _ in second_stage]
     return build_envelope(statistics.parts, curves, settings, notes, calibration)
+
+
+def _is_shift(null: object) -> bool:
+    return isinstance(null, str) and null == "shift"
+
+
+def _types_of(
+    pattern: PointPattern, null: Any, statistic: Any, mark: Hashable | None
+) -> Types | None:
+    """Return the types between which named statistics are taken, if there are any."""
+    model = null.model if isinstance(null, FitResult) else null
+    if isinstance(root := getattr(model, "_root", None), Multitype):
+        if mark not in (None, root.mark):
+            raise InputError(
+                f"types = {mark!r}, but the model's mark is {root.mark!r}. Leave it out."
+            )
+        if unknown := {*Types.of(pattern, root.mark).names} - {*root._types.names}:
+            raise InputError(f"The model lacks the type {unknown.pop()!r}. Leave those points out.")
+        return root._types
+    if mark is not None and isinstance(model, PointProcess):
+        raise InputError(f"{model} has no types. Use a multitype model, 'labelling' or 'shift'.")
+    is_named = not all(
+        map(callable, statistic if isinstance(statistic, list | tuple) else [statistic])
+    )
+    is_rearranged = isinstance(null, str) and null in ("labelling", "shift") and pattern._has_marks
+    return Types.of(pattern, mark) if mark is not None or (is_rearranged and is_named) else None
 
 
 def _is_fitted_to(fit: FitResult, pattern: PointPattern) -> bool:

@@ -7,10 +7,13 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from dppstat._arguments import check_choice
+from dppstat._types import Integers
 from dppstat.errors import InputError
 from dppstat.fitting.results.fit_result import FitResult
 from dppstat.fitting.results.like_the_data import Simulator
 from dppstat.geometry.pattern import PointPattern, TooFewPointsError, require_pattern
+from dppstat.geometry.types import Types
 from dppstat.geometry.window import Window
 
 Value = TypeVar("Value")
@@ -19,15 +22,53 @@ _MAX_REDRAWS = 1000  # A null that fails so often hardly ever has enough points.
 
 
 def simulator_of(
-    null: Any, data: PointPattern, method: str, as_begun: bool, on_torus: bool
+    null: Any,
+    data: PointPattern,
+    method: str,
+    as_begun: bool,
+    on_torus: bool,
+    types: Types | None = None,
 ) -> Simulator:
     """Wrap a model, a fit, or a function of a random generator, to draw patterns like the data."""
+    if isinstance(null, str):  # These rearrange the data, which are rounded already.
+        check_choice("null", null, _REARRANGEMENTS)
+        if not data._has_marks:
+            raise InputError(f"null = {null!r} rearranges marks, and this pattern has none.")
+        return Simulator(_REARRANGEMENTS[null](data, types))
     if callable(null) and not isinstance(null, type):
         plain = Simulator(partial(_from_function, null, _takes_rng_by_name(null), data.window))
     else:
         model = null.model if isinstance(null, FitResult) else null
         plain = Simulator.of(model, data.window, method, as_begun)
     return plain.rounded_as(data, as_begun, on_torus)
+
+
+def _labelling(data: PointPattern, types: Types | None) -> Callable[..., PointPattern]:
+    return partial(_with_shuffled_marks, data)
+
+
+def _with_shuffled_marks(data: PointPattern, rng: np.random.Generator) -> PointPattern:
+    return PointPattern._from_valid(rng.permutation(data.points), data.window, {}, data.marks)
+
+
+def _shift(data: PointPattern, types: Types | None) -> Callable[..., PointPattern]:
+    data.window._require_box(
+        "A random shift", "Use as the null a multitype fit whose coherence is held at 0."
+    )
+    return partial(_with_shifted_types, data, (types or Types.of(data, None)).codes(data))
+
+
+def _with_shifted_types(
+    data: PointPattern, codes: Integers, rng: np.random.Generator
+) -> PointPattern:
+    """Move each type but the first around the box, as if its opposite sides were joined."""
+    box, shifts = data.window, rng.random((codes.max() + 1, data.window.d))
+    moved = box.lower + (data.points - box.lower + shifts[codes] * box.sides) % box.sides
+    points = np.where(codes[:, np.newaxis] > 0, moved, data.points)
+    return PointPattern._from_valid(points, box, {}, data.marks)
+
+
+_REARRANGEMENTS = {"labelling": _labelling, "shift": _shift}
 
 
 def evaluate(

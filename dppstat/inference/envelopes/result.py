@@ -162,9 +162,10 @@ class EnvelopeResult:
         """Draw the data in the band, marked where they leave it, and return the Axes.
 
         L is drawn as L(r) − r. A combined test divides the space of `ax` among its statistics, and
-        the first panel is returned.
+        the first panel is returned. Those between types form a matrix.
         """
-        panels = plotting.panels(ax, len(self._parts))
+        places = self._places_by_type()
+        panels = plotting.panels_at(ax, places) if places else plotting.panels(ax, len(self._parts))
         for panel, name in zip(panels, self.statistics, strict=True):
             self[name]._draw(panel)
         panels[0].set_title(
@@ -172,6 +173,22 @@ class EnvelopeResult:
         )
         plotting.shared_legend(panels)
         return panels[0]
+
+    def _places_by_type(self) -> list[tuple[int, int]]:
+        """Return a row and a column for each statistic, if they are between pairs of types."""
+        curves = [
+            part.curve for part in self._parts if part.curve and "types" in part.curve.settings
+        ]
+        if self._subject or len(curves) < max(len(self._parts), 3):
+            return []
+        labels = list(dict.fromkeys(x for each in curves for x in each.settings["types"]))
+        names = list(dict.fromkeys(each.name for each in curves))
+        places = [
+            (names.index(each.name) * len(labels) + labels.index(first), labels.index(second))
+            for each in curves
+            for first, second in [each.settings["types"]]
+        ]
+        return places if len(set(places)) == len(places) else []
 
     def _draw(self, ax: Axes) -> None:
         part = self._parts[0]

@@ -17,6 +17,7 @@ from dppstat.fitting.fit import fit
 from dppstat.fitting.results.refitting import converged, on_replicates, on_simulations
 from dppstat.geometry.pattern import PointPattern, require_pattern
 from dppstat.inference.hypotheses.monte_carlo import MonteCarloTest
+from dppstat.inference.hypotheses.types import ratio_test_of_types
 from dppstat.models.base import Model
 from dppstat.models.stationary.families import Gaussian
 from dppstat.parallel.checkpoint import Checkpoint, CheckpointLike
@@ -32,6 +33,7 @@ def random_labelling_test(
     mark: Hashable | None = None,
     fixed: Mapping[str, float] | None = None,
     null: str = "model",
+    statistic: str = "product",
     rng: Seed = None,
     workers: int = -1,
     progress: bool | None = None,
@@ -56,6 +58,10 @@ def random_labelling_test(
     null : {"model", "permutation"}
         Simulate the model fitted to the whole pattern, and draw the types with their observed
         shares; or keep the points and shuffle their types, which assumes no model.
+    statistic : {"product", "ratio"}
+        "ratio" takes the likelihood ratio of the `Multitype` model with one shape and scale and the
+        coherence 1, against the free one. It also sees types that keep apart less than the labels
+        of one process would. Its null is "model", and shape parameters may be left free.
     rng, workers, progress, checkpoint
         As for `simulate_many`.
 
@@ -73,6 +79,12 @@ def random_labelling_test(
     require_pattern(pattern, "random_labelling_test")
     check_choice("null", null, ["model", "permutation"])
     nsim = as_count("nsim", nsim, minimum=1)
+    check_choice("statistic", statistic, ["product", "ratio"])
+    if statistic == "ratio":
+        if null != "model":
+            raise InputError("The ratio is simulated from the model, so leave null out.")
+        how = {"rng": rng, "workers": workers, "progress": progress, "checkpoint": checkpoint}
+        return ratio_test_of_types(pattern, family, nsim, mark, fixed, 1.0, **how)
     labels, names = _types(pattern, mark)
     whole = fit(pattern, family, fixed=fixed)
     estimator = whole._estimator

@@ -37,7 +37,10 @@ def _holds_variation(inner: Estimator, outer: Estimator) -> bool:
         return levels is None or len(levels) == 1 or (own is not None and own.refines(levels))
 
     names = [*inner.family._parameter_names(), *STRETCH_NAMES]
-    if not all(is_free_by(name, inner.levels_of(name)) for name in names if name != "alpha"):
+    held = {value for name, value in inner.fixed.items() if name.startswith("coherence")}
+    own = [name for name in inner.free if name.startswith("coherence")]
+    others = [*names, *["coherence"] * bool(own or len(held) > 1)]
+    if not all(is_free_by(name, inner.levels_of(name)) for name in others if name != "alpha"):
         return False
     scales = ["alpha" if each.levels_of(RELATIVE) is None else RELATIVE for each in (inner, outer)]
     if inner.is_poisson or scales[0] == scales[1]:
@@ -49,7 +52,10 @@ def _holds_variation(inner: Estimator, outer: Estimator) -> bool:
 def _holds_family(inner: Estimator, outer: Estimator) -> bool:
     held = {k: v for k, v in outer.fixed.items() if k not in ("rho", *STRETCH_NAMES)}
     if inner.family is outer.family:
-        return held.items() <= inner.fixed.items()
+        # A value that is held for all the types is held for each.
+        return all(
+            inner.fixed.get(k, inner.fixed.get(k.partition("[")[0])) == v for k, v in held.items()
+        )
     if inner.is_poisson:
         return issubclass(outer.family, Searchable) and not any(
             outer.family._scale_name in name for name in held

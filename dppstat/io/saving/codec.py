@@ -22,6 +22,7 @@ from dppstat.fitting.results.fit_result import FitResult
 from dppstat.fitting.results.profile import Profile
 from dppstat.fitting.results.residuals import Residuals
 from dppstat.fitting.sets.result import SetFitResult
+from dppstat.fitting.types.result import MultitypeFitResult
 from dppstat.geometry.ball import Ball
 from dppstat.geometry.box import Box
 from dppstat.geometry.levels import Levels
@@ -43,6 +44,7 @@ from dppstat.models.derived.varying import Varying
 from dppstat.models.kernels.inhomogeneous import Bergman, InhomogeneousGaussian
 from dppstat.models.kernels.palm import Palm
 from dppstat.models.kernels.spherical import Multiquadric, SphericalDPP
+from dppstat.models.multitype.model import Multitype
 from dppstat.models.process import PointProcess
 from dppstat.models.separable.products import Dirichlet, L1Exponential, Separable
 from dppstat.simulation.marginal import Projected
@@ -206,6 +208,15 @@ _KINDS = {
     "anisotropic": _attributes(Anisotropic, "base ratio angle"),
     "transformed": _attributes(Transformed, "base transformation"),
     "thinned": _attributes(Thinned, "base retention"),
+    "multitype": _Kind(
+        Multitype,
+        lambda each: {
+            "types": list(map(list, each.types.items())),
+            "coherence": each._matrix,
+            "mark": each.mark,
+        },
+        lambda types, coherence, mark: Multitype(dict(types), coherence, mark=mark),
+    ),
     "varying": _attributes(Varying, "family members values d"),
     "model": _Kind(
         PointProcess,
@@ -213,6 +224,7 @@ _KINDS = {
         lambda family, d, params: fits.saved_family(family)(d=d, **params),
     ),
     "levels": _attributes(Levels, "column labels codes"),
+    "multitype fit": _Kind(MultitypeFitResult, fits.multitype_fit_fields, fits.multitype_fit),
     "set fit": _Kind(SetFitResult, fits.set_fit_fields, fits.set_fit),
     "fit": _Kind(FitResult, fits.fit_fields, fits.fit),
     "residuals": _attributes(Residuals, "source pattern kind"),

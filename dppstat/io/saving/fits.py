@@ -10,6 +10,7 @@ import pandas as pd
 from dppstat.errors import InputError
 from dppstat.fitting.criterion import Evaluation
 from dppstat.fitting.estimator import Estimate, Estimator
+from dppstat.fitting.intensity.by_type import TypeStep
 from dppstat.fitting.intensity.constant import FirstStep
 from dppstat.fitting.intensity.terms import Covariates, Terms
 from dppstat.fitting.intensity.trend import LogLinear, TrendStep
@@ -19,7 +20,10 @@ from dppstat.fitting.sets.estimator import SetEstimator
 from dppstat.fitting.sets.intensity import SetStep
 from dppstat.fitting.sets.result import SetFitResult
 from dppstat.fitting.table import METHODS
+from dppstat.fitting.types.estimator import TypeEstimator
+from dppstat.fitting.types.result import MultitypeFitResult
 from dppstat.geometry.pattern import PointPattern
+from dppstat.geometry.types import TypedPattern
 from dppstat.geometry.window import Window
 from dppstat.models.base import Model
 from dppstat.models.catalogue import FAMILIES
@@ -87,20 +91,13 @@ def terms(formula: str, covariates: Covariates, window: Window, names: list[str]
 def fit_fields(result: FitResult) -> dict[str, Any]:
     """Describe a fit."""
     estimator, estimate, step = result._estimator, result._estimate, result._estimate.step
-    trend, rare = None, ["smoothing"] * (estimator.smoothing is not None)
-    if isinstance(step, TrendStep):
-        trend = {
-            "weights": step.trend.weights,
-            "rho": step.rho,
-            "coefficients": step.coefficients,
-            "gain": step.gain,
-        }
+    rare = ["smoothing"] * (estimator.smoothing is not None)
     return {
         "patterns": list(result.patterns),
         "family": family_name(estimator.family),
         "arguments": {name: getattr(estimator, name) for name in [*_ARGUMENTS, *rare]},
         "settings": estimate.criterion.settings,
-        "trend": trend,
+        "trend": _trend_fields(step),
         "stationary": estimate.stationary,
         "value": estimate.evaluation.value,
         "error": estimate.evaluation.error,
@@ -111,6 +108,19 @@ def fit_fields(result: FitResult) -> dict[str, Any]:
         "bse_notes": result._uncertainty.notes,
         "warnings": list(result._misfits),
     }
+
+
+def _trend_fields(step: FirstStep) -> dict[str, Any] | None:
+    if not isinstance(step, TrendStep):
+        return None
+    fields = {"rho": step.rho, "coefficients": step.coefficients, "gain": step.gain}
+    return {"weights": step.trend.weights, **fields}
+
+
+def _trend_step(pattern: PointPattern, terms: Terms, trend: dict[str, Any]) -> TrendStep:
+    coefficients = {name: trend["coefficients"][name] for name in terms.names}
+    intensity = LogLinear(terms, trend["weights"])
+    return TrendStep(pattern, intensity, trend["rho"], coefficients, trend["gain"])
 
 
 def fit(**fields: Any) -> FitResult:
@@ -129,9 +139,7 @@ def fit(**fields: Any) -> FitResult:
     if estimator.terms is None or trend is None:
         step = estimator.first_step(patterns)
     else:
-        intensity = LogLinear(estimator.terms, trend["weights"])
-        coefficients = {name: trend["coefficients"][name] for name in estimator.terms.names}
-        step = TrendStep(patterns[0], intensity, trend["rho"], coefficients, trend["gain"])
+        step = _trend_step(patterns[0], estimator.terms, trend)
     return _result(FitResult, estimator, step, **fields)
 
 
@@ -156,11 +164,31 @@ def set_fit(
     return cast(SetFitResult, result)
 
 
+def multitype_fit_fields(result: MultitypeFitResult) -> dict[str, Any]:
+    """Describe a fit of several types."""
+    fields, estimator, estimate = fit_fields(result), result._estimator, result._estimate
+    fields["arguments"] |= {name: getattr(estimator, name) for name in ("mark", "labels", "shared")}
+    trends = [_trend_fields(each) for each in cast(TypeStep, estimate.step).steps]
+    return fields | {"trend": trends, "position": list(estimate.position), "params": result.params}
+
+
+def multitype_fit(*, position: list[float], params: pd.Series, **fields: Any) -> FitResult:
+    """Build a fit of several types."""
+    estimator = TypeEstimator(family=saved_family(fields["family"]), **fields["arguments"])
+    pattern, types, terms, steps = fields["patterns"][0], estimator.types, estimator.terms, None
+    if terms is not None:
+        parts = zip(TypedPattern.of(pattern, types).parts, fields["trend"], strict=True)
+        steps = [_trend_step(part, terms, trend) for part, trend in parts]
+    step = TypeStep(pattern, types, terms, estimator.fixed, steps)
+    return _result(MultitypeFitResult, estimator, step, position, params.to_dict(), **fields)
+
+
 def _result(
     make_result: Callable[..., FitResult],
     estimator: Estimator,
     step: FirstStep,
     position: Sequence[float] = (),
+    reported: dict[str, float] | None = None,
     *,
     patterns: list[PointPattern],
     family: str,
@@ -180,7 +208,7 @@ def _result(
     """Put the stored results together, with the criterion that profiles need."""
     as_used = dataclasses.replace(estimator, options={**estimator.options, **settings})
     found = Evaluation(float(value), float(error)), evaluations, converged, search_limits
-    estimate = Estimate(step, as_used.criterion(step), stationary, *found, position)
+    estimate = Estimate(step, as_used.criterion(step), stationary, *found, position, reported)
     result = make_result(tuple(patterns), estimator, estimate, tuple(warnings))
     vars(result)["_uncertainty"] = Uncertainty(bse, bse_notes)
     return result

@@ -88,7 +88,7 @@ def _kaiser_step() -> Chebyshev:
 
 
 @dataclass(frozen=True)
-class _Filter:
+class Filter:
     """Gives the lattice all frequencies up to `start`, and none from `cutoff` on."""
 
     start: float
@@ -113,7 +113,7 @@ class Split:
     """
 
     torus: "Torus"
-    filter: _Filter
+    filter: Filter
     table: hankel.RadialTable | None
     reach: float
     error: float
@@ -196,7 +196,7 @@ class Torus:
         `weight` is φ to first order, and the table serves distances from `shortest` up.
         """
         if self._bandwidth(tolerance / 100) * self.reach > _FIRST_CUTOFF:
-            whole = self._split_at(_Filter(0.0, 0.0), weight, shortest, tolerance)
+            whole = self._split_at(Filter(0.0, 0.0), weight, shortest, tolerance)
             if whole is not None and whole.error <= tolerance:
                 return whole
         self._refine()
@@ -207,7 +207,7 @@ class Torus:
             if size > (max_frequencies if len(tried) > 1 else _MAX_FREQUENCIES):
                 break
             if band.cutoff >= bandwidth:
-                return Split(self, _Filter(band.cutoff, band.cutoff), None, 0.0, tolerance / 100)
+                return Split(self, Filter(band.cutoff, band.cutoff), None, 0.0, tolerance / 100)
             if (found := self._split_at(band, weight, shortest, tolerance)) is not None:
                 if found.error <= tolerance:
                     return found
@@ -222,7 +222,7 @@ class Torus:
         return next(split for split in tried if split.error <= 2 * least)
 
     def _split_at(
-        self, band: _Filter, weight: Weight, shortest: float, tolerance: float
+        self, band: Filter, weight: Weight, shortest: float, tolerance: float
     ) -> Split | None:
         """Divide the frequencies between the lattice and the table, by this filter.
 
@@ -242,23 +242,26 @@ class Torus:
         reach, leak = self._cut(table, tolerance * self.model.rho / 4)
         return Split(self, band, table, reach, (leak + unresolved) / self.model.rho)
 
-    def remainder(self, weight: Weight, band: _Filter, shortest: float) -> hankel.Transform:
+    def remainder(self, weight: Weight, band: Filter, shortest: float) -> hankel.Transform:
         """Transform the filtered weights less φ, whose own transform is the model's kernel.
 
         What is left falls off as φ², however heavy the tail of φ.
         """
+        return self._transform(self._remainder_spectrum(weight, band), shortest)
+
+    def _transform(self, values: Floats, shortest: float) -> hankel.Transform:
+        """Transform a function on the grid, to all the distances that a sum may need."""
         shortest = min(max(shortest, 1e-12 * self.reach), self.reach)
         # On a box smaller than the spacing of the points, the kernel has features past the reach.
         longest = max(2 * self._farthest, 2 * self.model.rho ** (-1 / self.model.d))
-        values = self._remainder_spectrum(weight, band)
         logs, is_smooth = _log_grid(self._per_log) - math.log(self.reach), self._per_log == _COARSE
         return hankel.transform(values, logs, self.model.d, shortest, longest, is_smooth=is_smooth)
 
-    def remainder_at_zero(self, weight: Weight, band: _Filter) -> float:
+    def remainder_at_zero(self, weight: Weight, band: Filter) -> float:
         """Return the `remainder` at the distance 0, which needs no FFT."""
         return float(self._masses(self._remainder_spectrum(weight, band)).sum())
 
-    def _remainder_spectrum(self, weight: Weight, band: _Filter) -> Floats:
+    def _remainder_spectrum(self, weight: Weight, band: Filter) -> Floats:
         spectrum = self._grid_spectrum
         high = slice(self._grid.searchsorted(band.start, "right"), None)
         values = -spectrum
@@ -279,14 +282,14 @@ class Torus:
         last = min(needed, distances.searchsorted(self._farthest) - 1)
         return float(distances[last]), float(sizes[last:].max())
 
-    def _filters(self, bandwidth: float) -> Iterator[_Filter]:
+    def _filters(self, bandwidth: float) -> Iterator[Filter]:
         """Yield filters with ever higher cutoffs. The first leaves every frequency to the table."""
         if bandwidth * self.reach > _FIRST_CUTOFF:
-            yield _Filter(0.0, 0.0)
+            yield Filter(0.0, 0.0)
         for level in itertools.count():
             cutoff = _FIRST_CUTOFF * _CUTOFF_GROWTH**level
             start = min(cutoff - _FILTER_WIDTH, cutoff * 2 / 3)
-            yield _Filter(start / self.reach, cutoff / self.reach)
+            yield Filter(start / self.reach, cutoff / self.reach)
 
     def _bandwidth(self, share: float) -> float:
         """Return the frequency past which lies at most this share of the spectrum."""

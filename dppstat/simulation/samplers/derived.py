@@ -28,7 +28,9 @@ def _derived_points(model: Derived, base: Plan, rng: np.random.Generator) -> Sam
     pattern = base.draw(rng)
     points, chances = model._from_base(pattern.points)
     kept = rng.random(len(points)) < chances
-    return (points[kept], pattern.marks[kept]) if pattern._has_marks else points[kept]
+    if not pattern._has_marks:
+        return points[kept]
+    return points[kept], pattern.marks[kept].reset_index(drop=True)
 
 
 def _projected_plan(request: Request) -> Plan:

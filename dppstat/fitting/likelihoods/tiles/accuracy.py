@@ -49,13 +49,14 @@ _MOST_PHASE = {1: 300, 2: 40, 3: 13}  # π · side · cutoff, past which a basis
 
 
 class Load(NamedTuple):
-    """A pattern's size and window, and the mean and the mean square of its retention."""
+    """A pattern's size and window, the mean and the mean square of its retention, and its types."""
 
     n: int
     window: Window
     mean: float = 1.0
     mean_square: float = 1.0
     is_thinned: bool = False
+    types: int = 1
 
     def work(self, resolution: Resolution) -> float:
         """Count roughly the operations of one evaluation."""
@@ -69,7 +70,8 @@ class Load(NamedTuple):
         points = in_block * self.n / tiles
 
         def factorisation(spread: float) -> tuple[float, float]:
-            order = in_block * float(basis.rank_for(resolution, self.mean_square**0.5, spread))
+            rank = float(basis.rank_for(resolution, self.mean_square**0.5, spread))
+            order = in_block * self.types * rank
             return order**3 / 3, ((order + points) ** 3 - order**3) / 3
 
         (shared, rest), cut = factorisation(0), 0.0

@@ -82,22 +82,17 @@ class Bands:
         spectrum, share = model._spectrum(grid.values), low_share(grid.values, cutoff)
         self.low = grid.transform(spectrum * share).table
         own = kernel_table(model, self.low)
-        whole = np.minimum(spectrum, _HIGHEST_UNRESOLVED) * (grid.values > PASSBAND * cutoff)
-        kept = whole * share
-        self.clipped = grid.integral((spectrum - whole) * (whole > 0) * (1 - share)) / (
-            1 - _HIGHEST_UNRESOLVED
-        )
-        squares, cubes = whole**2 - kept**2, whole**3 - kept**3
-        is_split = grid.integral(spectrum * (1 - share)) > _NEGLIGIBLE * model.rho
-        if is_split:
-            rest = whole**4 / (1 - whole) - kept**4 / (1 - kept)
-            terms = [grid.transform(each).table for each in (squares, cubes, rest)]
-            logs = np.log1p(-kept) + kept - np.log1p(-whole) - whole - squares / 2 - cubes / 3
-            self.normalisers = np.array(list(map(grid.integral, (squares / 2, cubes / 3, logs))))
+        *terms, logs, clipped = high_band_terms(spectrum, grid.values, cutoff)
+        self.clipped = grid.integral(clipped)
+        if grid.integral(spectrum * (1 - share)) > _NEGLIGIBLE * model.rho:
+            tables = [grid.transform(each).table for each in terms]
+            self.normalisers = np.array(
+                list(map(grid.integral, (terms[0] / 2, terms[1] / 3, logs)))
+            )
         else:
             self.low, self.normalisers = own, np.zeros(3)
-            terms = [RadialTable(own.log_start, own.step, 0 * own.values, 0.0)] * 3
-        self.at_points, self._d = [own, *terms], model.d
+            tables = [RadialTable(own.log_start, own.step, 0 * own.values, 0.0)] * 3
+        self.at_points, self._d = [own, *tables], model.d
 
     def profile(self, radii: Floats) -> Floats:
         """Return the high band's part of the squared kernel, scaled to the integral 1."""
@@ -114,3 +109,18 @@ class Bands:
     def share_past(self, distance: float) -> float:
         """Return the size of the profile's integral beyond a distance."""
         return abs(1 - self.integral(1.0 * (self.low.distances() < distance)))
+
+
+def high_band_terms(spectrum: Floats, f: Floats, cutoff: float) -> tuple[Floats, ...]:
+    """Return the band's terms in φ², in φ³, the rest of φ/(1 − φ) and of −log(1 − φ), and a loss.
+
+    The loss bounds what is clipped where φ is all but 1.
+    """
+    share = low_share(f, cutoff)
+    whole = np.minimum(spectrum, _HIGHEST_UNRESOLVED) * (f > PASSBAND * cutoff)
+    kept = whole * share
+    squares, cubes = whole**2 - kept**2, whole**3 - kept**3
+    rest = whole**4 / (1 - whole) - kept**4 / (1 - kept)
+    logs = np.log1p(-kept) + kept - np.log1p(-whole) - whole - squares / 2 - cubes / 3
+    clipped = (spectrum - whole) * (whole > 0) * (1 - share) / (1 - _HIGHEST_UNRESOLVED)
+    return squares, cubes, rest, logs, clipped

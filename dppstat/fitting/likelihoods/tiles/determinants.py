@@ -33,7 +33,8 @@ class Layout(NamedTuple):
 class PointKernel(NamedTuple):
     """P at two points, as a cubic in the product of their `roots`.
 
-    `values` has a row of its coefficients at each distance exp(log_start + i · step).
+    `values[a, b]` has a row of its coefficients at each distance exp(log_start + i · step), for
+    points of the `types` a and b.
     """
 
     log_start: float
@@ -42,18 +43,21 @@ class PointKernel(NamedTuple):
     at_zero: Floats
     points: Floats
     roots: Floats
+    types: Integers
 
 
 class System(NamedTuple):
     """All that the blocks' matrices are made of, but for the couplings B.
 
     `low[i, step, j]` is A between a tile's function i and function j of the tile at that step, and
-    `step_between` numbers the step from each corner of a block to each other.
+    `step_between` numbers the step from each corner of a block to each other. With several types,
+    a tile counts once for each, and `coupling_steps` numbers the steps in a point's couplings.
     """
 
     layout: Layout
     inverses: Floats
     step_between: Integers
+    coupling_steps: Integers
     low: Floats
     kernel: PointKernel
 
@@ -167,7 +171,7 @@ def factorise_block(
             room.of_basis[0] += math.log(abs(room.pivots[k]))
     for corner, tile in enumerate(tiles):
         for k in range(offsets[1, corner + 1] - offsets[1, corner]):
-            row, steps = offsets[1, corner] + k, system.step_between[corner]
+            row, steps = offsets[1, corner] + k, system.coupling_steps[corner]
             room.members[row] = layout.starts[tile] + k
             fill_couplings(couplings[first_members[corner] + k], steps, offsets, matrix[row])
     fill_points(system.kernel, room.members, first, first, last, matrix, slopes)
@@ -247,8 +251,8 @@ def fill_points(
             matrix[i, j] = max(position, 1.0) if matrix[i, j] else 0.0
         for j in range(first, i + 1):
             product = kernel.roots[members[i]] * kernel.roots[members[j]]
-            position = min(matrix[i, j], len(values) - 2.5)
-            at = int(position)
+            position = min(matrix[i, j], values.shape[2] - 2.5)
+            at, a, b = int(position), kernel.types[members[i]], kernel.types[members[j]]
             t = position - at
             weights = (
                 t * (t - 1) * (2 - t) * (1 / 6),
@@ -258,11 +262,14 @@ def fill_points(
             )
             value = slope = 0.0
             for power in range(3, -1, -1):
-                term = kernel.at_zero[power]
+                term = kernel.at_zero[np.uint64(a), np.uint64(b), power]
                 if at:
                     term = 0.0
                     for k in range(4):
-                        term += weights[k] * values[np.uint64(at + k - 1), power]
+                        term += (
+                            weights[k]
+                            * values[np.uint64(a), np.uint64(b), np.uint64(at + k - 1), power]
+                        )
                 value, slope = value * product + term, slope * product + power * term
             matrix[i, j] = value
             if len(slopes):

@@ -77,7 +77,7 @@ class Discretised:
     def suited_to(self, model: IsotropicDPP, stretch: LinearMap | None) -> "Discretised":
         """Return tiles on which to search near this model: these, unless they are too coarse."""
         framed = self._framed(stretch, _GREATEST_MISMATCH)
-        forecast = Forecast(model, framed._load, is_for_search=True)
+        forecast = framed._forecast(model, is_for_search=True)
         goal = _GOAL_OF_A_SEARCH * math.sqrt(self._count + 1)
         plain = Resolution.for_a_search(forecast.spacing, model.d)
         ratio = plain.spacing / self.resolution.spacing
@@ -101,7 +101,7 @@ class Discretised:
         change then stands for the error, and the tiles are refined again.
         """
         framed, count = self._framed(stretch, 1 + 1e-9), self._count
-        forecast = Forecast(model, framed._load)
+        forecast = framed._forecast(model)
         plain, before = Resolution.for_a_search(forecast.spacing, model.d), self.resolution
         goal = _GOAL_FLOOR + min(_GOAL_PER_POINT * count, _GOAL_PER_ROOT * math.sqrt(count))
         most_work, error = framed._budget(plain, *_WORK_OF_A_REPORT), forecast.error(before)
@@ -125,7 +125,7 @@ class Discretised:
     ) -> tuple[Floats, float]:
         """Return log(λ/ρ) at these places, or else at the points, and about its error."""
         framed, root = self._framed(stretch, 1 + 1e-9), math.sqrt(self._count + 1)
-        forecast = Forecast(model, framed._load)
+        forecast = framed._forecast(model)
         plain = Resolution.for_a_search(forecast.spacing, model.d)
         most_work = framed._budget(plain, *_WORK_OF_A_SEARCH)
         resolution = forecast.resolution_for(_GOAL_OF_A_RATIO * root, most_work, plain.tolerance)
@@ -138,7 +138,7 @@ class Discretised:
 
     def foreseen_error(self, model: IsotropicDPP) -> float:
         """Return the error that these tiles may leave."""
-        return Forecast(model, self._load).error(self.resolution)
+        return self._forecast(model).error(self.resolution)
 
     def __getstate__(self) -> dict[str, Any]:
         # The tiles are many times the pattern's size, and quick to cut again.
@@ -147,6 +147,9 @@ class Discretised:
     @property
     def _count(self) -> int:
         return len(self.pattern)
+
+    def _forecast(self, model: Any, is_for_search: bool = False) -> Forecast:
+        return Forecast(model, self._load, is_for_search=is_for_search)
 
     def _budget(self, plain: Resolution, least: float, multiple: float) -> float:
         return max(least, multiple * self._load.work(plain))
@@ -184,9 +187,13 @@ class Discretised:
 
     @cached_property
     def _load(self) -> Load:
-        pattern, thinning = self._seen
-        if thinning is None:
-            return Load(len(pattern), pattern.window)
-        chances = thinning.at(spread_points(pattern.window, _PLACES_SAMPLED))
-        mean, square = (max(float(np.mean(chances**k)), 1 / len(chances)) for k in (1, 2))
-        return Load(len(pattern), pattern.window, mean, square, is_thinned=True)
+        return load_of(*self._seen)
+
+
+def load_of(pattern: PointPattern, thinning: Thinning | None) -> Load:
+    """Describe a pattern with its retention."""
+    if thinning is None:
+        return Load(len(pattern), pattern.window)
+    chances = thinning.at(spread_points(pattern.window, _PLACES_SAMPLED))
+    mean, square = (max(float(np.mean(chances**k)), 1 / len(chances)) for k in (1, 2))
+    return Load(len(pattern), pattern.window, mean, square, is_thinned=True)

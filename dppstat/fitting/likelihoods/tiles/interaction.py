@@ -33,7 +33,7 @@ from dppstat.fitting.likelihoods.tiles.pivots import log_pivots_at_places, log_p
 from dppstat.fitting.likelihoods.tiles.projection import Kernel, Projection
 from dppstat.fitting.likelihoods.tiles.resolution import Resolution, tile_basis
 from dppstat.geometry.pattern import PointPattern
-from dppstat.geometry.tiling import REMEDY, Tiling
+from dppstat.geometry.tiling import REMEDY, TileQuadrature, Tiling
 from dppstat.parallel.progress import with_progress
 
 _RIM = 0.25  # In wavelengths of the cutoff: the depth at which the high band feels the edge.
@@ -80,17 +80,13 @@ class Interaction:
         basis = tile_basis(tuple((tiling.sides / spacing).tolist()), resolution.cutoff)
         self._mass_rule = rule = MassRule(tiling, basis, resolution, thinning)
         self.nodes, self._rank = rule.rule.nodes, int(rule.ranks.max())
+        self._normaliser = Normaliser(tiling, rule.rule, self._cutoff)
         counts = np.bincount(owners[:n], minlength=len(tiling))
         self._layout = Layout(rule.ranks, rule.slots, np.append(0, np.cumsum(counts)))
-        self._patches, rows = (
-            patches_of(tiling, self._layout.starts),
-            np.append(rule.ranks + counts, 0),
-        )
-        largest = max(rows[each.tiles].sum(axis=1).max() for each in self._patches)
-        require_memory(8 * 8.0 * float(largest) ** 2, f"A block of {largest:,} rows", REMEDY)
+        self._patches = patches_of(tiling, self._layout.starts)
+        require_room(self._layout, self._patches)
 
-        gaps = KDTree(pattern.points, balanced_tree=False).query(pattern.points, k=2)[0][:, 1]
-        shortest = float(gaps.min(initial=spacing))
+        shortest = shortest_gap(pattern.points, spacing)
         self._rounding = rounding_at(shortest, spacing)
         shortest = shortest if places is None else min(shortest, _NEAREST_PLACE * spacing)
         # A point's couplings are interpolated, and that error does not enter squared.
@@ -105,14 +101,16 @@ class Interaction:
             normaliser = float(np.sum(kernel.in_bulk * self._window.volume + kernel.at_edge))
             return self._total(kernel, self._plain_masses, normaliser, [self._patches])
         masses = self._mass_rule.masses(retention.at_nodes)
-        normaliser = self._normaliser(kernel, retention.at_nodes)[0]
+        normaliser = self._normaliser(kernel.in_bulk, kernel.at_edge, retention.at_nodes)[0]
         return self._total(_thinned(kernel, retention), masses, normaliser, [self._patches])
 
     def with_slopes(self, kernel: Kernel, retention: Retention) -> tuple[Evaluation, Retention]:
         """Evaluate, and return the derivatives in the logarithm of each value of the retention."""
         masses = self._mass_rule.masses(retention.at_nodes)
         by_mass, by_point = np.zeros(len(masses.inverses)), np.zeros(len(self.points))
-        normaliser, of_normaliser = self._normaliser(kernel, retention.at_nodes)
+        normaliser, of_normaliser = self._normaliser(
+            kernel.in_bulk, kernel.at_edge, retention.at_nodes
+        )
         # Patches that share a tile add to the same derivatives, so they must not run together.
         colours = sorted({each.colour for each in self._patches})
         rounds = [[each for each in self._patches if each.colour == colour] for colour in colours]
@@ -157,8 +155,8 @@ class Interaction:
         return sums[n:] if at_places else sums[:n]
 
     def _system(self, kernel: Kernel, masses: Masses) -> System:
-        step_between = steps_in_a_block(self._window.d)
-        return System(self._layout, masses.inverses, step_between, kernel.low, kernel.at_points)
+        steps = steps_in_a_block(self._window.d)
+        return System(self._layout, masses.inverses, steps, steps, kernel.low, kernel.at_points)
 
     def _total(
         self,
@@ -192,11 +190,18 @@ class Interaction:
     def _plain_masses(self) -> Masses:
         return self._mass_rule.masses()
 
-    def _normaliser(self, kernel: Kernel, retention: Floats) -> tuple[float, Floats]:
-        """Return the high band's normaliser, and its derivative in log p at each node."""
+
+class Normaliser:
+    """The high band's normaliser under a retention, which is given at the nodes of a rule."""
+
+    def __init__(self, tiling: Tiling, rule: TileQuadrature, cutoff: float) -> None:
+        self._tiling, self._rule, self._cutoff = tiling, rule, cutoff
+
+    def __call__(self, in_bulk: Floats, at_edge: Floats, retention: Floats) -> tuple[float, Floats]:
+        """Return the value for a `Kernel`'s factors, and its derivative in log p at each node."""
         value, slopes = 0.0, np.zeros(len(retention))
-        in_bulk = slice(None), self._mass_rule.rule.weights
-        for (rows, weights), factors in ((in_bulk, kernel.in_bulk), (self._rim, kernel.at_edge)):
+        everywhere = slice(None), self._rule.weights
+        for (rows, weights), factors in ((everywhere, in_bulk), (self._rim, at_edge)):
             p, (second, third, fourth) = retention[rows], factors
             weighted = weights * p * p
             value += float(weighted @ (second + p * (third + p * fourth)))
@@ -206,13 +211,25 @@ class Interaction:
     @cached_property
     def _rim(self) -> tuple[Integers, Floats]:
         """Some of the nodes, with weights that average along the boundary."""
-        rule = self._mass_rule.rule
+        rule = self._rule
         rows = np.flatnonzero(self._tiling.near_the_edge(0)[rule.owners()])
         if len(rows) > _MOST_NODES_ON_THE_RIM:
             rows = np.random.default_rng(0).choice(rows, _MOST_NODES_ON_THE_RIM, replace=False)
-        depths = self._window._boundary_distance(self.nodes[rows])
+        depths = self._tiling.window._boundary_distance(rule.nodes[rows])
         weights = rule.weights[rows] * np.exp(-depths * self._cutoff / _RIM)
         return rows, weights / weights.sum()
+
+
+def require_room(layout: Layout, patches: Sequence[Patch]) -> None:
+    """Refuse blocks that are too large for the memory."""
+    rows = np.append(layout.ranks + np.diff(layout.starts), 0)
+    largest = max(rows[each.tiles].sum(axis=1).max() for each in patches)
+    require_memory(8 * 8.0 * float(largest) ** 2, f"A block of {largest:,} rows", REMEDY)
+
+
+def shortest_gap(points: Floats, most: float) -> float:
+    """Return the least distance between two points, or `most` if that is less."""
+    return float(KDTree(points, balanced_tree=False).query(points, k=2)[0][:, 1].min(initial=most))
 
 
 def _thinned(kernel: Kernel, retention: Retention) -> Kernel:

@@ -44,7 +44,7 @@ def log_pivots_at_places(
                 for row in range(PANEL):  # The last place fills up a short panel.
                     at = min(start + row, ends[corner] - 1)
                     members[order + row] = places[at]
-                    steps = system.step_between[corner]
+                    steps = system.coupling_steps[corner]
                     fill_couplings(place_couplings[at], steps, offsets, matrix[order + row])
                 for k in range(last, order):
                     members[k] = places[start]

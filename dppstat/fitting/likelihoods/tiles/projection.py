@@ -15,11 +15,12 @@ from dppstat.geometry.quadrature import mean_directions
 from dppstat.geometry.tiling import Tiling
 from dppstat.models.derived.maps import LinearMap
 from dppstat.models.stationary.isotropic import IsotropicDPP
+from dppstat.numerics.hankel import RadialTable
 from dppstat.numerics.legendre import basis_at, difference_rule, projected
 
 _UNDER_ONE = 1 - 1e-10  # Keeps an eigenvalue that rounds to 1 from leaving a pivot of 0.
 _POWERS = np.arange(2, 5)  # Those of φ in the high band's three terms.
-_FARTHEST = 64  # In tiles: how far the pairs that no block holds are counted.
+FARTHEST = 64  # In tiles: how far the pairs that no block holds are counted.
 
 
 class Kernel(NamedTuple):
@@ -68,30 +69,34 @@ class Projection:
         metric = np.eye(window.d) if stretch is None else stretch.metric
         most, least = np.linalg.svd(metric, compute_uv=False)[[0, -1]].tolist()
         shortest = min(self._shortest * least, 1e-4 / self._cutoff)
-        bands = Bands(model, self._cutoff, shortest, _FARTHEST * most * float(tiling.sides.max()))
-        low = self._projected(bands, metric)
-
+        bands = Bands(model, self._cutoff, shortest, FARTHEST * most * float(tiling.sides.max()))
+        low = self._projected(bands.low, metric)
         outside = self._outside if stretch is None else self._outside_under(stretch, least)
+        shares, in_bulk, at_edge = self._high_band(bands, metric, outside)
+
+        at_points = PointKernel(
+            bands.low.log_start,
+            bands.low.step,
+            np.column_stack([each.values for each in bands.at_points])[None, None] / model.rho,
+            np.array([[[each.at_zero for each in bands.at_points]]]) / model.rho,
+            (self._points - window.lower) @ metric.T,
+            np.sqrt(shares),
+            np.zeros(len(shares), dtype=np.int64),
+        )
+        to_couplings = low.reshape(len(low), -1) / math.sqrt(model.rho * tiling.volume)
+        return Kernel(low, to_couplings, at_points, in_bulk, at_edge, bands.clipped * window.volume)
+
+    def _high_band(self, bands: Bands, metric: Floats, outside: Outside) -> tuple[Floats, ...]:
+        """Return the share of the band that each point sees, and the normaliser's two factors."""
         seen, seen_near = self._seen(bands, np.linalg.inv(metric), outside)
         profile = bands.profile(outside.radii) * seen_near
         shares = np.full(len(self._points), seen)
         shares[outside.rows] = np.maximum(seen - outside.at_points @ profile, 0)
         mean_share = max(seen - float(outside.on_average @ profile), 0.0)
         in_bulk, in_window = (bands.normalisers * s ** (_POWERS - 1) for s in (seen, mean_share))
+        return shares, in_bulk, (in_window - in_bulk) * self._window.volume
 
-        at_points = PointKernel(
-            bands.low.log_start,
-            bands.low.step,
-            np.column_stack([each.values for each in bands.at_points]) / model.rho,
-            np.array([each.at_zero for each in bands.at_points]) / model.rho,
-            (self._points - window.lower) @ metric.T,
-            np.sqrt(shares),
-        )
-        to_couplings = low.reshape(len(low), -1) / math.sqrt(model.rho * tiling.volume)
-        at_edge = (in_window - in_bulk) * window.volume
-        return Kernel(low, to_couplings, at_points, in_bulk, at_edge, bands.clipped * window.volume)
-
-    def _projected(self, bands: Bands, metric: Floats) -> Floats:
+    def _projected(self, table: RadialTable, metric: Floats) -> Floats:
         tops, tiling = self._degrees.max(axis=0), self._tiling
         axes = (difference_rule(top)[0] / 2 for top in tops.tolist())
         grid = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
@@ -99,7 +104,7 @@ class Projection:
         for k, step in enumerate(steps(len(tops))):
             if (np.abs(step) < tiling.counts).all():
                 distances = np.linalg.norm(((grid - step) * tiling.sides) @ metric.T, axis=-1)
-                samples = bands.low(distances.ravel()).reshape(distances.shape)
+                samples = table(distances.ravel()).reshape(distances.shape)
                 low[:, k] = projected(samples, self._degrees, self._degrees[: self._rank], tops)
         return low * (_UNDER_ONE * tiling.volume)
 

@@ -1,0 +1,76 @@
+"""The intensity of each type of a pattern: its count over the area, or a trend of its own."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dppstat.fitting.intensity.constant import FirstStep
+from dppstat.fitting.intensity.terms import Terms
+from dppstat.fitting.intensity.thinning import Thinning
+from dppstat.fitting.intensity.trend import TrendStep
+from dppstat.geometry.pattern import PointPattern, require_points
+from dppstat.geometry.types import TypedPattern, Types
+
+
+class TypeStep(FirstStep):
+    """A first step for each type. `peaks` are the types' highest intensities."""
+
+    def __init__(
+        self,
+        pattern: PointPattern,
+        types: Types,
+        terms: Terms | None,
+        fixed: Mapping[str, float],
+        steps: Sequence[Any] | None = None,
+    ) -> None:
+        self.types, self.typed = types, TypedPattern.of(pattern, types)
+        super().__init__([self.typed])
+        for name, part in zip(types.names, self.typed.parts, strict=True):
+            require_points(len(part), f"fitting the type {name!r}", 2)
+        self.steps: Sequence[Any] = steps or list[Any](
+            FirstStep([part]) if terms is None else TrendStep.estimate(part, terms)
+            for part in self.typed.parts
+        )
+        own = zip(types.names, self.steps, strict=True)
+        self.peaks = np.array([fixed.get(f"rho[{name}]", each.rho) for name, each in own])
+        self.thinnings: list[Thinning] | None = None
+        if terms is not None:
+            self.label, self.df = "trend for each type", sum(each.df for each in self.steps)
+            self.thinnings = [Thinning(x.trend._at, terms.breaks).over(x.rho) for x in self.steps]
+            self.reweighting = values = np.empty(len(pattern))
+            for code, (step, part) in enumerate(zip(self.steps, self.typed.parts, strict=True)):
+                values[self.typed.codes == code] = step.trend._at(part.points)
+
+    @property
+    def values(self) -> dict[str, float]:
+        """The parameters of the intensities, by name."""
+        return {
+            f"{name}[{label}]": value
+            for label, step, peak in zip(
+                self.types.names, self.steps, self.peaks.tolist(), strict=True
+            )
+            for name, value in (step.coefficients or {"rho": peak}).items()
+        }
+
+    def complete(self, stationary: Any) -> Any:
+        """Thin each type's model to its trend."""
+        own = zip(self.steps, stationary.members, strict=True)
+        return stationary._with_members([step.complete(each) for step, each in own])
+
+    def errors(self, stationary: Any) -> pd.Series:
+        """Return the standard errors of `values`. Each type on its own is a plain DPP."""
+        errors: list[float] = []
+        for step, model in zip(self.steps, stationary.members, strict=True):
+            variance = model.rho * (1 - model.repulsiveness) / self.typed.window.volume
+            errors += step.errors(model).tolist() or [variance**0.5 if variance > 0 else np.nan]
+        return pd.Series(errors, list(self.values))
+
+    @property
+    def notes(self) -> list[str]:
+        """Say how the trends were fitted."""
+        note = (
+            "Each type's trend was fitted first, by the Poisson likelihood, and the rest after it."
+        )
+        return [note] * bool(self.thinnings)

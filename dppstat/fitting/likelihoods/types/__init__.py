@@ -1,0 +1,1 @@
+"""The likelihoods of patterns with several types."""

@@ -1,0 +1,1 @@
+"""Fitting a multitype model, whose types are of one family."""

@@ -1,0 +1,1 @@
+"""DPPs with several types of point."""
