@@ -6,6 +6,7 @@ import cores
 import designs
 import exact
 import fitting
+import gibbs
 import intensity
 import large
 import likelihood
@@ -38,6 +39,8 @@ BENCHMARKS = [
     sets.many_patterns,
     sets.group_tests,
     multitype.several_types,
+    gibbs.gibbs_beside_spatstat,
+    gibbs.gibbs_growth,
     summaries.estimators,
     summaries.growth,
     reading.files,

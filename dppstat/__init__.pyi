@@ -42,6 +42,8 @@ from .models.base import Model
 from .models.derived.maps import Transformation
 from .models.derived.thinned import Thinned
 from .models.derived.transformed import Anisotropic, Transformed
+from .models.gibbs.base import Gibbs, InhomogeneousGibbs
+from .models.gibbs.families import DiggleGratton, HardCore, Strauss, StraussHardCore
 from .models.kernels.custom import KernelDPP, ProjectionDPP, SpectralDPP
 from .models.kernels.inhomogeneous import Bergman, InhomogeneousGaussian
 from .models.kernels.palm import Palm
@@ -87,6 +89,7 @@ __all__ = [
     "CovariateCurve",
     "Curve",
     "DPPWarning",
+    "DiggleGratton",
     "Dirichlet",
     "Displacement",
     "EnvelopeResult",
@@ -95,8 +98,11 @@ __all__ = [
     "FitResult",
     "Gaussian",
     "GeneralizedGamma",
+    "Gibbs",
     "Ginibre",
+    "HardCore",
     "InhomogeneousGaussian",
+    "InhomogeneousGibbs",
     "InputError",
     "IsotropicDPP",
     "KernelDPP",
@@ -126,6 +132,8 @@ __all__ = [
     "SpectralDPP",
     "Sphere",
     "SphericalDPP",
+    "Strauss",
+    "StraussHardCore",
     "Thinned",
     "Transformation",
     "Transformed",

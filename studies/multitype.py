@@ -14,7 +14,7 @@ import dppstat as dpp
 from dppstat.parallel.replicates import replicate
 
 UNIT, CHI_SQUARED = dpp.Box([0, 0], [1, 1]), 3.841
-FITS, LEVELS, POWERS = 200, 200, 100
+FITS, LEVELS, POWERS = 200, 200, 60
 QUIET = {"workers": 1, "progress": False}
 
 

@@ -57,13 +57,38 @@ ratio
 # comes from their simulating with opposite sides joined; [the
 # studies](../docs/studies.md#ratio-tests) have both ways.
 #
-# As in their Figure 8, the data stay inside the envelopes of the Matérn fit. One test covers all
-# three curves.
+# ## The towns: a DPP or a Gibbs process?
+#
+# The classical model of the towns is a Strauss process with a hard core, whose two distances LMR
+# take from earlier work. Its likelihood is on the same scale as a DPP's exact one.
 
 # %%
-test = dpp.envelope_test(towns, matern, ["L", "G", "F"], nsim=NSIM, rng=1)
-test.plot()
-test
+distances = {"radius": 3.5, "core": 0.83}
+strauss = dpp.fit(towns, dpp.StraussHardCore, fixed=distances, rng=1)
+exact = dpp.fit(towns, dpp.Matern, likelihood="exact", fixed={"nu": 2.7})
+dpp.compare(towns, [dpp.Poisson, exact, strauss])[["llf", "aic", "beta", "gamma", "alpha"]].round(2)
+
+# %% [markdown]
+# The Strauss model's likelihood is higher by about 2. But its two distances were chosen from these
+# data too, and once they are counted, AIC cannot tell the models apart.
+#
+# That fit has the towns end at the square's edge. The method `"moments"` lets them go on outside,
+# and comes near LMR's β = 0.13 and γ = 0.48.
+
+# %%
+stationary = dpp.fit(towns, dpp.StraussHardCore, "moments", fixed=distances, rng=1)
+stationary.params.round(3)
+
+# %% [markdown]
+# Here is their Figure 8. One test covers all three curves, and the data stay inside the envelopes
+# of both models. Only the Strauss model has a cusp in L at its radius.
+
+# %%
+_, rows = plt.subplots(2, 1, figsize=(11, 7), layout="constrained")
+models = {"Strauss hard-core": (stationary, strauss.llf), "Matérn": (matern, exact.llf)}
+for row, (name, (fit, llf)) in zip(rows, models.items(), strict=True):
+    test = dpp.envelope_test(towns, fit, ["L", "G", "F"], nsim=NSIM, rng=1)
+    test.plot(row).set_title(f"{name}: log L = {llf:.1f}, p = {test.pvalue:.2f}", loc="left")
 
 # %% [markdown]
 # ## The hamster cells: do they die at random?

@@ -11,7 +11,7 @@ from dppstat.cli.options import flag, option
 from dppstat.cli.running import running
 from dppstat.errors import InputError
 from dppstat.fitting.fit import fit as fit_family
-from dppstat.fitting.fit import fittable_families
+from dppstat.fitting.fit import fittable_families, is_random
 from dppstat.fitting.results.profile import profiled
 from dppstat.fitting.table import METHODS
 from dppstat.io.saving.documents import save
@@ -37,6 +37,7 @@ def table_options() -> dict[str, Any]:
         ]
         for method in METHODS
         for name, field in method.option_fields.items()
+        if field.metadata
     }
     families = f"{', '.join(fittable_families())}, in any case. By default Gaussian."
     return {
@@ -90,10 +91,15 @@ def fit(
     pattern = read.pattern
     if out is not None:
         options.check_output(out, *read.files)
-    result = fit_family(
-        pattern,
+    family, method = (
         options.family_named(shared["family"] or "Gaussian"),
         shared["method"] or "auto",
+    )
+    seeded: dict[str, Any] = {"rng": seed} if is_random(family, method) else {}
+    result = fit_family(
+        pattern,
+        family,
+        method,
         fixed=_parse_fixed(fix),
         rho=float(rho) if is_number(rho) and "," not in rho else rho,
         anisotropic=anisotropic,
@@ -107,11 +113,12 @@ def fit(
         cluster=cluster,
         types=types,
         workers=shared["workers"] if vary and types is None else None,
-        **{name: shared[name] for method in METHODS for name in method.option_fields},
+        **{name: shared[name] for name in table_options() if name not in ("family", "method")},
+        **seeded,
     )
     values = {"source": Path(source).name, "n": result.nobs, **describe_fit(result)}
     sections = [str(result.summary())]
-    if shared["duplicates"] == "jitter":
+    if shared["duplicates"] == "jitter" or seeded:
         values["seed"] = seed
         sections.append(f"(seed {seed})")
     if profile:

@@ -25,8 +25,8 @@ _FALSE_ATTRACTION = 2e-3
 _DISPERSION = 1.3
 
 
-def misfits(step: FirstStep) -> list[str]:
-    """Say in plain words if the data are clustered, or more regular than any DPP."""
+def misfits(step: FirstStep, is_for_a_dpp: bool = True) -> list[str]:
+    """Say in plain words if the data are clustered, or for a DPP, more regular than any."""
     patterns = [each for each in step.patterns if len(each) > 1]
     if not patterns:
         return []
@@ -46,11 +46,14 @@ def misfits(step: FirstStep) -> list[str]:
     chances = np.where(found > 0, gammainc(found / _DISPERSION, expected / _DISPERSION), 1)
     if chances[at := np.argmin(chances)] < _FALSE_ALARM:
         return [
-            f"The pattern is clustered, which no DPP is: about {found[at]:,.0f} pairs of points "
+            f"The pattern is clustered, which no {'DPP' if is_for_a_dpp else 'repulsive process'} "
+            f"is: about {found[at]:,.0f} pairs of points "
             f"are within {r[at]:.3g}, where independent points would have "
             f"{expected[at]:,.0f}. If the intensity varies, describe that with a trend; otherwise "
             "use a cluster process."
         ]
+    if not is_for_a_dpp:
+        return []
     r, found, unit = pairs(_REGULAR_DISTANCES)
     expected = unit * Bessel.most_repulsive(rho=rho, d=d).k_function(r)
     chances = gammaincc(found + 1, expected)

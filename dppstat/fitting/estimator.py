@@ -2,65 +2,25 @@
 
 import dataclasses
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 from dppstat.fitting.criterion import Criterion, Evaluation
 from dppstat.fitting.diagnostics import misfits
+from dppstat.fitting.estimate import Estimate
 from dppstat.fitting.intensity.binned import Bins, SeparableStep
 from dppstat.fitting.intensity.constant import FirstStep
 from dppstat.fitting.intensity.smooth import Smoothing, SmoothStep
 from dppstat.fitting.intensity.terms import Terms
 from dppstat.fitting.intensity.trend import TrendStep
-from dppstat.fitting.method import Method
+from dppstat.fitting.method import Method, WholeMethod
 from dppstat.fitting.search.best_model import Search
 from dppstat.fitting.search.space import STRETCH_NAMES, ParameterSpace
-from dppstat.fitting.table import METHODS
+from dppstat.fitting.table import method_for
 from dppstat.geometry.levels import Levels
 from dppstat.geometry.pattern import PointPattern, require_points
-from dppstat.models.base import Model
 from dppstat.models.capabilities import HasKernel, Searchable
 from dppstat.models.process import PointProcess
 from dppstat.models.stationary.poisson import Poisson
-
-
-class Estimate(NamedTuple):
-    """What an estimator finds: a stationary model, for what the first step leaves of the data."""
-
-    step: FirstStep
-    criterion: Criterion
-    stationary: Model
-    evaluation: Evaluation
-    evaluations: int = 1
-    converged: bool = True
-    search_limits: Mapping[str, str] = {}
-    # Where the model lies in its space, if the standard errors are found there.
-    position: Sequence[float] = ()
-    # The parameters, if some are shared in a way that the model does not show.
-    reported: Mapping[str, float] | None = None
-
-    @property
-    def model(self) -> Model:
-        """The model of the data."""
-        return self.step.complete(self.stationary)
-
-    @property
-    def params(self) -> dict[str, float]:
-        """The parameters that are reported."""
-        if self.reported is not None:
-            return dict(self.reported)
-        params = self.stationary.params
-        if self.step.coefficients:
-            del params["rho"]
-        return {**self.step.coefficients, **params}
-
-    @property
-    def gain(self) -> float:
-        """For a likelihood, the gain over the homogeneous Poisson process."""
-        return self.step.gain + self.evaluation.value
-
-    def refined(self) -> "Estimate":
-        """Return the estimate with its criterion's value as close as it can be had."""
-        return self._replace(evaluation=self.criterion.refined(self.stationary, self.evaluation))
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -85,7 +45,7 @@ class Estimator:
     entry: Method = dataclasses.field(init=False, compare=False)
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "entry", METHODS[self.method])
+        object.__setattr__(self, "entry", method_for(self.method, self.family))
 
     @property
     def fields(self) -> dict[str, Any]:
@@ -96,7 +56,9 @@ class Estimator:
 
     def misfits(self, step: FirstStep) -> list[str]:
         """Say in plain words if no model of the family can suit the data."""
-        return misfits(step) if issubclass(self.family, HasKernel) else []
+        if issubclass(self.family, HasKernel):
+            return misfits(step)
+        return self.entry.misfits(step)
 
     @property
     def is_poisson(self) -> bool:
@@ -110,7 +72,7 @@ class Estimator:
 
     def sampler(self, patterns: Sequence[PointPattern]) -> str:
         """Name the method by which simulations of a fit to these patterns are drawn."""
-        return self.entry.sampler(self.options, self.family, patterns)
+        return self.entry.sampler(self.options, self.family, patterns, self.terms is not None)
 
     @property
     def free(self) -> list[str]:
@@ -152,6 +114,9 @@ class Estimator:
         """Fit independent patterns."""
         task = f"fitting the {self.family.__name__} family"
         require_points(sum(map(len, patterns)), task, self.fewest_points)
+        if isinstance(self.entry, WholeMethod):
+            options = self.entry.Options(**self.options)
+            return self.entry.estimate(patterns, self.family, self.fixed, self.terms, options)
         step = self.first_step(patterns)
         found = self.second_step(step, self.criterion(step))
         if (finer := found.criterion.suited_to(found.stationary)) is found.criterion:

@@ -17,13 +17,13 @@ from dppstat.fitting.intensity.smooth import Smoothing
 from dppstat.fitting.intensity.terms import Covariates, Terms
 from dppstat.fitting.likelihoods.base import Likelihood
 from dppstat.fitting.loglik import warn_if_inexact
-from dppstat.fitting.method import Method
+from dppstat.fitting.method import Method, WholeMethod
 from dppstat.fitting.results.fit_result import FitResult
 from dppstat.fitting.search.space import STRETCH_NAMES
 from dppstat.fitting.sets.estimator import SetEstimator
 from dppstat.fitting.sets.intensity import window_around
 from dppstat.fitting.sets.result import SetFitResult
-from dppstat.fitting.table import METHODS
+from dppstat.fitting.table import METHODS, method_for
 from dppstat.fitting.types.estimator import TypeEstimator
 from dppstat.fitting.types.result import MultitypeFitResult
 from dppstat.geometry.pattern import PointPattern, as_replicates
@@ -81,14 +81,23 @@ def fit(
       w(t) = exp(1/(t² − 1)) for |t| < 1 (Lavancier, Poinas and Waagepetersen 2021). The option
       ``epsilon`` is 0.01 by default.
 
+    A `Gibbs` family takes three methods, which are not searches of that kind. For each, the core is
+    n/(n + 1) times the least distance, and the radius has the highest profile pseudolikelihood.
+
+    - "mle" solves the likelihood equations by simulation (Geyer 1999). The option ``rng`` seeds it.
+    - "moments" solves them for a stationary process that goes on outside the window.
+    - "pseudolikelihood" maximises Σ log λ(xᵢ) − ∫ λ (Besag 1977), with the `correction` "border"
+      or "none". `rmin` and `rmax` bound the radius.
+
     Parameters
     ----------
     pattern : PointPattern, PatternSet or list of PointPattern
         Several are independent, in any windows, and of one process unless its parameters `vary`.
     family : type
-        `Poisson`, `Ginibre`, a family such as `Gaussian`, or your subclass of `IsotropicDPP`.
-    method : {"auto", "mle", "contrast", "composite", "palm", "adaptive"}
-        "auto" is "mle", or "contrast" for a DPP with a trend.
+        `Poisson`, `Ginibre`, a family such as `Gaussian` or `Strauss`, or your subclass of
+        `IsotropicDPP` or `Gibbs`.
+    method : str, default "auto"
+        One of those above. "auto" is "mle", or "contrast" for a DPP with a trend.
     likelihood : {"auto", "periodic", "exact", "convolution", "edge-corrected", "local"}
         See `loglik`. "auto" is "periodic" on a box that is at least six mean spacings across and
         holds up to 20,000 points. On other windows, and with a trend, it is "exact". The result
@@ -139,7 +148,7 @@ def fit(
         parameter for all the types or, as ``alpha[on]``, for one. ``vary={"alpha": "shared"}``
         gives all of them one value. Each type has its own coefficients in a trend.
     **options
-        ``epsilon``, and those of any further method in the table of estimators.
+        ``epsilon``, ``rng``, and those of any further method in the table of estimators.
 
     Returns
     -------
@@ -182,16 +191,22 @@ def fit(
         "neighbours": neighbours,
     }
     options |= {"statistic": statistic, "rmin": rmin, "rmax": rmax, "q": q, "p": p}
-    options = _given_options(entry, **options, correction=correction, bandwidth=bandwidth)
+    options = _given_options(entry, family, **options, correction=correction, bandwidth=bandwidth)
 
     spell = partial(argument, "fit")
     by_likelihood = _methods_that(lambda each: each.is_likelihood)
-    with_trend = _methods_that(lambda each: each.takes_trend(family))
-    in_two_steps = _methods_that(lambda each: each.takes_trend(family) and not each.is_likelihood)
+    is_two_step = not isinstance(entry, WholeMethod)
+    with_trend = _methods_that(lambda each: each.supports(family) and each.takes_trend(family))
+    in_two_steps = _methods_that(
+        lambda each: each.supports(family) and each.takes_trend(family) and not each.is_likelihood
+    )
     varies, is_varying = spell("trend" if has_trend else "separable"), has_trend or is_separable
     can_stretch = issubclass(family, IsotropicDPP) and patterns[0].window.d == 2
     over_a_set = f"a set with {spell('vary')}, {spell('cluster')} or a trend"
     conflicts = {
+        f"the {family.__name__} family takes one formula as its trend, and no types or "
+        "vary": not is_two_step
+        and (is_set or is_typed or is_separable or image is not None or rho == "joint"),
         f"{spell('rho', 'joint')} needs {by_likelihood}": rho == "joint"
         and not entry.is_likelihood,
         f"{spell('anisotropic', True)} needs {by_likelihood}": anisotropic
@@ -216,8 +231,8 @@ def fit(
         f"{spell('types')} needs isotropy, and a counted intensity or a formula": is_typed
         and (anisotropic or is_separable or image is not None or rho == "joint"),
         f"workers needs {over_a_set}": workers is not None and not is_set,
-        f"{varies} estimates the intensity, so rho cannot be fixed or joint": is_varying
-        and ("rho" in held or rho == "joint"),
+        f"{varies} estimates the intensity, so {family._height_name} cannot be fixed or "
+        "joint": is_varying and (family._height_name in held or rho == "joint"),
         f"a {family.__name__} model with a trend needs {with_trend}": has_trend
         and not entry.takes_trend(family),
     }
@@ -252,6 +267,13 @@ def fit(
     estimator = SetEstimator.over(estimator, table, vary, cluster)
     shared_out = dataclasses.replace(estimator, workers=-1 if workers is None else workers)
     return fit_with(estimator, patterns, partial(SetFitResult, table=table), shared_out)
+
+
+def is_random(family: Any, method: str = "auto") -> bool:
+    """Tell whether a fit simulates, and so takes a seed."""
+    is_family = isinstance(family, type) and issubclass(family, PointProcess)
+    able = (x for x in METHODS if is_family and x.supports(family) and method in ("auto", x.name))
+    return "rng" in getattr(next(able, None), "option_fields", ())
 
 
 def fittable_families() -> list[str]:
@@ -294,29 +316,31 @@ def _method_for(name: str, family: type[PointProcess], has_trend: bool, is_smoot
     if name == "auto":
         usual = (each for each in able if not (is_smooth and each.is_likelihood))
         return next((each for each in usual if each.is_default(family, has_trend)), able[0])
-    if METHODS[name] not in able:
+    if (entry := method_for(name, family)) not in able:
         raise InputError(
             f"The method {name!r} cannot fit the {family.__name__} family. Use "
             f"{_methods_that(able.__contains__)}."
         )
-    return METHODS[name]
+    return entry
 
 
 def _methods_that(suits: Callable[[Method], bool]) -> str:
     names = [argument("fit", "method", each.name) for each in METHODS if suits(each)]
-    return " or ".join(names) or "a method that is not offered"
+    return " or ".join(dict.fromkeys(names)) or "a method that is not offered"
 
 
-def _given_options(method: Method, **arguments: Any) -> dict[str, Any]:
+def _given_options(method: Method, family: type[PointProcess], **arguments: Any) -> dict[str, Any]:
     """Return the options that were given, all of which must be the method's."""
     for name in arguments.keys() - {name for each in METHODS for name in each.option_fields}:
         raise TypeError(f"fit() got an unexpected keyword argument {name!r}")
     options = {name: value for name, value in arguments.items() if value is not None}
     if foreign := [each for each in options if each not in method.option_fields]:
         name = foreign[0]
+        able = [each for each in METHODS if name in each.option_fields and each.supports(family)]
+        remedy = f", or use {_methods_that(able.__contains__)}" if able else ""
         raise InputError(
-            f"{name} = {options[name]!r} cannot apply to the method {method.name!r}. Leave it out, "
-            f"or use {_methods_that(lambda each: name in each.option_fields)}."
+            f"{name} = {options[name]!r} cannot apply to the method {method.name!r}. Leave it "
+            f"out{remedy}."
         )
     return options
 
@@ -355,7 +379,7 @@ def _held_values(
     if not any(method.supports(family) for method in METHODS):
         raise InputError(
             f"{family.__name__} cannot be fitted. {', '.join(fittable_families())} can, and so "
-            "can your own subclass of IsotropicDPP."
+            "can your own subclass of IsotropicDPP or Gibbs."
         )
     if fixed is not None and not isinstance(fixed, Mapping):
         raise InputError(f"fixed = {fixed!r} must map names to values, as in {{'nu': 1}}.")

@@ -3,8 +3,9 @@
 import math
 from collections.abc import Sequence
 
-from dppstat._arguments import check_choice
+from dppstat._arguments import as_generator, check_choice
 from dppstat._memory import explaining_memory
+from dppstat._types import Seed
 from dppstat._warnings import each_warning_once, warn
 from dppstat.errors import InputError
 from dppstat.fitting.criterion import Evaluation
@@ -26,6 +27,7 @@ def loglik(
     *,
     likelihood: str = "auto",
     neighbours: int | None = None,
+    rng: Seed = None,
 ) -> float:
     """Return the log density of a pattern against the Poisson process of intensity 1.
 
@@ -54,6 +56,9 @@ def loglik(
         The same as `method`, under the name that `fit` has for it.
     neighbours : int, default 32
         For "local": on about how many others each point is conditioned (Vecchia 1988).
+    rng : int, numpy.random.Generator or None
+        For a `Gibbs` model, whose normalising constant is found by simulation, to about 0.07 for up
+        to 300 points. Its value is on the same scale as the "exact" one of a DPP.
 
     Returns
     -------
@@ -88,10 +93,12 @@ def loglik(
     families, total = [type(each._root) for each in models], 0.0
     pulled = [pulled_back(own, each, None) for own, each in zip(models, patterns, strict=True)]
     has_trend = any(each.thinning is not None for each in pulled)
+    stream = None if rng is None else as_generator(rng)
     mapped = [each.pattern for each in pulled]
     form = chosen.pop() if chosen else default_form(mapped, set(families), has_trend)
     for family, (stationary, each, thinning, change) in zip(families, pulled, strict=True):
-        criterion = likelihood_of([each], family, form, neighbours, thinning).suited_to(stationary)
+        criterion = likelihood_of([each], family, form, neighbours, thinning, stream)
+        criterion = criterion.suited_to(stationary)
         evaluation = criterion.refined(stationary, criterion(stationary))
         warn_if_inexact(model, criterion, evaluation)
         total += criterion.baseline + evaluation.value + change

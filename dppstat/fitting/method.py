@@ -6,7 +6,10 @@ from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
 from dppstat.fitting.criterion import Criterion
+from dppstat.fitting.estimate import Estimate
 from dppstat.fitting.intensity.constant import FirstStep
+from dppstat.fitting.intensity.terms import Terms
+from dppstat.fitting.intensity.trend import TrendStep
 from dppstat.geometry.pattern import PointPattern
 from dppstat.models.capabilities import Searchable
 from dppstat.models.process import PointProcess
@@ -41,6 +44,10 @@ class Method(ABC):
     is_contrast = False
     # Whether `criterion` takes a first step by type, and then scores multitype models.
     takes_types = False
+    # What stands over a summary.
+    heading = "DPP Fit Results"
+    # What holds a trend that this method has fitted.
+    trend_step: type[TrendStep] = TrendStep
 
     @abstractmethod
     def criterion(self, step: FirstStep, family: Family, options: Any) -> Criterion:
@@ -72,8 +79,16 @@ class Method(ABC):
         """Return the defaults that depend on the data, and must stay the same in every refit."""
         return {}
 
+    def misfits(self, step: FirstStep) -> list[str]:
+        """Say in plain words if data suit none of this method's models, when those are no DPPs."""
+        return []
+
     def sampler(
-        self, options: Mapping[str, Any], family: Family, patterns: Sequence[PointPattern]
+        self,
+        options: Mapping[str, Any],
+        family: Family,
+        patterns: Sequence[PointPattern],
+        has_trend: bool,
     ) -> str:
         """Name the method by which the simulations of a fit are drawn."""
         return "auto"
@@ -96,3 +111,18 @@ class Method(ABC):
     def option_fields(self) -> dict[str, dataclasses.Field[Any]]:
         """The fields of `Options`, by name."""
         return {field.name: field for field in dataclasses.fields(self.Options)}
+
+
+class WholeMethod(Method):
+    """An estimator that finds the trend and the interaction at once, by a search of its own."""
+
+    @abstractmethod
+    def estimate(
+        self,
+        patterns: Sequence[PointPattern],
+        family: Any,
+        fixed: Mapping[str, float],
+        terms: Terms | None,
+        options: Any,
+    ) -> Estimate:
+        """Fit independent patterns; a trend's `terms` come with just one."""

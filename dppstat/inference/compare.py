@@ -6,9 +6,10 @@ from typing import Any
 import pandas as pd
 
 from dppstat._remedies import argument
+from dppstat._types import Seed
 from dppstat._warnings import each_warning_once
 from dppstat.errors import InputError
-from dppstat.fitting.fit import fit
+from dppstat.fitting.fit import fit, is_random
 from dppstat.fitting.intensity.terms import Covariates
 from dppstat.fitting.likelihoods.table import default_form, forms_of
 from dppstat.fitting.results.fit_result import FitResult
@@ -29,6 +30,7 @@ def compare(
     covariates: Covariates | None = None,
     vary: Mapping[str, Hashable | None] | None = None,
     types: Hashable | None = None,
+    rng: Seed = None,
 ) -> pd.DataFrame:
     """Fit several families by maximum likelihood, and rank them by AIC = 2k − 2 log L.
 
@@ -43,14 +45,17 @@ def compare(
         other data, by another method or by different likelihoods are an error.
     likelihood : str, default "auto"
         The form of the likelihood with which the families are fitted, as for `fit`. "auto" is that
-        of the finished fits, or else one that all the families have: with `Ginibre` or a trend,
-        "exact".
+        of the finished fits, or else one that all the families have: with `Ginibre`, a `Gibbs`
+        family or a trend, "exact".
     trend, covariates : optional
         As for `fit`. Each family is fitted with this trend. To compare trends, give the fits.
     vary : mapping, optional
         As for `fit`. Each family takes those of its entries that name parameters which it has.
     types : str, optional
         As for `fit`.
+    rng : int, numpy.random.Generator or None
+        The seed of the families that are fitted by simulation, as `Gibbs` ones are. Their radius
+        and core count as parameters, for which AIC is only a guide.
 
     Returns
     -------
@@ -91,11 +96,21 @@ def compare(
     for name in vary if isinstance(vary, Mapping) else ():
         if fitted and not any(name in _own(vary, each) for each in fitted):
             raise InputError(f"None of the families has a parameter {name!r} to vary.")
+    if rng is not None and not any(map(is_random, fitted)):
+        raise InputError("rng cannot apply, as none of the families is fitted by simulation.")
     method = "auto" if trend is None else "mle"
     fits = [
         each
         if isinstance(each, FitResult)
-        else fit(pattern, each, method, likelihood=likelihood, vary=_own(vary, each), **options)
+        else fit(
+            pattern,
+            each,
+            method,
+            likelihood=likelihood,
+            vary=_own(vary, each),
+            rng=rng if is_random(each) else None,
+            **options,
+        )
         for each in listed
     ]
     require_comparable(fits, patterns)

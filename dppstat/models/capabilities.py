@@ -342,6 +342,13 @@ class HasConditionalIntensity(PointProcess):
     def _papangelou(self, places: Floats, points: Floats, window: Window) -> Floats:
         """Return the intensity of a further point at each place, given the points in a window."""
 
+    def _papangelou_at_points(self, points: Floats, window: Window) -> Floats:
+        """Return the same at each of the points, given the others."""
+        rows = range(len(points))
+        return np.array(
+            [self._papangelou(points[[i]], np.delete(points, i, 0), window)[0] for i in rows]
+        )
+
 
 class HasExistenceBound(HasMoments):
     """A repulsion whose scale and whose intensity limit each other."""

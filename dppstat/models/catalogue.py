@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from dppstat._registry import Registry
+from dppstat.models.gibbs import families as gibbs
 from dppstat.models.kernels.inhomogeneous import Bergman, InhomogeneousGaussian
 from dppstat.models.kernels.spherical import Multiquadric, SphericalDPP
 from dppstat.models.process import PointProcess
@@ -27,5 +28,6 @@ _BUILT_IN: tuple[type[PointProcess], ...] = (
     *(Poisson, families.Gaussian, families.Matern, families.Cauchy, families.PowerExponential),
     *(families.GeneralizedGamma, families.Bessel, families.Circular, Ginibre),
     *(L1Exponential, Dirichlet, InhomogeneousGaussian, Bergman, Multiquadric, SphericalDPP),
+    *(gibbs.HardCore, gibbs.Strauss, gibbs.StraussHardCore, gibbs.DiggleGratton),
 )
 FAMILIES = Registry("family", map(Family, _BUILT_IN))

@@ -60,6 +60,8 @@ class PointProcess(_Frozen, ABC):
     d: int = 2
 
     _max_dimension = MAX_DIMENSION
+    # The parameter that sets how many points there are, and that a trend takes the place of.
+    _height_name = "rho"
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "d", self._as_dimension(self.d))
@@ -101,6 +103,11 @@ class PointProcess(_Frozen, ABC):
         if not params.keys() <= set(self._parameter_names()):
             raise self._lacking("A likelihood or a function of distance")
         return dataclasses.replace(self, **params)
+
+    @property
+    def _limits(self) -> dict[str, tuple[float, float]]:
+        """The range of each parameter whose range does not depend on the others."""
+        return {}
 
     def _domain(self) -> Window | None:
         """Return the window outside which the process is not defined, if there is one."""

@@ -115,6 +115,8 @@ def reserve(count: float, is_complex: bool = False, remedy: str = FEWER_POINTS) 
 
 def notes_on_sampler(info: dict[str, Any]) -> list[str]:
     """Say so if simulations are approximate."""
+    if "warning" in info:
+        return [info["warning"]]
     if lost := info.get("repulsion_error"):
         return [
             f"The window is simulated in {info['parts']} stretches, which loses about "

@@ -57,6 +57,10 @@ def simulate(
 
         Any name that `info` reports as its ``method`` asks for that sampler.
 
+        A `Gibbs` model is simulated on the window itself: by "perfect" sampling where that ends
+        soon, and else by a "chain", which warns if it has not converged. For it, "border" gives the
+        stationary process as seen through the window.
+
         "parts" simulates the distant parts of a polygon apart, and cuts a thin, winding one into
         stretches; ``repulsion_error`` in `info` is the share of the repulsion lost at the cuts.
         "auto" does so once the box around the window holds 10,000 points, and "exact" without cuts.

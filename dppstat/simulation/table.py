@@ -19,6 +19,7 @@ from dppstat.simulation.samplers import (
     ball,
     derived,
     gaussian,
+    gibbs,
     independent,
     local,
     multitype,
@@ -45,6 +46,7 @@ SAMPLERS = Registry[Sampler](
         *sphere.SAMPLERS,
         *ball.SAMPLERS,
         *numerical.SAMPLERS,
+        *gibbs.SAMPLERS,
     ],
 )
 
@@ -69,6 +71,8 @@ def plan_for(
     if isinstance(plan, Sampler):
         return plan.plan(request)
     warn_of_remainder(plan.info)
+    if "warning" in plan.info:
+        warn(plan.info["warning"])
     return plan
 
 

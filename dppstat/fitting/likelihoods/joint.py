@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
-from dppstat.fitting.criterion import Evaluation
+from dppstat.fitting.criterion import Criterion, Evaluation
 from dppstat.fitting.likelihoods.base import Likelihood
 from dppstat.models.base import Model
 from dppstat.parallel.replicates import map_on_workers
@@ -48,6 +48,8 @@ class JointLikelihood(Likelihood):
 
     def refined(self, model: Model, found: Evaluation) -> Evaluation:
         """Evaluate it again, as closely as each part can."""
+        if all(type(part).refined is Criterion.refined for part in self.parts):
+            return found
         return self.total(self.each(_refine, self._pairs(model)))
 
     def each(self, function: Callable[[Any], Value], items: Sequence[Any]) -> list[Value]:

@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 from dppstat._arguments import check_choice
 from dppstat._registry import Registry
 from dppstat._remedies import argument
+from dppstat._types import Seed
 from dppstat.errors import InputError
 from dppstat.fitting.intensity.by_type import TypeStep
 from dppstat.fitting.intensity.constant import FirstStep
@@ -18,6 +19,7 @@ from dppstat.fitting.likelihoods.exact import EdgeCorrectedLikelihood, ExactLike
 from dppstat.fitting.likelihoods.ginibre import GinibreLikelihood
 from dppstat.fitting.likelihoods.joint import JointLikelihood
 from dppstat.fitting.likelihoods.local import local_likelihood
+from dppstat.fitting.likelihoods.path import PathLikelihood
 from dppstat.fitting.likelihoods.periodic import PeriodicLikelihood, is_narrow, meets_across_the_box
 from dppstat.fitting.likelihoods.types.exact import TypedExactLikelihood, TypedPoissonLikelihood
 from dppstat.fitting.likelihoods.types.periodic import TypedPeriodicLikelihood
@@ -25,6 +27,7 @@ from dppstat.fitting.likelihoods.with_trend import TrendLikelihood
 from dppstat.fitting.method import Family, Method, Rows, option
 from dppstat.geometry.pattern import PointPattern
 from dppstat.geometry.quadrature import MAX_QUADRATURE_DIMENSION
+from dppstat.models.gibbs.base import Gibbs
 from dppstat.models.multitype.model import Multitype
 from dppstat.models.stationary.ginibre import Ginibre
 from dppstat.models.stationary.isotropic import IsotropicDPP
@@ -42,8 +45,9 @@ class Form:
 
     It `takes` families of some capability, and `build` gives it for one pattern. "auto" is the
     first form that `suits` the data, and `notes` are its caveats. One that `is_local` is built with
-    a number of neighbours, and one that `is_thinned` with a retention that varies. A fit to more
-    than `most_for_spectral` points is simulated by the local sampler.
+    a number of neighbours, and one that `is_thinned` with a retention that varies. One that
+    `is_random` is built with a seed. A fit to more than `most_for_spectral` points is simulated by
+    the local sampler.
     """
 
     name: str
@@ -54,6 +58,7 @@ class Form:
     is_local: bool = False
     is_thinned: bool = False
     most_for_spectral: float = math.inf
+    is_random: bool = False
 
 
 def _has_exact(patterns: Patterns) -> bool:
@@ -121,6 +126,7 @@ FORMS = Registry[Form](
         Form("local", _STATIONARY, local_likelihood, notes=_on_local, **_LOCAL),
         Form("periodic", Multitype, TypedPeriodicLikelihood, _periodic_suits_types),
         Form("exact", Multitype, TypedExactLikelihood, is_thinned=True),
+        Form("exact", Gibbs, PathLikelihood, is_random=True),
         Form("exact", Ginibre, GinibreLikelihood, is_thinned=True),
     ],
 )
@@ -149,12 +155,17 @@ def likelihood_of(
     name: str,
     neighbours: int | None,
     thinning: Any = None,
+    rng: Seed = None,
 ) -> Likelihood:
     """Return a family's likelihood of independent patterns, in the form of this name."""
     form = _checked_form(patterns, family, name, neighbours, thinning is not None)
     if issubclass(family, Poisson):  # Every form is exact for it, and its closed form serves.
         form = Form(name, Poisson, PatternLikelihood, is_thinned=True)
-    extras = [neighbours] * form.is_local + [thinning] * form.is_thinned
+    if rng is not None and not form.is_random:
+        raise InputError(
+            f"rng cannot apply to a {family.__name__} model's likelihood. Leave it out."
+        )
+    extras = [neighbours] * form.is_local + [thinning] * form.is_thinned + [rng] * form.is_random
     parts = [form.build(each, *extras) for each in patterns]
     return parts[0] if len(parts) == 1 else JointLikelihood(parts)
 
@@ -167,7 +178,7 @@ def _checked_form(
     if not forms or patterns[0].window._is_sphere:
         raise InputError(
             f"There is no likelihood for a {family.__name__} model on {patterns[0].window!r}. "
-            "Poisson, Ginibre and the stationary families have one, on flat windows."
+            "Poisson, Ginibre, the stationary and the Gibbs families have one, on flat windows."
         )
     if (form := forms.get(name)) is None:
         raise InputError(
@@ -228,7 +239,9 @@ class MaximumLikelihood(Method):
         needs_thinning = has_trend and not issubclass(family, Poisson)
         return {"likelihood": default_form(patterns, [family], needs_thinning)}
 
-    def sampler(self, options: Mapping[str, Any], family: Family, patterns: Patterns) -> str:
+    def sampler(
+        self, options: Mapping[str, Any], family: Family, patterns: Patterns, has_trend: bool
+    ) -> str:
         form = FORMS[options["likelihood"]]
         is_slow = max(map(len, patterns)) > form.most_for_spectral
         return "local" if is_slow and (form.is_local or not issubclass(family, Poisson)) else "auto"

@@ -76,11 +76,12 @@ def conditional_at(model: Model, pattern: PointPattern, places: Floats) -> Float
 
 def conditional_at_points(model: Model, pattern: PointPattern) -> Floats:
     """Return the conditional intensity at each point, given all the others."""
-    if not isinstance(model, HasConditionalIntensity):
-        if model._is_poisson or not len(pattern):
-            return model._intensity(pattern.points)
-        if _is_for_tiles(model):
-            return model._intensity(pattern.points) * _ratios(model, pattern, None)
+    if model._is_poisson:
+        return model._intensity(pattern.points)
+    if isinstance(model, HasConditionalIntensity):
+        return model._papangelou_at_points(pattern.points, pattern.window)
+    if len(pattern) and _is_for_tiles(model):
+        return model._intensity(pattern.points) * _ratios(model, pattern, None)
     rows = np.arange(len(pattern))
     steps = with_progress(rows, len(rows), task="Conditioning", unit="point")
     return np.array(

@@ -10,6 +10,7 @@ from dppstat.fitting.residuals.conditional import conditional_at, conditional_at
 from dppstat.geometry.pattern import PointPattern
 from dppstat.geometry.quadrature import window_quadrature
 from dppstat.models.base import Model
+from dppstat.models.capabilities import HasMoments
 from dppstat.models.derived.thinned import Thinned
 
 # The power of λ by which each kind divides the raw residuals, and the kind's name in a plot.
@@ -38,10 +39,11 @@ class Measure(NamedTuple):
         order = 2 if breaks else 4
         cell = order * (window.volume / count) ** (1 / window.d)
         nodes, weights = window_quadrature(window, cell, order, breaks)
-        if power == 1:
+        if power == 1 and isinstance(model, HasMoments):
             taken = weights * (model._intensity(nodes) > 0)
         else:
-            taken = weights * conditional_at(model, pattern, nodes) ** (1 - power)
+            values = conditional_at(model, pattern, nodes)
+            taken = weights * np.where(values > 0, values ** (1 - power), 0)
         added = conditional_at_points(model, pattern) ** -power if power else np.ones(len(points))
         return cls(points, added, nodes, taken)
 

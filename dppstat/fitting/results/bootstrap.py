@@ -11,7 +11,8 @@ import pandas as pd
 
 from dppstat._arguments import as_count, as_probability
 from dppstat.errors import InputError
-from dppstat.fitting.estimator import Estimate, Estimator
+from dppstat.fitting.estimate import Estimate
+from dppstat.fitting.estimator import Estimator
 from dppstat.fitting.results.refitting import converged, on_simulations
 from dppstat.fitting.results.uncertainty import within_limits
 from dppstat.geometry.pattern import PointPattern
@@ -91,7 +92,7 @@ def bootstrap(
     **running: Any,
 ) -> Bootstrap:
     """Refit simulations of a fitted model."""
-    held = {*estimator.fixed, *(["rho"] if estimate.step.label else [])}
+    held = {*estimator.fixed, *([estimate.stationary._height_name] if estimate.step.label else [])}
     params = pd.Series({k: v for k, v in estimate.params.items() if k not in held}, dtype=float)
     if params.empty:
         raise InputError("Every parameter is fixed, so there is nothing to bootstrap.")

@@ -16,7 +16,8 @@ from scipy.special import ndtri
 from dppstat._arguments import as_probability, check_choice
 from dppstat._types import Seed
 from dppstat.errors import InputError
-from dppstat.fitting.estimator import Estimate, Estimator
+from dppstat.fitting.estimate import Estimate
+from dppstat.fitting.estimator import Estimator
 from dppstat.fitting.likelihoods.base import poisson_baseline
 from dppstat.fitting.results.bootstrap import Bootstrap, bootstrap
 from dppstat.fitting.results.profile import Profile, Profiler, profiled
@@ -31,6 +32,8 @@ from dppstat.fitting.results.uncertainty import (
 from dppstat.geometry.pattern import PointPattern
 from dppstat.geometry.polygon import WindowLike
 from dppstat.models.base import Model
+from dppstat.models.capabilities import HasMoments
+from dppstat.models.checks import require_model_on
 from dppstat.parallel.checkpoint import Checkpoint, CheckpointLike
 from dppstat.simulation.simulate import simulate
 from dppstat.summaries.intensity.covariates import Covariate
@@ -85,7 +88,7 @@ class FitResult:
 
     @property
     def method(self) -> str:
-        """The estimator: "mle", "contrast", "composite", "palm" or "adaptive"."""
+        """The estimator: "mle", "contrast", "composite", "palm", and so on."""
         return self._estimator.method
 
     @property
@@ -356,6 +359,7 @@ class FitResult:
         RocCurve(auc=0.614)
         """
         pattern = self._lone_pattern("a ROC curve", "dppstat.roc(pattern, covariate)")
+        require_model_on(self.model, pattern.window, HasMoments)
         nodes, weights = Covariate.of("x", pattern.window).quadrature(pattern.window)
         at_points, at_nodes = map(self.model._intensity, (pattern.points, nodes))
         return roc_of(at_points, at_nodes, weights, is_intensity=True)

@@ -18,7 +18,9 @@ from dppstat._arguments import as_floats, check_choice
 from dppstat._remedies import argument, in_python
 from dppstat._types import Floats
 from dppstat.errors import ExistenceError, InputError
-from dppstat.fitting.estimator import Estimate, Estimator
+from dppstat.fitting.estimate import Estimate
+from dppstat.fitting.estimator import Estimator
+from dppstat.fitting.method import WholeMethod
 from dppstat.fitting.search.best_model import NoLikelihoodError
 from dppstat.models.stationary.poisson import Poisson
 
@@ -105,6 +107,11 @@ class Profiler:
             raise InputError(
                 "A profile needs a likelihood, and this fit is by the method "
                 f"{estimator.method!r}. Use {argument('FitResult', 'bootstrap')}."
+            )
+        if isinstance(estimator.entry, WholeMethod):
+            raise InputError(
+                f"A fit by {estimator.entry.title} has no profile. Use its standard errors, or "
+                f"{argument('FitResult', 'bootstrap')}."
             )
         if not (names := profiled(estimator, estimate)):
             raise InputError(

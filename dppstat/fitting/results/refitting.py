@@ -9,7 +9,7 @@ import numpy as np
 
 from dppstat._warnings import warn
 from dppstat.errors import ExistenceError, InputError
-from dppstat.fitting.estimator import Estimate
+from dppstat.fitting.estimate import Estimate
 from dppstat.fitting.results.like_the_data import Simulator
 from dppstat.geometry.pattern import PointPattern
 from dppstat.models.base import Model

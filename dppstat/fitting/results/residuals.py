@@ -16,13 +16,14 @@ from dppstat._types import Floats, Seed
 from dppstat.errors import InputError
 from dppstat.fitting.estimator import Estimator
 from dppstat.fitting.intensity.trend import LogLinear
-from dppstat.fitting.residuals.conditional import map_of
+from dppstat.fitting.residuals.conditional import conditional_at, map_of
 from dppstat.fitting.residuals.measure import KINDS, Measure
 from dppstat.fitting.results.refitting import on_simulations
 from dppstat.geometry.pattern import PointPattern, require_pattern, require_points
 from dppstat.geometry.quadrature import MAX_QUADRATURE_DIMENSION
 from dppstat.geometry.raster import Raster
 from dppstat.models.base import Model
+from dppstat.models.capabilities import HasMoments
 from dppstat.models.checks import require_model_on
 from dppstat.parallel.checkpoint import Checkpoint, CheckpointLike
 from dppstat.summaries.intensity import smoothing
@@ -266,13 +267,20 @@ class Residuals:
         (2, 2)
         """
         window = self.pattern.window
-        image = map_of(self.model._intensity, window, as_pixels(smoothing.PIXELS, window))
+        # A model without an intensity shows that of a point which has no neighbours.
+        alone = functools.partial(conditional_at, self.model, self.pattern[:0])
+        has_intensity = isinstance(self.model, HasMoments)
+        image = map_of(
+            self.model._intensity if has_intensity else alone,
+            window,
+            as_pixels(smoothing.PIXELS, window),
+        )
         running = {"rng": as_generator(rng), "workers": workers, "progress": progress}
         curves = self._lurking(
             [self._covariate(axis, None) for axis in "xy"], nsim, 0.95, **running
         )
         grid = plotting.grid_of_panels(2, 2)
-        image.plot(grid[0, 0], label="The model's intensity")
+        image.plot(grid[0, 0], label=f"The model's {'intensity' if has_intensity else 'trend'}")
         plotting.draw_outlines(grid[0, 0], window._outlines())
         plotting.draw_points_on_image(grid[0, 0], self.pattern.points)
         self.plot(grid[0, 1])
@@ -286,7 +294,7 @@ class Residuals:
 
     @property
     def _trend(self) -> LogLinear | None:
-        retention = getattr(self.model, "retention", None)
+        retention = getattr(self.model, "retention", getattr(self.model, "trend", None))
         return retention if isinstance(retention, LogLinear) else None
 
     def _covariate(self, given: CovariateLike, name: str | None) -> Covariate:

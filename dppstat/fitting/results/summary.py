@@ -77,7 +77,7 @@ def summarise(fit: Any) -> Summary:
     summary = Summary()
     left, right = ([(f"{name}:", [value]) for name, value in side.items()] for side in _facts(fit))
     summary.add_table_2cols(
-        None, title="DPP Fit Results", gleft=left, gright=right, yname="", xname=[""]
+        None, title=fit._estimator.entry.heading, gleft=left, gright=right, yname="", xname=[""]
     )
     estimates = pd.concat([fit.params, fit.bse, fit.conf_int()], axis=1).loc[fit._listed]
     rows = [

@@ -11,7 +11,8 @@ import numpy as np
 import pandas as pd
 
 from dppstat._remedies import argument
-from dppstat.fitting.estimator import Estimate, Estimator
+from dppstat.fitting.estimate import Estimate
+from dppstat.fitting.estimator import Estimator
 from dppstat.fitting.results.hessian import covariance
 from dppstat.models.capabilities import HasExistenceBound
 
@@ -31,7 +32,7 @@ def limits_of(estimator: Estimator, estimate: Estimate) -> dict[str, tuple[float
     The intensity is taken as known if it is counted, as it is in a profile.
     """
     model, root = estimate.stationary, estimate.stationary._root
-    limits = {}
+    limits = {name: each for name, each in root._limits.items() if name in estimator.free}
     if "rho" in estimator.free and "rho" in estimate.params:
         is_bounded = estimator.is_searched and estimator.searched in ([], ["rho"])
         limits["rho"] = 0.0, root.rho_max if is_bounded else math.inf
@@ -60,6 +61,13 @@ def uncertainty_of(estimator: Estimator, estimate: Estimate, at_boundary: bool) 
     """Return the errors of the intensity, and for a likelihood those of the other parameters."""
     model, step, names = estimate.stationary, estimate.step, estimator.searched
     errors = pd.Series(np.nan, index=list(estimate.params))
+    if estimate.errors is not None:
+        errors.update(estimate.errors)
+        missing = ", ".join(name for name in names if name in errors and math.isnan(errors[name]))
+        note = (
+            f"There is no standard error for {missing}. See {argument('FitResult', 'bootstrap')}."
+        )
+        return Uncertainty(errors, [note] * bool(missing))
     errors.update(step.errors(model))
     if not step.label and "rho" in estimator.free and "rho" not in names:
         volume = sum(each.window.volume for each in step.patterns)
@@ -74,7 +82,8 @@ def uncertainty_of(estimator: Estimator, estimate: Estimate, at_boundary: bool) 
         remedy = " and ".join(
             argument("FitResult", each) for each in methods or ("profile", "bootstrap")
         )
-        note = f"Standard errors and intervals for {', '.join(names)} are left out, as {reason}."
+        listed = ", ".join(name for name in names if name in errors)
+        note = f"Standard errors and intervals for {listed} are left out, as {reason}."
         return Uncertainty(errors, [f"{note} See {remedy}."])
 
     root = model._root

@@ -10,7 +10,8 @@ import pandas as pd
 
 from dppstat._remedies import argument
 from dppstat.errors import InputError
-from dppstat.fitting.estimator import Estimate, Estimator
+from dppstat.fitting.estimate import Estimate
+from dppstat.fitting.estimator import Estimator
 from dppstat.fitting.likelihoods.joint import JointLikelihood
 from dppstat.fitting.likelihoods.table import likelihood_of
 from dppstat.fitting.search.best_model import NoLikelihoodError

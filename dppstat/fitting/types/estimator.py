@@ -8,7 +8,8 @@ from typing import Any
 from dppstat._remedies import argument
 from dppstat.errors import InputError
 from dppstat.fitting.diagnostics import attractions, misfits
-from dppstat.fitting.estimator import Estimate, Estimator
+from dppstat.fitting.estimate import Estimate
+from dppstat.fitting.estimator import Estimator
 from dppstat.fitting.intensity.by_type import TypeStep
 from dppstat.fitting.search.best_model import NoLikelihoodError
 from dppstat.fitting.types.space import TypeSearch, TypeSpace

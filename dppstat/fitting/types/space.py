@@ -26,7 +26,7 @@ from dppstat.numerics.maximise import Maximum
 _SCALES, _COHERENCES, _SHAPES = (0.3, 0.5, 0.7, 0.9), (0.05, 0.4, 0.95), (0.5, 0.93)
 _STEP = 1e-5  # Of the differences. It is well over the noise of a likelihood.
 _LEAST_GAIN, _MOST_ITERATIONS, _PENALTY = 1e-6, 200, 1e3
-_AT_A_FACE = 1e-6
+_AT_A_FACE, _ROUNDING = 1e-6, 1e-12
 
 
 class TypeSpace:
@@ -44,6 +44,7 @@ class TypeSpace:
         own = {name: each for name, each in levels.items() if name != "coherence"}
         intensities = Intensities(step.typed.parts, step.peaks, step.values)
         self._members, self._types = SetSpace(family, own, fixed, intensities, 1.0), step.types
+        self._built: dict[tuple[int, bytes], Any] = {}
         count, self._fixed = len(step.peaks), fixed
         self._levels = levels.get("coherence", Levels.shared(count * (count - 1) // 2))
         self._coherences = self._levels.names("coherence") if "coherence" in levels else []
@@ -72,17 +73,17 @@ class TypeSpace:
         of_coherence, of_spectrum = spectra.eigenvalue_ranges(highest, self._matrix(position))
         return np.append(of_coherence[:-1], 1 - of_spectrum)
 
-    def pulled_in(self, position: Floats, margin: float = -1e-12) -> Floats:
+    def pulled_in(self, position: Floats) -> Floats:
         """Lower the free coherences, or failing that the scales too, until a model exists."""
         for is_lowered in (self._is_coherence, self._is_coherence | self._is_scale):
 
-            def fails(share: float, is_lowered: Any = is_lowered) -> bool:
-                return bool(self.margins(np.where(is_lowered, share, 1) * position).min() < margin)
+            def margin(share: float, is_lowered: Any = is_lowered) -> float:
+                return self.margins(np.where(is_lowered, share, 1) * position).min() + _ROUNDING
 
-            if not fails(1):
+            if margin(1) >= 0:
                 return position
-            if not fails(0):
-                return np.where(is_lowered, spectra.greatest_share(fails), 1) * position
+            if margin(0) >= 0:
+                return np.where(is_lowered, spectra.greatest_share(margin), 1) * position
         return position
 
     def at_search_limit(self, position: Floats) -> dict[str, str]:
@@ -105,7 +106,13 @@ class TypeSpace:
         return found
 
     def _bases(self, position: Floats) -> list[Any]:
-        return [each.model(position[each.axes]) for each in self._members.members]
+        models = []
+        for code, member in enumerate(self._members.members):
+            # Most steps of a search leave most types as they were.
+            if (key := (code, position[member.axes].tobytes())) not in self._built:
+                self._built[key] = member.model(position[member.axes])
+            models.append(self._built[key])
+        return models
 
     def _coherence_values(self, position: Floats) -> list[float]:
         free = iter(np.sqrt(position[self._split :]).tolist())

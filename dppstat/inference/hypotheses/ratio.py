@@ -8,7 +8,8 @@ import numpy as np
 from dppstat._arguments import as_count
 from dppstat._types import Seed
 from dppstat.errors import InputError
-from dppstat.fitting.estimator import Estimate, Estimator
+from dppstat.fitting.estimate import Estimate
+from dppstat.fitting.estimator import Estimator
 from dppstat.fitting.results.fit_result import FitResult
 from dppstat.fitting.results.refitting import converged, on_simulations
 from dppstat.geometry.pattern import PointPattern

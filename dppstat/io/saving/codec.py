@@ -41,6 +41,7 @@ from dppstat.models.derived.maps import LinearMap, SeparableMap
 from dppstat.models.derived.thinned import Thinned
 from dppstat.models.derived.transformed import Anisotropic, Transformed
 from dppstat.models.derived.varying import Varying
+from dppstat.models.gibbs.base import InhomogeneousGibbs
 from dppstat.models.kernels.inhomogeneous import Bergman, InhomogeneousGaussian
 from dppstat.models.kernels.palm import Palm
 from dppstat.models.kernels.spherical import Multiquadric, SphericalDPP
@@ -217,6 +218,7 @@ _KINDS = {
         },
         lambda types, coherence, mark: Multitype(dict(types), coherence, mark=mark),
     ),
+    "inhomogeneous gibbs": _attributes(InhomogeneousGibbs, "base trend"),
     "varying": _attributes(Varying, "family members values d"),
     "model": _Kind(
         PointProcess,

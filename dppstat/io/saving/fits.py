@@ -9,7 +9,8 @@ import pandas as pd
 
 from dppstat.errors import InputError
 from dppstat.fitting.criterion import Evaluation
-from dppstat.fitting.estimator import Estimate, Estimator
+from dppstat.fitting.estimate import Estimate
+from dppstat.fitting.estimator import Estimator
 from dppstat.fitting.intensity.by_type import TypeStep
 from dppstat.fitting.intensity.constant import FirstStep
 from dppstat.fitting.intensity.terms import Covariates, Terms
@@ -117,10 +118,11 @@ def _trend_fields(step: FirstStep) -> dict[str, Any] | None:
     return {"weights": step.trend.weights, **fields}
 
 
-def _trend_step(pattern: PointPattern, terms: Terms, trend: dict[str, Any]) -> TrendStep:
+def _trend_step(pattern: PointPattern, estimator: Estimator, trend: dict[str, Any]) -> TrendStep:
+    terms = cast(Terms, estimator.terms)
     coefficients = {name: trend["coefficients"][name] for name in terms.names}
     intensity = LogLinear(terms, trend["weights"])
-    return TrendStep(pattern, intensity, trend["rho"], coefficients, trend["gain"])
+    return estimator.entry.trend_step(pattern, intensity, trend["rho"], coefficients, trend["gain"])
 
 
 def fit(**fields: Any) -> FitResult:
@@ -139,7 +141,7 @@ def fit(**fields: Any) -> FitResult:
     if estimator.terms is None or trend is None:
         step = estimator.first_step(patterns)
     else:
-        step = _trend_step(patterns[0], estimator.terms, trend)
+        step = _trend_step(patterns[0], estimator, trend)
     return _result(FitResult, estimator, step, **fields)
 
 
@@ -178,7 +180,7 @@ def multitype_fit(*, position: list[float], params: pd.Series, **fields: Any) ->
     pattern, types, terms, steps = fields["patterns"][0], estimator.types, estimator.terms, None
     if terms is not None:
         parts = zip(TypedPattern.of(pattern, types).parts, fields["trend"], strict=True)
-        steps = [_trend_step(part, terms, trend) for part, trend in parts]
+        steps = [_trend_step(part, estimator, trend) for part, trend in parts]
     step = TypeStep(pattern, types, terms, estimator.fixed, steps)
     return _result(MultitypeFitResult, estimator, step, position, params.to_dict(), **fields)
 

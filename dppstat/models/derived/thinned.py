@@ -123,12 +123,14 @@ class Thinned(Derived, Model):
         return self.base._r_function(r)
 
 
-def as_chances(retention: float | Callable[..., ArrayLike], points: Floats) -> Floats:
+def as_chances(
+    retention: float | Callable[..., ArrayLike], points: Floats, name: str = "retention"
+) -> Floats:
     """Return a retention probability at each point."""
-    chances = as_floats("retention", values_at("retention", retention, points))
+    chances = as_floats(name, values_at(name, retention, points))
     if (bad := np.flatnonzero(~((chances >= 0) & (chances <= 1 + 1e-12)))).size:
         raise InputError(
-            f"retention is {chances[bad[0]]:g} at ({format_position(points[bad[0]])}), but "
+            f"{name} is {chances[bad[0]]:g} at ({format_position(points[bad[0]])}), but "
             "must be a probability from 0 to 1. Divide it by its maximum in the window."
         )
     return chances

@@ -302,7 +302,7 @@ class Multitype(HasKFunction):
         identity = np.eye(len(self.labels))
         share = spectra.greatest_share(
             lambda t: (
-                spectra.excess(self._highest, identity + t * (self._matrix - identity)) > 1e-14
+                1e-14 - spectra.excess(self._highest, identity + t * (self._matrix - identity))
             )
         )
         largest = float(np.abs(self.coherences).max())

@@ -8,6 +8,7 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
+import scipy
 
 from dppstat._types import Floats
 
@@ -48,12 +49,10 @@ def excess(spectra: Floats, coherence: Floats) -> float:
     return float(max(-of_coherence[0], of_spectrum[-1] - 1))
 
 
-def greatest_share(fails: Callable[[float], bool]) -> float:
-    """Return the greatest number from 0 to 1 that does not fail, given that 0 does not."""
-    low, high = 0.0, 1.0
-    while high - low > 1e-11:
-        low, high = (low, middle) if fails(middle := (low + high) / 2) else (middle, high)
-    return low
+def greatest_share(margin: Callable[[float], float]) -> float:
+    """Return about the greatest share with a margin of at least 0, which 0 has and 1 has not."""
+    share = float(scipy.optimize.brentq(margin, 0, 1, xtol=1e-12))
+    return next(x for x in (share, share - 1e-11, share - 1e-8, 0.0) if x >= 0 and margin(x) >= 0)
 
 
 class Decomposed:

@@ -1,0 +1,50 @@
+"""What an estimator finds."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from dppstat.fitting.criterion import Criterion, Evaluation
+from dppstat.fitting.intensity.constant import FirstStep
+from dppstat.models.base import Model
+
+
+class Estimate(NamedTuple):
+    """What an estimator finds: a stationary model, for what the first step leaves of the data."""
+
+    step: FirstStep
+    criterion: Criterion
+    stationary: Model
+    evaluation: Evaluation
+    evaluations: int = 1
+    converged: bool = True
+    search_limits: Mapping[str, str] = {}
+    # Where the model lies in its space, if the standard errors are found there.
+    position: Sequence[float] = ()
+    # The parameters, if some are shared in a way that the model does not show.
+    reported: Mapping[str, float] | None = None
+    # The standard errors, if they come with the estimate.
+    errors: Mapping[str, float] | None = None
+
+    @property
+    def model(self) -> Model:
+        """The model of the data."""
+        return self.step.complete(self.stationary)
+
+    @property
+    def params(self) -> dict[str, float]:
+        """The parameters that are reported."""
+        if self.reported is not None:
+            return dict(self.reported)
+        params = self.stationary.params
+        if self.step.coefficients:
+            del params[self.stationary._height_name]
+        return {**self.step.coefficients, **params}
+
+    @property
+    def gain(self) -> float:
+        """For a likelihood, the gain over the homogeneous Poisson process."""
+        return self.step.gain + self.evaluation.value
+
+    def refined(self) -> "Estimate":
+        """Return the estimate with its criterion's value as close as it can be had."""
+        return self._replace(evaluation=self.criterion.refined(self.stationary, self.evaluation))

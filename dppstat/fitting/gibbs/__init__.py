@@ -1,0 +1,1 @@
+"""Fitting processes with a pair interaction."""

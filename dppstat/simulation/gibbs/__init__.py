@@ -1,0 +1,1 @@
+"""Simulating processes with a pair interaction, perfectly or by a Markov chain."""
