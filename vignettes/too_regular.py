@@ -13,8 +13,6 @@
 # Gibbs models for two of them.
 
 # %%
-import warnings
-
 import dppstat as dpp
 
 # %% tags=["parameters"]
@@ -24,14 +22,15 @@ RADII = [0.12, 0.14, 0.16]
 # %% [markdown]
 # ## Amacrine cells
 #
-# These are the "on" cells of a rabbit's retina. A DPP's fit warns that it cannot reach them.
+# These are the "on" cells of a rabbit's retina. The Gaussian DPP is as repulsive as it can be,
+# and still fails.
 
 # %%
 amacrine = dpp.datasets.load("amacrine")
 on = amacrine[amacrine.marks["type"] == "on"]
-with warnings.catch_warnings(record=True, action="always") as caught:
-    dpp.fit(on, dpp.Gaussian)
-print(caught[0].message)
+gaussian = dpp.fit(on, dpp.Gaussian)
+print(gaussian)
+dpp.envelope_test(on, gaussian, ["L", "G", "F"], nsim=NSIM, rng=1)
 
 # %% [markdown]
 # The Diggle-Gratton model's repulsion fades with distance, and without a core it is soft

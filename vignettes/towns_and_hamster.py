@@ -85,7 +85,7 @@ stationary.params.round(3)
 
 # %%
 _, rows = plt.subplots(2, 1, figsize=(11, 7), layout="constrained")
-models = {"Strauss hard-core": (stationary, strauss.llf), "Matérn": (matern, exact.llf)}
+models = {"Strauss hard-core": (stationary, strauss.llf), "Matérn": (exact, exact.llf)}
 for row, (name, (fit, llf)) in zip(rows, models.items(), strict=True):
     test = dpp.envelope_test(towns, fit, ["L", "G", "F"], nsim=NSIM, rng=1)
     test.plot(row).set_title(f"{name}: log L = {llf:.1f}, p = {test.pvalue:.2f}", loc="left")

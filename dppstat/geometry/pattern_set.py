@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import textwrap
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from typing import Any, overload
 
@@ -15,7 +16,7 @@ from dppstat.errors import InputError
 from dppstat.geometry.pattern import PointPattern, SelectionError, require_pattern
 
 _MOST_PANELS = 64  # More cannot be read on one page.
-_COLUMNS_IN_A_TITLE, _NOTES_SHOWN = 2, 5
+_COLUMNS_IN_A_TITLE, _TITLE_WIDTH, _NOTES_SHOWN = 2, 26, 5
 
 
 class PatternSet(Sequence[PointPattern]):
@@ -137,7 +138,8 @@ class PatternSet(Sequence[PointPattern]):
         )
         for number, (pattern, ax) in enumerate(zip(self, grid.flat, strict=False)):
             PointPattern._from_valid(pattern.points, pattern.window, {}).plot(ax)
-            ax.set_title(plotting.as_text(self._label(number)), fontsize="medium")
+            title = textwrap.fill(self._label(number), _TITLE_WIDTH)
+            ax.set_title(plotting.as_text(title), fontsize="medium")
         for ax in grid.flat[len(self) :]:
             ax.set_axis_off()
         return grid

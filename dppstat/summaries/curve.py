@@ -121,14 +121,15 @@ class Curve:
             {"L": 1, "K": self.window.d - self.window._is_sphere}.get(self.name, 0),
         )
         text = f"{self.name}(r) − r" if self._is_less_r else f"{self.name}(r)"
-        if "types" in self.settings:
-            text += ", {} to {}".format(*map(plotting.as_text, self.settings["types"]))
         if self.settings.get("inhomogeneous"):
             text = f"Inhomogeneous {text}"
         if "difference" in self.settings:
             text = f"Difference in {text}"
         ax.set_xlabel(plotting.with_units("Distance r", units))
-        ax.set_ylabel(plotting.with_units(text, units, power))
+        text = plotting.with_units(text, units, power)
+        if "types" in self.settings:
+            text = "{} to {}\n".format(*map(plotting.as_text, self.settings["types"])) + text
+        ax.set_ylabel(text)
 
     def __repr__(self) -> str:
         settings = "".join(

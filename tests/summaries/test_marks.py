@@ -25,7 +25,7 @@ def test_the_three_statistics_match_spatstat():
     )
     own = dpp.g_function(CELLS[CELLS.marks["type"] == "on"], R).values
     assert dpp.g_function(CELLS, R, types=("on", "on")).values == pytest.approx(own)
-    assert connection.plot().get_ylabel() == "p(r), on to off"
+    assert connection.plot().get_ylabel() == "on to off\np(r)"
 
 
 def test_the_amacrine_types_are_independent_and_not_randomly_labelled():
