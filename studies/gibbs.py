@@ -13,7 +13,7 @@ import pandas as pd
 import dppstat as dpp
 from dppstat.parallel.replicates import replicate
 
-RUNS, COVERAGES = 100, 200
+UNIT, RUNS, COVERAGES = dpp.Box([0, 0], [1, 1]), 100, 200
 STRAUSS = dpp.Strauss(beta=180, gamma=0.3, radius=0.05)
 TRUTHS = [
     dpp.Gaussian(rho=100, alpha=0.05),
@@ -22,9 +22,9 @@ TRUTHS = [
 ]
 
 
-def gains(model: dpp.Model, side: float, rng: np.random.Generator) -> float:
+def gains(model: dpp.Model, rng: np.random.Generator) -> float:
     """Return by how much the Strauss fit's AIC is under the Gaussian's."""
-    pattern = dpp.simulate(model, dpp.Box([0, 0], [side, side]), rng=rng)
+    pattern = dpp.simulate(model, UNIT, rng=rng)
     with warnings.catch_warnings(action="ignore", category=dpp.DPPWarning):
         aic = dpp.compare(pattern, [dpp.Gaussian, dpp.Strauss], rng=rng)["aic"]
     return aic["Gaussian"] - aic["Strauss"]
@@ -33,7 +33,7 @@ def gains(model: dpp.Model, side: float, rng: np.random.Generator) -> float:
 def estimates(method: str, rng: np.random.Generator) -> dict[str, float]:
     """Fit a pattern that suits the method, with the radius known."""
     sampler = "auto" if method == "mle" else "border"
-    pattern = dpp.simulate(STRAUSS, dpp.Box([0, 0], [1, 1]), sampler, rng=rng)
+    pattern = dpp.simulate(STRAUSS, UNIT, sampler, rng=rng)
     seed = {} if method == "pseudolikelihood" else {"rng": rng}
     with warnings.catch_warnings(action="ignore", category=dpp.DPPWarning):
         fit = dpp.fit(pattern, dpp.Strauss, method, fixed={"radius": STRAUSS.radius}, **seed)
@@ -50,19 +50,17 @@ def main() -> bool:
         table = pd.DataFrame(replicate(partial(estimates, method), COVERAGES, rng=1, workers=-1))
         print(method, table.agg(["mean", "std"]).round(3), sep="\n", flush=True)
         passed += list(table.filter(like="covers").mean() >= 0.88)
-    for side in (1, 1.7):
-        found = [
-            np.array(replicate(partial(gains, model, side), RUNS, rng=seed, workers=-1))
-            for seed, model in enumerate(TRUTHS)
-        ]
-        # The ratio test's critical value, had the Gaussian model's parameters been known.
-        critical = np.quantile(found[0], 0.95)
-        for model, each in zip(TRUTHS, found, strict=True):
-            print(
-                f"{model}, side {side}: Strauss is chosen by AIC in {np.mean(each > 0):.0%}, "
-                f"and by the test (over {critical:.1f}) in {np.mean(each > critical):.0%}",
-                flush=True,
-            )
+    found = [
+        np.array(replicate(partial(gains, model), RUNS, rng=seed, workers=-1))
+        for seed, model in enumerate(TRUTHS)
+    ]
+    # The ratio test's critical value, had the Gaussian model's parameters been known.
+    critical = np.quantile(found[0], 0.95)
+    for model, each in zip(TRUTHS, found, strict=True):
+        print(
+            f"{model}: Strauss is chosen by AIC in {np.mean(each > 0):.0%}, and by the test "
+            f"(over {critical:.1f}) in {np.mean(each > critical):.0%}"
+        )
     return all(passed)
 
 

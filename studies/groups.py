@@ -33,7 +33,6 @@ DESIGNS = {
     "No difference; 4 small and 8 large patterns": Design(UNEVEN, (0.045, 0.045)),
     "No difference; subjects differ, 3 images each": Design(EVEN, (0.04, 0.04), 3, 0.35),
     "alpha 0.04 and 0.06": Design(EVEN, (0.04, 0.06)),
-    "alpha 0.035 and 0.055; subjects differ, 3 images each": Design(EVEN, (0.035, 0.055), 3, 0.2),
 }
 
 
