@@ -63,6 +63,8 @@ from .models.stationary.families import (
 from .models.stationary.ginibre import Ginibre
 from .models.stationary.isotropic import IsotropicDPP
 from .models.stationary.poisson import Poisson
+from .report.analysis import Analysis
+from .report.pipeline import analyze
 from .simulation.conditional import simulate_conditional
 from .simulation.displacement import Displacement, displacement
 from .simulation.finite import FiniteDPP
@@ -77,6 +79,7 @@ from .summaries.pcf import pcf
 from .summaries.ripley import k_function, l_function, r_function
 
 __all__ = [
+    "Analysis",
     "Anisotropic",
     "Ball",
     "Bergman",
@@ -139,6 +142,7 @@ __all__ = [
     "Transformed",
     "Window",
     "__version__",
+    "analyze",
     "clark_evans_test",
     "compare",
     "contrast_test",

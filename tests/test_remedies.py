@@ -122,7 +122,7 @@ def test_a_commands_own_messages_name_only_its_options():
 )
 def test_a_remedy_exists_in_python_and_in_the_command_that_is_named(function, name):
     takers = [function, *_remedies.ALSO_TAKEN_BY.get((function, name), ())]
-    for each in map(public, takers if function != "analyze" else []):
+    for each in map(public, takers):
         each = dpp.read_points if each is dpp.read_patterns and name != "by" else each
         assert name in (vars(each) if inspect.isclass(each) else inspect.signature(each).parameters)
     for command in OPTIONS:

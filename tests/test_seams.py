@@ -179,7 +179,7 @@ def test_the_commands_lack_no_argument_and_no_family():
     }
     for name, functions in {
         "fit": (dpp.fit, dpp.read_points),
-        "analyze": (dpp.read_points,),
+        "analyze": (dpp.analyze, dpp.read_points),
         "simulate": (dpp.simulate,),
     }.items():
         wanted = {
@@ -195,7 +195,9 @@ def test_the_commands_lack_no_argument_and_no_family():
         and not inspect.isabstract(each)
     ]
     needs_objects = [each for each in concrete if {"base", "window"} & set(each._parameter_names())]
-    assert set(concrete) - {*needs_objects, dpp.Separable} == {each.of for each in FAMILIES}
+    assert set(concrete) - {*needs_objects, dpp.Separable, dpp.Multitype} == {
+        each.of for each in FAMILIES
+    }
 
 
 @pytest.mark.parametrize(
@@ -282,10 +284,14 @@ CONTRACTS = {
         "SphericalModel",
         "KernelDPP",
         "SpectralDPP",
+        "Multitype",
+        "Varying",
+        "PairProcess",
+        "Gibbs",
     ],
     "simulation": ["Projected"],
     "summaries": ["Curve", "KernelIntensity"],
-    "fitting": ["FitResult"],
+    "fitting": ["FitResult", "SetFitResult"],
 }
 
 
@@ -306,7 +312,15 @@ def test_what_one_layer_uses_of_another_is_a_documented_member_of_a_named_contra
                 for name, has_words in members_of(node, text.splitlines()):
                     own.add((layer, name))
                     documented |= {name} if is_contract and has_words else set()
-    of_libraries = {"_exit", "_replace", "_cache", "_cache_file", "_source_stamp", "_index_path"}
+    of_libraries = {
+        "_exit",
+        "_replace",
+        "_asdict",
+        "_cache",
+        "_cache_file",
+        "_source_stamp",
+        "_index_path",
+    }
     assert {name for _, name in used - own} - documented - of_libraries == set()
 
 

@@ -9,6 +9,8 @@
 NSIM, REFITS = 2499, 199
 
 # %%
+import warnings
+
 import dppstat as dpp
 
 neurons = dpp.datasets.load("pyramidal")
@@ -48,10 +50,11 @@ test
 # ## With a model
 #
 # One pattern says little about its repulsion. The one with two neurons cannot be fitted alone, and
-# the table says so.
+# the plot says so.
 
 # %%
-table = dpp.fit_each(neurons, dpp.Gaussian)
+with warnings.catch_warnings(action="ignore", category=dpp.DPPWarning):
+    table = dpp.fit_each(neurons, dpp.Gaussian)
 dpp.forest_plot(table, "relative_alpha", by="group")
 
 # %% [markdown]

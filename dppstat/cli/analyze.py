@@ -1,6 +1,6 @@
 """The command `dppstat analyze`."""
 
-import textwrap
+import dataclasses
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
@@ -8,35 +8,43 @@ from typing import Annotated, Any
 import typer
 
 from dppstat.cli import data, options
-from dppstat.cli.options import option
+from dppstat.cli.options import flag, option
 from dppstat.cli.running import running
 from dppstat.errors import InputError
 from dppstat.geometry.pattern import PointPattern
-from dppstat.io.atomic import write_text
-from dppstat.report.analysis import analyze as run_analysis
+from dppstat.parallel.checkpoint import read_header
+from dppstat.report.pipeline import analyze as run_analysis
 
 EXAMPLES = """\b
 Examples:
   dppstat analyze towns
   dppstat analyze trees.csv --window 0,40,0,40
   dppstat analyze cells.xlsx --window outline.geojson --where type=dividing
-  dppstat analyze japanese_pines --trend 'polynom(x,y,3)'"""
+  dppstat analyze japanese_pines --trend 'polynom(x,y,3)'
+  dppstat analyze amacrine --types type"""
 
 
 def analyze(
     source: options.Source,
     nsim: Annotated[
         int | None,
-        option("N", "Simulations for the envelope: 2499, or 99 for a very large pattern."),
+        option("N", "Simulations for the envelope: from 2499 down to 99, by their cost."),
     ] = None,
     ratio_nsim: Annotated[
         int | None,
         typer.Option(
             min=0,
             metavar="N",
-            help="Simulations for each ratio test: 99, or 0 for a large pattern.",
+            help="Simulations for each ratio test: 99, or 0 where fits are slow.",
         ),
     ] = None,
+    no_trend: Annotated[bool, flag("--no-trend", "Take the intensity as constant.")] = False,
+    types: Annotated[
+        str | None, option("MARK", "Report on each of these types too, and on their dependence.")
+    ] = None,
+    models: Annotated[
+        str, option("WHICH", "'fixed' always fits the same five models, and chooses no trend.")
+    ] = "auto",
     seed: options.Seed = None,
     out: Annotated[
         Path | None, option("FILE", "The HTML report. By default NAME-report.html, here.")
@@ -44,15 +52,21 @@ def analyze(
     as_json: options.Json = False,
     **shared: Any,
 ) -> None:
-    """Fit five models, test them against each other and the data, and write a report."""
+    """Test for a trend and for repulsion, choose and check a model, and write a report."""
     seed = options.seed_or_new(seed, shared["checkpoint"])
-    read = data.load(source, shared, seed)
+    if no_trend and shared["trend"] is not None:
+        raise InputError("--no-trend and --trend contradict each other. Leave one out.")
+    if shared["checkpoint"] is not None and _is_of_the_fixed_list(Path(shared["checkpoint"])):
+        models = "fixed"
+    read = data.load(source, shared, seed, chooses_trend=models == "auto" and not no_trend)
     out, name = out or Path(f"{Path(source).stem}-report.html"), Path(source).name
     job = {
         "nsim": nsim,
         "ratio_nsim": ratio_nsim,
-        "trend": shared["trend"],
+        "trend": False if no_trend else shared["trend"],
         "covariates": read.covariates,
+        **({} if types is None else {"types": types}),
+        **({} if models == "fixed" else {"models": models}),
     }
     run = partial(_analyze_one, job=job, shared=shared, seed=seed, as_json=as_json)
     results: list[tuple[dict[str, Any], InputError | None]] = []
@@ -84,6 +98,11 @@ def analyze(
         raise failure
 
 
+def _is_of_the_fixed_list(checkpoint: Path) -> bool:
+    """Tell whether a job was begun without a choice of models, and so must go on without."""
+    return (header := read_header(checkpoint)) is not None and "models" not in header["job"]
+
+
 def _analyze_one(
     pattern: PointPattern,
     name: str,
@@ -96,16 +115,12 @@ def _analyze_one(
     as_json: bool,
 ) -> tuple[dict[str, Any], InputError | None]:
     """Write a pattern's report; return its results, and any error in writing that."""
-    from dppstat.report.html import render
-
     options.check_output(out, *read.files)
     with running("analyze", shared, out, seed, pattern=pattern, **job) as how:
-        analysis = run_analysis(pattern, name, **job, running=how)
-    failure = options.write_late(partial(write_text, out, render(analysis, read.python)))
+        analysis = run_analysis(pattern, **{"models": "fixed", **job}, **how)
+    analysis = dataclasses.replace(analysis, name=name, _reading=tuple(read.python))
+    failure = options.write_late(partial(analysis.save_report, out))
     if not as_json:
-        typer.echo(f"{analysis.name}: {len(pattern)} points in {pattern.window!r}\n")
-        typer.echo(analysis.formatted_table().to_string() + "\n")
-        for sentence in [analysis.headline, "", *analysis.conclusions(), *pattern.notes]:
-            typer.echo(textwrap.fill(sentence, 90, break_on_hyphens=False))
+        typer.echo(f"{name}: {len(pattern):,} points\n\n{analysis}")
         typer.echo(f"\nReport: {'not written' if failure else out} (seed {analysis.seed})")
     return {**analysis.to_dict(), "report": None if failure else str(out)}, failure

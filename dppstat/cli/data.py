@@ -31,7 +31,7 @@ class Data(NamedTuple):
     python: list[str]
 
 
-def load(source: str, shared: Mapping[str, Any], seed: int) -> Data:
+def load(source: str, shared: Mapping[str, Any], seed: int, chooses_trend: bool = False) -> Data:
     """Read a file, or else the dataset of that name. `shared` has the options by name."""
     reading = {name: shared[name] for name in options.READING if shared[name] is not None}
     where = options.assignments("--where", reading.pop("where", None), "type=dividing")
@@ -48,7 +48,8 @@ def load(source: str, shared: Mapping[str, Any], seed: int) -> Data:
     covariates, systems = None, {each.window.crs for each in as_replicates(pattern, "a command")}
     if grids and len(systems) == 1 and None not in systems:
         filling["crs"] = systems.pop()
-    if shared["trend"] is not None:
+    is_offered = bool(grids or (not is_file and datasets.covariates(source)))
+    if shared["trend"] is not None or (chooses_trend and is_offered):
         covariates = {} if is_file else datasets.covariates(source)
         listed = [f"**dpp.datasets.covariates({source!r})"] * bool(covariates)
         listed += [

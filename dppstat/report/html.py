@@ -3,34 +3,41 @@
 import base64
 import io
 import platform
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import partial
 from importlib.metadata import version
+from typing import Any
 
 import jinja2
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from dppstat._version import __version__
+from dppstat.fitting.intensity.trend import TrendStep
 from dppstat.inference.envelopes.result import EnvelopeResult
-from dppstat.report.analysis import Analysis
-from dppstat.report.script import script
-from dppstat.report.selection import family_of
+from dppstat.models.capabilities import HasMoments
+from dppstat.report import wording
+from dppstat.report.selection import short_range
+from dppstat.summaries.pcf import pcf
+
+_MOST_POINTS_FOR_RESIDUALS = 3000  # Their map takes about as long as the rest of the analysis.
 
 
-def render(analysis: Analysis, reading: Sequence[str]) -> str:
-    """Return the page. Everything that it shows is escaped, and its pictures are embedded."""
+def render(analysis: Any) -> str:
+    """Return an `Analysis` as a page, with its text escaped and its pictures embedded."""
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("dppstat.report", ""),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
     )
-    pattern, selection = analysis.chosen.pattern, analysis.selection
+    pattern, chosen, selection = analysis.pattern, analysis.chosen, analysis._selection
     # The models ignore marks, so the data are drawn as the simulation is.
     unmarked = type(pattern)(pattern.points, pattern.window)
     width, height = pattern.window.sides[:2] if pattern.window.d > 1 else (1, 0)
     map_size = (4.2, 0.6 + 3.5 * min(max(height / width, 0.2), 1.4))
+    has_map = pattern.window.d == 2 and len(pattern) <= _MOST_POINTS_FOR_RESIDUALS
     versions = {"dppstat": __version__} | {
         name: version(name) for name in ("numpy", "scipy", "numba")
     }
@@ -38,25 +45,56 @@ def render(analysis: Analysis, reading: Sequence[str]) -> str:
     return environment.get_template("report.html").render(
         analysis=analysis,
         pattern=pattern,
-        table=analysis.formatted_table(),
+        table=analysis._table,
+        chosen_name=wording.name_of(chosen),
+        simulated=len(analysis._check.simulation),
         data_picture=_picture(unmarked.plot, map_size),
-        simulation_picture=_picture(analysis.simulation.plot, map_size),
+        simulation_picture=_picture(analysis._check.simulation.plot, map_size),
+        g_picture=_picture(partial(_draw_g, chosen), (4.2, 3.4)),
+        residual_picture=has_map and _picture(chosen.residuals().plot, (4.2, 3.4)),
         envelope_pictures={
             name: _picture(
                 partial(_draw_part, analysis.test[name]), (7.0, 3.4) if name == "L" else (4.2, 3.4)
             )
             for name in analysis.test.statistics
         },
-        likelihood=next(
-            each.likelihood for each in selection.fits if not each._estimator.is_poisson
-        ),
+        likelihood=wording.likelihood_of(selection),
         ratio_pictures={
-            f"{family_of(null)} against {family_of(other)}": _picture(test.plot, (4.2, 3.0))
+            f"{wording.name_of(null)} against {wording.name_of(other)}": _picture(
+                test.plot, (4.2, 3.0)
+            )
             for null, other, test in selection.tests
         },
+        methods=wording.methods_paragraph(analysis._screening, selection, analysis._check),
         versions=versions,
-        script=script(analysis, reading),
+        script=_script(analysis),
     )
+
+
+def _script(analysis: Any) -> str:
+    """Return a program with the same results."""
+    given = {**analysis._arguments, "rng": analysis.seed}
+    listed = (f"{name}={name if name == 'covariates' else repr(x)}" for name, x in given.items())
+    return "\n".join(
+        [
+            "import dppstat as dpp\n",
+            *analysis._reading,
+            f"result = dpp.analyze(X, {', '.join(listed)})",
+            "fit, test = result.chosen, result.test",
+            "print(result, fit.summary(), test, sep='\\n')",
+        ]
+    )
+
+
+def _draw_g(chosen: Any, ax: Axes) -> None:
+    """Draw the data's pair correlation, and the model's if that has a closed form."""
+    pattern = chosen.pattern
+    r = np.linspace(0, min(short_range(pattern), pattern.window._width / 4), 101)[4:]
+    intensity = None
+    if (terms := chosen._estimator.terms) is not None:
+        intensity = TrendStep.estimate(pattern, terms).trend
+    curve = pcf(pattern, r, intensity=intensity, divisor="shell")
+    curve.plot(ax, model=chosen if isinstance(chosen.model, HasMoments) else None)
 
 
 def _draw_part(test: EnvelopeResult, ax: Axes) -> None:

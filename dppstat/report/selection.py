@@ -1,4 +1,4 @@
-"""Fitting the standard families, testing them against each other, and choosing one."""
+"""Fitting families, testing them against each other, and choosing one."""
 
 import math
 from collections.abc import Mapping
@@ -7,21 +7,22 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from dppstat.errors import InputError
 from dppstat.fitting.fit import fit
-from dppstat.fitting.intensity.terms import Covariates
 from dppstat.fitting.results.fit_result import FitResult
 from dppstat.geometry.pattern import PointPattern
 from dppstat.inference.compare import best_first, compare
 from dppstat.inference.hypotheses.monte_carlo import MonteCarloTest
 from dppstat.inference.hypotheses.ratio import contrast_test, likelihood_ratio_test
 from dppstat.models.base import Model
+from dppstat.models.gibbs.families import DiggleGratton, StraussHardCore
 from dppstat.models.stationary.families import Cauchy, Gaussian, Matern, PowerExponential
 from dppstat.models.stationary.pivots import MAX_LOCAL_DIMENSION
 from dppstat.models.stationary.poisson import Poisson
 from dppstat.parallel.progress import with_progress
+from dppstat.report.screening import LEVEL, Screening
 
 FAMILIES: tuple[type[Model], ...] = (Poisson, Gaussian, Matern, Cauchy, PowerExponential)
-LEVEL = 0.05
 # Past this size the full methods take too long. Curves then stop at a few mean spacings, beyond
 # which no DPP repels much.
 MOST_POINTS_IN_FULL, _SPACINGS = 5000, 3
@@ -29,6 +30,11 @@ MOST_POINTS_IN_FULL, _SPACINGS = 5000, 3
 _RATIO_NSIM = 99  # Allows p = 0.01. Each simulation is fitted twice.
 # Past these sizes the refits would take many minutes, so they are run only on request.
 _MOST_POINTS, _MOST_POINTS_IF_EXACT = 1000, 200
+# Where a fit takes seconds, ν is held at one value that is softer than the Gaussian and one harder.
+_HELD_SHAPES = {Matern: 1.0, PowerExponential: 4.0}
+_MOST_POINTS_UNASKED, _MOST_POINTS_FOR_GIBBS = 400, 2000
+# A radius is the best of many, so one Gaussian pattern in twenty gives a Gibbs model this gain.
+GAIN_FOR_GIBBS = 6.0
 
 
 class RatioTest(NamedTuple):
@@ -45,10 +51,12 @@ class Selection:
 
     fits: list[FitResult]
     tests: list[RatioTest]
+    # What was left out or held for its cost, and why.
+    notes: tuple[str, ...] = ()
 
     @property
     def by_likelihood(self) -> bool:
-        """Whether the fits have a likelihood, which those with a trend do not."""
+        """Whether the fits have a likelihood, which those by contrast do not."""
         return self.fits[0]._estimator.entry.is_likelihood
 
     @property
@@ -68,16 +76,82 @@ class Selection:
 
 
 def select(
-    pattern: PointPattern,
-    trend: str | None,
-    covariates: Covariates | None,
-    nsim: int | None,
-    most_nsim: int,
-    running: Mapping[str, Any],
+    screening: Screening, nsim: int | None, most_nsim: int, running: Mapping[str, Any]
 ) -> Selection:
-    """Choose by AIC; or with a trend, take the simplest model that its test does not reject."""
+    """Fit the families that the screening calls for by one likelihood, and choose by AIC."""
+    poisson, pattern = screening.poisson, screening.poisson.pattern
+    if screening.verdict == "clustering":
+        return Selection([poisson], [], ("No DPP was fitted, as none can be clustered.",))
+    options = {**screening.options, "method": "mle"}
+    if len(pattern) > _MOST_POINTS and pattern.window.d <= MAX_LOCAL_DIMENSION:
+        is_exact = pattern.window.d <= 2 or screening.trend is not None
+        options["likelihood"] = "exact" if is_exact else "local"
+    gaussian = fit(pattern, Gaussian, **options)
+    is_quick = gaussian.likelihood == "periodic"
+    shapes, notes = _further_shapes(screening, is_quick)
+    further = with_progress(shapes.items(), len(shapes), task="Fitting", unit="model")
+    shaped = [fit(pattern, family, fixed=fixed, **options) for family, fixed in further]
+    fits = best_first([poisson, gaussian, *shaped])
+    if screening.verdict == "none":
+        fits.sort(key=lambda each: each is not poisson)
+    # The first test's alternative is fixed beforehand, so it needs no allowance for a choice.
+    pairs = [(poisson, gaussian)]
+    if shaped and (nsim or fits[0] in shaped):
+        pairs.append((gaussian, max(shaped, key=lambda each: each.llr)))
+    if nsim is None:
+        nsim = min(_RATIO_NSIM, most_nsim) * (is_quick and len(pattern) <= _MOST_POINTS_UNASKED)
+    tests = [
+        RatioTest(*pair, likelihood_ratio_test(*pair, nsim, **running)) for pair in pairs if nsim
+    ]
+    return Selection(fits, tests, notes)
+
+
+def _further_shapes(screening: Screening, is_quick: bool) -> tuple[dict[Any, Any], tuple[str, ...]]:
+    """Return the families to fit beside the Gaussian with what each holds, and why no more."""
+    if screening.verdict != "repulsion":
+        return {}, ("Without clear repulsion, the Gaussian family stands for all the DPPs.",)
+    if is_quick:
+        return dict.fromkeys(FAMILIES[2:]), ()
+    if screening.poisson.pattern.window.d > 2:
+        return {}, (
+            "The likelihood is slow here, so the Gaussian is the only DPP that was fitted.",
+        )
+    return {family: {"nu": nu} for family, nu in _HELD_SHAPES.items()}, (
+        "To save time, the shape ν was held: at one value softer than the Gaussian, and one "
+        "harder.",
+    )
+
+
+def with_gibbs_rivals(selection: Selection, screening: Screening, seed: int) -> Selection:
+    """Set Gibbs models beside the best DPP, on the exact likelihood."""
+    pattern, best, options = screening.poisson.pattern, selection.fits[0], screening.options
+    if len(pattern) > _MOST_POINTS_FOR_GIBBS or pattern.window.d > MAX_LOCAL_DIMENSION:
+        return selection
+    dpps = [
+        each
+        for each in selection.fits
+        if each.likelihood == "exact" and each is not screening.poisson
+    ]
+    dpps = dpps or [fit(pattern, type(best.model._root), likelihood="exact")]
+    rivals, notes = [], ["No DPP is regular enough, so Gibbs models were fitted too."]
+    for family, fixed in {StraussHardCore: None, DiggleGratton: {"core": 0}}.items():
+        try:
+            rivals.append(fit(pattern, family, fixed=fixed, rng=seed, **options))
+        except InputError as error:
+            notes.append(f"The {family.__name__} model could not be fitted. {error}")
+    fits, best = best_first([screening.poisson, *dpps, *rivals]), best_first(dpps)[0]
+    if best.aic - fits[0].aic < GAIN_FOR_GIBBS:
+        fits.sort(key=lambda each: each is not best)
+    return Selection(fits, selection.tests, (*selection.notes, *notes))
+
+
+def select_from_the_list(
+    screening: Screening, nsim: int | None, most_nsim: int, running: Mapping[str, Any]
+) -> Selection:
+    """Fit all five families. Choose by AIC; or with a trend, the simplest that is not rejected."""
+    pattern, trend = screening.poisson.pattern, screening.trend
     method = "mle" if trend is None else "contrast"
-    options = {"trend": trend, "covariates": covariates, **large_options(pattern, trend)}
+    options = {**screening.options, **_large_options(pattern, trend)}
     families = with_progress(FAMILIES, len(FAMILIES), task="Fitting", unit="model")
     fits = [fit(pattern, each, method, **options) for each in families]
     poisson, gaussian, *shaped = fits
@@ -107,7 +181,7 @@ def short_range(pattern: PointPattern) -> float:
     return float(f"{_SPACINGS * pattern.intensity ** (-1 / pattern.window.d):.3g}")
 
 
-def large_options(pattern: PointPattern, trend: str | None) -> dict[str, Any]:
+def _large_options(pattern: PointPattern, trend: str | None) -> dict[str, Any]:
     """Return the further arguments of `fit` that a large pattern needs."""
     if not is_large(pattern):
         return {}

@@ -1,11 +1,13 @@
 import html
 import json
 import re
+import shutil
 import signal
 import subprocess
 import sys
 import time
 from functools import partial
+from pathlib import Path
 
 import psutil
 import pytest
@@ -14,27 +16,28 @@ import shapely
 import dppstat as dpp
 
 QUICK = ("--json", "--nsim", "99", "--ratio-nsim", "0")
+FIXED = ("--models", "fixed")
 
 
 def test_the_main_job_prints_the_comparison_and_writes_a_self_contained_report(run, tmp_path):
-    code, output, errors = run("analyze", "towns", "--seed", "1", "--ratio-nsim", "19")
+    code, output, errors = run("analyze", "towns", "--seed", "1")
     assert (code, errors) == (0, "")
-    assert re.search(r"Matern +1320\.151 ", output)
+    assert re.search(r"Matern +6\.06 +1\.39 ", output)
     text = " ".join(output.split())
-    assert "Matern has the highest likelihood" in text
+    assert "The Matérn model has the highest likelihood" in text
     assert re.search(r"passes the combined envelope test of L, G and F .* 2,499 simulations", text)
 
-    assert "rejects the Poisson model against the Gaussian (p = 0.05, 19 simulations)" in text
-    assert "the Gaussian model against the Matern" in text
+    assert "rejects the Poisson model against the Gaussian (p = 0.01, 99 simulations)" in text
+    assert "reaches 4.09 miles (95% interval 2.28 to 4.12)" in text
 
     assert [path.name for path in tmp_path.iterdir()] == ["towns-report.html"]
     page = (tmp_path / "towns-report.html").read_text(encoding="utf-8")
     links = re.findall(r'(?:src|href)="([^"]{0,15})', page)
-    assert links == ["data:image/png;"] * 7
+    assert links == ["data:image/png;"] * 8
     assert (
         "<strong>The points repel each other. The Gaussian model is the best choice, and it" in page
     )
-    assert "1320.151" in page
+    assert "Gaussian(" not in page
     assert "1.502 to 2.717" in page
     assert "Glass and Tobler" in page
 
@@ -45,11 +48,20 @@ def test_a_csv_gives_what_the_dataset_gives_and_its_name_stays_text(run, tmp_pat
     options = (*QUICK, "--seed", "2", "--out", "page.html")
     dataset = json.loads(run("analyze", "towns", *options)[1])
     file = json.loads(run("analyze", name, "--window", "0,40,0,40", *options)[1])
-    assert file == {**dataset, "source": name}
+    unitless = [text.replace(" miles", "") for text in dataset["conclusions"]]
+    assert file == {**dataset, "source": name, "conclusions": unitless}
     assert (file["chosen"], file["highest_likelihood"]) == ("Gaussian", "Matern")
     page = (tmp_path / "page.html").read_text(encoding="utf-8")
     assert "&lt;img src=x&gt;" in page
     assert "<img src=x>" not in page
+
+
+def test_a_stored_job_goes_on_with_the_models_that_it_began_with(run):
+    shutil.copy(Path(__file__).parents[1] / "data" / "checkpoint_v1_analyze.jsonl", "job.jsonl")
+    options = ("--nsim", "19", "--ratio-nsim", "19", "--checkpoint", "job.jsonl", "--json")
+    result = json.loads(run("analyze", "towns", *options)[1])
+    assert [test["alternative"] for test in result["ratio_tests"]] == ["Gaussian", "Matern"]
+    assert (result["seed"], result["ratio_tests"][0]["pvalue"]) == (1, 0.05)
 
 
 def test_the_hamster_cells_are_gaussian(run):
@@ -60,7 +72,7 @@ def test_the_hamster_cells_are_gaussian(run):
 
 
 def test_a_pattern_too_regular_for_any_dpp_fails_and_is_told_why(run):
-    result = json.loads(run("analyze", "cells", *QUICK, "--nsim", "499", "--seed", "1")[1])
+    result = json.loads(run("analyze", "cells", *QUICK, "--nsim", "499", "--seed", "1", *FIXED)[1])
     assert result["envelope"]["rejected"]
     assert result["headline"].endswith("but it does not fit.")
     assert "more regular than any DPP" in result["conclusions"][-2]
@@ -72,7 +84,9 @@ def test_analyze_takes_a_polygon(run, tmp_path):
     points = dpp.datasets.load("towns").points
     pattern = dpp.PointPattern(points[points.sum(axis=1) < 40], triangle)
     pattern.to_frame().to_csv(tmp_path / "part.csv", index=False)
-    result = json.loads(run("analyze", "part.csv", "--window", triangle.wkt, *QUICK)[1])
+    result = json.loads(
+        run("analyze", "part.csv", "--window", triangle.wkt, *QUICK, "--no-trend")[1]
+    )
     gaussian = next(each for each in result["fits"] if each["family"] == "Gaussian")
     assert (gaussian["likelihood"], gaussian["llf"]) == (
         "exact",
@@ -80,8 +94,8 @@ def test_analyze_takes_a_polygon(run, tmp_path):
     )
 
 
-def test_analyze_takes_a_trend(run):
-    options = ("--trend", "polynom(x,y,3)", "--nsim", "19", "--seed", "1", "--json")
+def test_the_fixed_list_takes_a_trend_by_contrast(run):
+    options = (*FIXED, "--trend", "polynom(x,y,3)", "--nsim", "19", "--seed", "1", "--json")
     result = json.loads(run("analyze", "japanese_pines", *options)[1])
     assert [test["null"] for test in result["ratio_tests"]] == ["Poisson", "Gaussian"]
     kept = [test["null"] for test in result["ratio_tests"] if test["pvalue"] > 0.05]
@@ -124,7 +138,7 @@ def test_the_report_says_what_was_done_and_its_python_gives_its_results(run, tmp
     (tmp_path / "wet.asc").write_text("ncols 2 nrows 1 xllcorner -9 yllcorner -9 dx 30 dy 60 1 2")
     options = ["--window", "box", "--where", "kind=</code><b>'a", "--nsim", "19", "--json", *extra]
     assert "duplicates" in run("analyze", "t.csv", *options)[2]
-    options += ["--duplicates", "drop", "--seed", "3", "--ratio-nsim", "19" if extra else "0"]
+    options += ["--duplicates", "drop", "--seed", "3", "--ratio-nsim", "0"]
     result = json.loads(run("analyze", "t.csv", *options)[1])
     page = (tmp_path / "t-report.html").read_text(encoding="utf-8")
     assert "<b>" not in page
@@ -134,8 +148,10 @@ def test_the_report_says_what_was_done_and_its_python_gives_its_results(run, tmp
     printed = []
     names = {"print": lambda *values, **_: printed.extend(values)}
     exec(html.unescape(re.search("<code>(.*)</code>", page, re.DOTALL)[1]), names)
-    expected = [each["pvalue"] for each in (*result["ratio_tests"], result["envelope"])]
-    assert [each.pvalue for each in printed if hasattr(each, "pvalue")] == expected
+    assert (printed[0].headline, printed[-1].pvalue) == (
+        result["headline"],
+        result["envelope"]["pvalue"],
+    )
     assert dict(names["fit"].params) == result["fits"][0]["params"]
 
 
@@ -213,7 +229,9 @@ def test_an_interrupt_stops_the_workers_and_leaves_no_file(tmp_path, as_a_termin
         (["towns", "--window", "0,40,0,40"], "has its own window"),
         (["towns", "--nsim", "5"], "at least 19"),
         (["towns", "--nsim", "9999999999"], "over the limit of 1,000,000"),
-        (["towns", "--covariate", "a=b.asc"], "without a --trend"),
+        (["towns", "--covariate", "a=b.asc", *FIXED], "without a --trend"),
+        (["towns", "--no-trend", "--trend", "x"], "contradict"),
+        (["towns", "--models", "all"], "'auto', 'fixed'"),
         (["hamster", "--where", "type=dead"], "no point has type = 'dead'"),
         (["points.csv", "--window", "outline.shp"], "not a file"),
         (["towns", "--out", "missing/page.html"], "Cannot write"),

@@ -3,8 +3,6 @@
 import io
 import json
 import math
-import subprocess
-import sys
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -161,18 +159,13 @@ def test_bad_input_is_refused(call, message):
         call()
 
 
-def run(*arguments):
-    command = [sys.executable, "-m", "dppstat", "design", *map(str, arguments)]
-    return subprocess.run(command, capture_output=True, text=True, encoding="utf-8")
-
-
-def test_the_command_writes_the_engines_design(tmp_path):
+def test_the_command_writes_the_engines_design(run, tmp_path):
     expected = qmc.scale(DirichletEngine(2, rng=4).random(12), [20, -1], [80, 1e-3])
-    arguments = ["T (°C)=20:80", "@drift=-1:1e-3", "--n", 12, "--seed", 4]
-    printed = pd.read_csv(io.StringIO(run(*arguments).stdout))
+    arguments = ["design", "T (°C)=20:80", "@drift=-1:1e-3", "--n", "12", "--seed", "4"]
+    printed = pd.read_csv(io.StringIO(run(*arguments)[1]))
     assert list(printed) == ["T (°C)", "'@drift"]
     assert printed.to_numpy() == pytest.approx(expected)
-    found = json.loads(run(*arguments, "--out", tmp_path / "runs.csv", "--json").stdout)
+    found = json.loads(run(*arguments, "--out", "runs.csv", "--json")[1])
     assert np.array(found["points"]) == pytest.approx(expected)
     assert pd.read_csv(tmp_path / "runs.csv", encoding="utf-8-sig").equals(printed)
 
@@ -186,5 +179,6 @@ def test_the_command_writes_the_engines_design(tmp_path):
         ("a=0:1 b=0:1 --n 101", "Warning: 101, a prime,"),
     ],
 )
-def test_the_command_explains_what_is_wrong(arguments, message):
-    assert message in run(*arguments.split()).stderr
+@pytest.mark.filterwarnings("default::dppstat.DPPWarning")
+def test_the_command_explains_what_is_wrong(run, arguments, message):
+    assert message in run("design", *arguments.split())[2]

@@ -211,7 +211,7 @@ def test_names_in_a_summary_stay_text():
         ({"covariates": {"soil": SOIL}}, "need a trend"),
         ({"trend": "x", "method": "palm"}, "needs method='mle' or method='contrast'"),
         ({"trend": "x", "fixed": {"rho": 2}}, "rho cannot be fixed"),
-        ({"trend": "x", "pattern": [PINES] * 2}, "needs one pattern"),
+        ({"separable": (1, 2), "pattern": [PINES] * 2}, "needs one pattern"),
         ({"separable": 9}, "each of the 2 axes"),
         ({"separable": (1, [0, 5, 9])}, "increase from 0 to 10"),
         ({"separable": (1, 150)}, "fewer or wider bins"),

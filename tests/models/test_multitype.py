@@ -140,7 +140,7 @@ def test_simulations_have_the_counts_pairs_and_triples_of_the_model():
     coherences = {("a", "b"): 0.5, ("b", "c"): 0.5, ("a", "c"): 0.5}
     # The sign of one coherence leaves every pair correlation as it is, and shows in the triples.
     model, flipped = (dpp.Multitype(types, coherences | {("a", "c"): x}) for x in (0.5, -0.5))
-    values = sampled(model, 2500)
+    values = sampled(model, 3500)
     scores = [(values.mean(axis=0) - theory(x)) / scipy.stats.sem(values) for x in (model, flipped)]
     # Seven scores pass 4 once in 2,000 runs.
     assert np.abs(scores[0]).max() < 4 < abs(scores[1][-1])

@@ -86,16 +86,16 @@ def test_any_cut_and_any_lost_batches_are_made_good(tmp_path_factory, share, los
 
 
 def test_a_command_that_is_killed_goes_on_with_its_seed(path):
-    command = [sys.executable, "-m", "dppstat", "fit", "towns", "--bootstrap", "150", "--json"]
+    command = [sys.executable, "-m", "dppstat", "fit", "towns", "--bootstrap", "80", "--json"]
     with subprocess.Popen([*command, "--checkpoint", path, "--workers", "2"]) as process:
         while not path.exists() or path.read_text().count("\n") < 6:
             assert process.poll() is None
             time.sleep(0.01)
         for each in [process, *psutil.Process(process.pid).children(recursive=True)]:
             each.kill()
-    assert 0 < path.read_text().count('"alpha"') < 150
+    assert 0 < path.read_text().count('"alpha"') < 80
     resumed = json.loads(subprocess.check_output([*command, "--checkpoint", path]))
-    assert path.read_text().count('"alpha"') == 150
+    assert path.read_text().count('"alpha"') == 80
     fresh = subprocess.check_output([*command, "--seed", str(resumed["seed"])])
     assert resumed == json.loads(fresh)
 

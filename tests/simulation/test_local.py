@@ -3,7 +3,6 @@
 The 100 or so z-scores raise a false alarm about once in 1,000 seeds.
 """
 
-import json
 import signal
 import subprocess
 import sys
@@ -15,9 +14,6 @@ import shapely
 from moments import LIMIT, distance_from_kernel, kernel_of, many, z_score
 
 import dppstat as dpp
-from dppstat.report import selection
-from dppstat.report.analysis import analyze
-from dppstat.report.script import script
 from dppstat.simulation.samplers import birth_death, local
 
 GAUSSIAN, SQUARE = dpp.Gaussian(rho=1, alpha=0.5), dpp.Box([0, 0], [30, 30])
@@ -177,22 +173,6 @@ def test_replicates_of_a_large_local_fit_are_local_and_say_so():
     test = dpp.envelope_test(large, fit, "L", 19, r=[0.5, 1], rng=1, workers=1)
     for result in (test, fit.bootstrap(2, rng=1, workers=1)):
         assert any("approximate local method" in note for note in result.notes)
-
-
-@pytest.mark.parametrize("trend", [None, "x"])
-@pytest.mark.filterwarnings("ignore::dppstat.DPPWarning")
-def test_analyze_goes_local_and_its_script_gives_the_same_test(monkeypatch, capsys, trend):
-    monkeypatch.setattr(selection, "MOST_POINTS_IN_FULL", 100)
-    data = dpp.simulate(dpp.Bessel.most_repulsive(rho=1), dpp.Box([0, 0], [14, 14]), rng=1)
-    found = analyze(
-        data, "data", nsim=19, ratio_nsim=0, trend=trend, covariates=None, running={"rng": 1}
-    )
-    assert "the approximate local ones" in " ".join(found.conclusions())
-    assert found.simulation.info["method"] == "local"
-    names = {"X": data, "covariates": None}
-    exec(script(found, []), names)
-    assert np.array_equal(names["test"].lower, found.test.lower)
-    assert json.dumps(found.to_dict())
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="It sends a POSIX signal.")

@@ -53,7 +53,10 @@ def pulled_back(model: Any, pattern: PointPattern, thinning: Thinning | None) ->
             return PulledBack(dataclasses.replace(model, base=base), pattern, thinning)
     window = transformation._preimage(pattern.window)
     mapped = PointPattern._from_valid(
-        transformation._inverse(pattern.points), window, {}, pattern._marks
+        transformation._inverse(pattern.points),
+        window,
+        {},
+        pattern.marks if pattern._has_marks else None,
     )
     found = pulled_back(base, mapped, thinning and thinning.pulled_back(transformation))
     with np.errstate(divide="ignore"):

@@ -7,7 +7,6 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from dppstat._arguments import check_choice
 from dppstat._types import Integers
 from dppstat.errors import InputError
 from dppstat.fitting.results.fit_result import FitResult
@@ -31,7 +30,11 @@ def simulator_of(
 ) -> Simulator:
     """Wrap a model, a fit, or a function of a random generator, to draw patterns like the data."""
     if isinstance(null, str):  # These rearrange the data, which are rounded already.
-        check_choice("null", null, _REARRANGEMENTS)
+        if null not in _REARRANGEMENTS:
+            raise InputError(
+                f"null = {null!r} is not known. A model is needed, such as fit.model, or else "
+                f"{' or '.join(map(repr, _REARRANGEMENTS))}."
+            )
         if not data._has_marks:
             raise InputError(f"null = {null!r} rearranges marks, and this pattern has none.")
         return Simulator(_REARRANGEMENTS[null](data, types))

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from dppstat._compiled import compiled
-from dppstat._types import Booleans, Floats, Integers
+from dppstat._types import Booleans, Floats
 from dppstat.geometry.window import Window
 from dppstat.simulation.gibbs.cells import Cells, Table, cell_of, in_space, look_up
 
@@ -65,7 +65,7 @@ def _forward(
 ) -> tuple[bool, Booleans]:
     """Decide the births in order; return whether none alive is in doubt, and those that are in."""
     heads, after = np.full(cells.size, -1), np.empty(len(births), dtype=np.int64)
-    status: Integers = np.empty(len(births), dtype=np.int64)
+    status = np.empty(len(births), dtype=np.int64)
     (core, radius, values), steps = table, cells.steps
     for i in range(len(births)):
         x, y, z = places[i, 0], places[i, 1], places[i, 2]
