@@ -2,6 +2,7 @@
 
 import sys
 
+import analysis
 import cores
 import designs
 import exact
@@ -30,6 +31,8 @@ BENCHMARKS = [
     designs.design_memory,
     large.local_growth,
     large.local_speed,
+    analysis.whole_analyses,
+    analysis.ratio_replicates,
     fitting.fits,
     likelihood.first_fits,
     likelihood.exact_growth,

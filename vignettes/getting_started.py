@@ -10,8 +10,8 @@
 # # Getting started: from a CSV file to a checked model
 #
 # Do towns keep their distance from each other? This notebook reads 69 Spanish towns from a CSV
-# file, fits four DPP families, and checks the best. Lavancier, Møller and Rubak (2015, section 5.4)
-# analyse the same towns.
+# file, gets the answer in one call, and then takes the main steps by hand. Lavancier, Møller and
+# Rubak (2015, section 5.4) analyse the same towns.
 
 # %%
 from pathlib import Path
@@ -40,6 +40,16 @@ _, (left, right) = plt.subplots(1, 2, figsize=(9, 4), layout="constrained")
 towns.plot(left)
 dpp.l_function(towns).plot(right)
 towns
+
+# %% [markdown]
+# ## The short way
+#
+# [`analyze`](../docs/analyze.md) tests for a trend and for repulsion, chooses a model and checks
+# it. `result.save_report("towns.html")` writes all that it found, with pictures.
+
+# %%
+result = dpp.analyze(towns, nsim=NSIM, ratio_nsim=0, rng=1)
+print(result)
 
 # %% [markdown]
 # ## The model
@@ -84,4 +94,4 @@ test
 
 # %% [markdown]
 # The curve stays inside. `dpp.save(fit, "fit.json")` keeps the fit, and in a shell `dppstat analyze
-# towns.csv --window 0,40,0,40` does all of this and writes a report.
+# towns.csv --window 0,40,0,40` goes the short way.

@@ -1,6 +1,8 @@
 """The command `dppstat analyze`."""
 
 import dataclasses
+import textwrap
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
@@ -12,8 +14,15 @@ from dppstat.cli.options import flag, option
 from dppstat.cli.running import running
 from dppstat.errors import InputError
 from dppstat.geometry.pattern import PointPattern
+from dppstat.geometry.pattern_set import PatternSet
+from dppstat.io.atomic import write_text
 from dppstat.parallel.checkpoint import read_header
+from dppstat.report.analysis import WIDTH
+from dppstat.report.groups import GroupFindings, group_columns
 from dppstat.report.pipeline import analyze as run_analysis
+
+# Results as plain values, and any error in writing their report.
+Outcome = tuple[dict[str, Any], InputError | None]
 
 EXAMPLES = """\b
 Examples:
@@ -21,7 +30,8 @@ Examples:
   dppstat analyze trees.csv --window 0,40,0,40
   dppstat analyze cells.xlsx --window outline.geojson --where type=dividing
   dppstat analyze japanese_pines --trend 'polynom(x,y,3)'
-  dppstat analyze amacrine --types type"""
+  dppstat analyze amacrine --types type
+  dppstat analyze cells.csv --window hull --by image --group treatment"""
 
 
 def analyze(
@@ -35,12 +45,18 @@ def analyze(
         typer.Option(
             min=0,
             metavar="N",
-            help="Simulations for each ratio test: 99, or 0 where fits are slow.",
+            help="Simulations for each ratio test: by default as many as its answer needs.",
         ),
     ] = None,
     no_trend: Annotated[bool, flag("--no-trend", "Take the intensity as constant.")] = False,
     types: Annotated[
         str | None, option("MARK", "Report on each of these types too, and on their dependence.")
+    ] = None,
+    group: Annotated[
+        str | None, option("COLUMN", "With --by: compare the groups of patterns in this column.")
+    ] = None,
+    unit: Annotated[
+        str | None, option("COLUMN", "With --group: the subjects, if some have several patterns.")
     ] = None,
     models: Annotated[
         str, option("WHICH", "'fixed' always fits the same five models, and chooses no trend.")
@@ -69,33 +85,69 @@ def analyze(
         **({} if models == "fixed" else {"models": models}),
     }
     run = partial(_analyze_one, job=job, shared=shared, seed=seed, as_json=as_json)
-    results: list[tuple[dict[str, Any], InputError | None]] = []
+    if unit is not None and group is None:
+        raise InputError("--unit cannot apply without --group. Leave it out.")
     if isinstance(patterns := read.pattern, PointPattern):
-        results.append(run(patterns, name, read, out))
+        if group is not None:
+            raise InputError("--group needs several patterns. Name their column with --by.")
+        values, failure = run(patterns, name, read, out)
     elif shared["checkpoint"] is not None:
         raise InputError("--checkpoint cannot apply with --by. Select one pattern with --where.")
     else:
-        for number, pattern in enumerate(patterns):
-            part = read._replace(python=[*read.python, f"X = X[{number}]"])
-            own, title = (
-                out.with_stem(f"{out.stem}-{number + 1}"),
-                f"{name}, {patterns._label(number)}",
-            )
-            try:
-                results.append(run(pattern, title, part, own))
-            except InputError as error:  # One pattern that is too small must not stop the rest.
-                typer.echo(f"{title}: {error}\n", err=True)
-                results.append(({"name": title, "error": str(error)}, None))
-        if failed := sum("error" in each for each, _ in results):
-            message = f"{failed} of the {len(patterns)} patterns could not be analysed."
-            results[-1] = results[-1][0], InputError(message)
+        options.check_output(out, *read.files)
+        how = {"rng": seed, "workers": shared["workers"] or -1}
+        groups = None if group is None else GroupFindings.of(patterns, group, unit, **how)
+        results, failure = _analyze_each(run, patterns, name, read, out)
+        values, unwritten = _sum_up(patterns, results, groups, name, out, as_json)
+        failure = failure or unwritten
     if as_json:
-        values = [each for each, _ in results]
-        options.print_json(
-            values[0] if isinstance(patterns, PointPattern) else {"patterns": values}
-        )
-    for failure in filter(None, (each for _, each in results)):
+        options.print_json(values)
+    if failure:
         raise failure
+
+
+def _analyze_each(
+    run: Callable[..., Outcome], patterns: PatternSet, name: str, read: data.Data, out: Path
+) -> tuple[list[dict[str, Any]], InputError | None]:
+    """Write a numbered report for each pattern; return their results, and the first failure."""
+    results: list[Outcome] = []
+    for number, pattern in enumerate(patterns):
+        part = read._replace(python=[*read.python, f"X = X[{number}]"])
+        title = f"{name}, {patterns._label(number)}"
+        try:
+            results.append(run(pattern, title, part, out.with_stem(f"{out.stem}-{number + 1}")))
+        except InputError as error:  # One pattern that is too small must not stop the rest.
+            typer.echo(f"{title}: {error}\n", err=True)
+            results.append(({"source": title, "error": str(error)}, None))
+    values, failures = [each for each, _ in results], [each for _, each in results if each]
+    if failed := sum("error" in each for each in values):
+        failures.append(
+            InputError(f"{failed} of the {len(values)} patterns could not be analysed.")
+        )
+    return values, next(iter(failures), None)
+
+
+def _sum_up(
+    patterns: PatternSet,
+    results: list[dict[str, Any]],
+    groups: GroupFindings | None,
+    name: str,
+    out: Path,
+    as_json: bool,
+) -> Outcome:
+    """Write the page that leads to the patterns' reports, and say how any groups differ."""
+    from dppstat.report.html import render_overview  # It loads matplotlib.
+
+    failure = options.write_late(partial(write_text, out, render_overview(name, results, groups)))
+    if not as_json:
+        if groups is not None:
+            said = textwrap.fill(" ".join(groups.conclusions), WIDTH)
+            typer.echo(f"\n{groups.table(results).to_string()}\n\n{said}")
+        elif columns := group_columns(patterns):
+            typer.echo(f"\nTo compare groups of patterns, add --group {' or '.join(columns)}.")
+        typer.echo(f"\nOverview: {'not written' if failure else out}")
+    values = {"patterns": results, "groups": groups and groups.to_dict(results)}
+    return {**values, "report": None if failure else str(out)}, failure
 
 
 def _is_of_the_fixed_list(checkpoint: Path) -> bool:
@@ -113,8 +165,8 @@ def _analyze_one(
     shared: dict[str, Any],
     seed: int,
     as_json: bool,
-) -> tuple[dict[str, Any], InputError | None]:
-    """Write a pattern's report; return its results, and any error in writing that."""
+) -> Outcome:
+    """Analyse one pattern, and write its report."""
     options.check_output(out, *read.files)
     with running("analyze", shared, out, seed, pattern=pattern, **job) as how:
         analysis = run_analysis(pattern, **{"models": "fixed", **job}, **how)

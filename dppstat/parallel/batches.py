@@ -1,5 +1,6 @@
 """A job's replicates in batches: dividing them, and running one wherever it lands."""
 
+import math
 import os
 import pickle
 import threading
@@ -67,8 +68,14 @@ class Queue:
         left = np.fromiter(indices, np.int64)
         runs = np.split(left, np.flatnonzero(np.diff(left) != 1) + 1) if len(left) else []
         self._runs = deque(range(run[0], run[-1] + 1) for run in runs)
-        self._count = self.left = len(left)
+        self._count = self._left = len(left)
         self.seconds_each = 0.0
+        self.end = math.inf  # No batch starts from this index on.
+
+    @property
+    def left(self) -> int:
+        """The number of replicates that may still be handed out."""
+        return self._left if self._runs and self._runs[0].start < self.end else 0
 
     def note(self, batch: Batch) -> Batch:
         """Learn from a finished batch, and return it."""
@@ -77,7 +84,7 @@ class Queue:
 
     def batches(self, workers: int, most_seconds: float = _MOST_SECONDS) -> Iterator[range]:
         """Yield batches, which shrink towards the end so that the workers finish together."""
-        while self._runs:
+        while self.left:
             share = self.left / (_SHARES_PER_WORKER * workers)
             if self.seconds_each:
                 seconds = min(max(share * self.seconds_each, _LEAST_SECONDS), most_seconds)
@@ -87,7 +94,7 @@ class Queue:
             run = self._runs.popleft()
             if len(run) > size:
                 self._runs.appendleft(run[size:])
-            self.left -= len(run[:size])
+            self._left -= len(run[:size])
             yield run[:size]
 
 

@@ -1,9 +1,9 @@
 """Running a task many times, with the same values wherever and however often it is begun."""
 
 import contextlib
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from dppstat._arguments import as_generator, is_whole
 from dppstat._memory import explaining_memory
@@ -21,6 +21,13 @@ from dppstat.parallel.relay import Caught
 Value = TypeVar("Value")
 
 
+class Quota(NamedTuple):
+    """A rule that ends a job once so many of its values pass a test."""
+
+    passes: Callable[[Any], bool]
+    size: int
+
+
 def replicate(
     task: Callable[..., Value],
     count: int,
@@ -32,11 +39,13 @@ def replicate(
     checkpoint: Checkpoint | None = None,
     has_users_code: bool = False,
     is_indexed: bool = False,
+    quota: Quota | None = None,
 ) -> list[Value]:
     """Run `task` `count` times, each with a random stream that depends on its index alone.
 
     The workers are as many as fit in memory when each takes `bytes_each`. A task takes a
-    generator, and before that its index if it `is_indexed`.
+    generator, and before that its index if it `is_indexed`. With a `quota` the values end, in the
+    order of their indices, with the one that fills it.
     """
     if not is_whole(workers) or not (workers == -1 or workers >= 1):
         raise InputError(f"workers = {workers!r} must be -1, for all cores, or at least 1.")
@@ -45,7 +54,8 @@ def replicate(
     values: dict[int, Value] = {}
     if checkpoint is not None:
         job, values = checkpoint.resume(job)
-    queue = Queue(index for index in range(count) if index not in values)
+    end = _end(values, count, quota)
+    queue = Queue(index for index in range(end) if index not in values)
     batches = _batches(job, queue, int(workers), bytes_each, has_users_code)
     remedy = "Use fewer workers or points"
     with (
@@ -54,8 +64,19 @@ def replicate(
         explaining_memory("the simulations", remedy),
     ):
         steps = _steps(batches, checkpoint)
-        values.update(with_progress(steps, count, progress, done=len(values)))
-    return [values[index] for index in range(count)]
+        for index, value in with_progress(steps, count, progress, done=len(values)):
+            values[index] = value
+            if quota and quota.passes(value):
+                queue.end = end = _end(values, count, quota)
+    return [values[index] for index in range(end)]
+
+
+def _end(values: Mapping[int, Any], count: int, quota: Quota | None) -> int:
+    """Return how many values are needed at most. Those that are missing can only lower it."""
+    if quota is None:
+        return count
+    passing = sorted(index for index, value in values.items() if quota.passes(value))
+    return passing[quota.size - 1] + 1 if len(passing) >= quota.size else count
 
 
 def map_on_workers(

@@ -1,6 +1,5 @@
 """The result of the whole analysis."""
 
-import html
 import os
 import textwrap
 from dataclasses import dataclass
@@ -22,7 +21,7 @@ from dppstat.report.screening import Screening
 from dppstat.report.selection import Selection, family_of
 from dppstat.report.types import TypeFindings
 
-_WIDTH = 90
+WIDTH = 90
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -136,7 +135,7 @@ class Analysis:
             "fits": [describe_fit(each) for each in selection.fits],
             "ratio_tests": [
                 {"null": family_of(null), "alternative": family_of(other), **describe_test(outcome)}
-                for null, other, outcome in selection.tests
+                for null, other, outcome, *_ in selection.tests
             ],
             "envelope": {
                 "statistics": list(test.statistics),
@@ -152,7 +151,9 @@ class Analysis:
 
     def save_report(self, path: str | os.PathLike[str]) -> None:
         """Write the report as one self-contained HTML file."""
-        write_text(Path(path).expanduser(), self._page())
+        from dppstat.report.html import render  # It loads matplotlib.
+
+        write_text(Path(path).expanduser(), render(self))
 
     @cached_property
     def _effect(self) -> Effect | None:
@@ -162,17 +163,12 @@ class Analysis:
     def _table(self) -> pd.DataFrame:
         return wording.formatted_table(self._selection)
 
-    def _page(self) -> str:
-        from dppstat.report.html import render  # It loads matplotlib.
-
-        return render(self)
-
     def _repr_html_(self) -> str:
-        # A frame keeps the page's style from the notebook's.
-        page = html.escape(self._page())
-        return f'<iframe srcdoc="{page}" style="width: 100%; height: 45rem; border: 0"></iframe>'
+        from dppstat.report.html import render_framed  # It loads matplotlib.
+
+        return render_framed(self)
 
     def __repr__(self) -> str:
         paragraphs = [self.headline, *self.conclusions, *self.pattern.notes]
-        first, *rest = (textwrap.fill(each, _WIDTH, break_on_hyphens=False) for each in paragraphs)
+        first, *rest = (textwrap.fill(each, WIDTH, break_on_hyphens=False) for each in paragraphs)
         return "\n\n".join([first, self._table.to_string(), *rest])

@@ -3,9 +3,10 @@
 import base64
 import io
 import platform
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from importlib.metadata import version
+from pathlib import Path
 from typing import Any
 
 import jinja2
@@ -16,8 +17,11 @@ from matplotlib.figure import Figure
 from dppstat._version import __version__
 from dppstat.fitting.intensity.trend import TrendStep
 from dppstat.inference.envelopes.result import EnvelopeResult
+from dppstat.inference.hypotheses.monte_carlo import MonteCarloTest
 from dppstat.models.capabilities import HasMoments
 from dppstat.report import wording
+from dppstat.report.groups import GroupFindings
+from dppstat.report.script import script_of
 from dppstat.report.selection import short_range
 from dppstat.summaries.pcf import pcf
 
@@ -26,12 +30,6 @@ _MOST_POINTS_FOR_RESIDUALS = 3000  # Their map takes about as long as the rest o
 
 def render(analysis: Any) -> str:
     """Return an `Analysis` as a page, with its text escaped and its pictures embedded."""
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("dppstat.report", ""),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-    )
     pattern, chosen, selection = analysis.pattern, analysis.chosen, analysis._selection
     # The models ignore marks, so the data are drawn as the simulation is.
     unmarked = type(pattern)(pattern.points, pattern.window)
@@ -42,7 +40,7 @@ def render(analysis: Any) -> str:
         name: version(name) for name in ("numpy", "scipy", "numba")
     }
     versions["Python"] = platform.python_version()
-    return environment.get_template("report.html").render(
+    return _template("report.html").render(
         analysis=analysis,
         pattern=pattern,
         table=analysis._table,
@@ -63,27 +61,43 @@ def render(analysis: Any) -> str:
             f"{wording.name_of(null)} against {wording.name_of(other)}": _picture(
                 test.plot, (4.2, 3.0)
             )
-            for null, other, test in selection.tests
+            for null, other, test, *_ in selection.tests
+            if isinstance(test, MonteCarloTest)
         },
         methods=wording.methods_paragraph(analysis._screening, selection, analysis._check),
         versions=versions,
-        script=_script(analysis),
+        script=script_of(analysis),
     )
 
 
-def _script(analysis: Any) -> str:
-    """Return a program with the same results."""
-    given = {**analysis._arguments, "rng": analysis.seed}
-    listed = (f"{name}={name if name == 'covariates' else repr(x)}" for name, x in given.items())
-    return "\n".join(
-        [
-            "import dppstat as dpp\n",
-            *analysis._reading,
-            f"result = dpp.analyze(X, {', '.join(listed)})",
-            "fit, test = result.chosen, result.test",
-            "print(result, fit.summary(), test, sep='\\n')",
-        ]
+def render_framed(analysis: Any) -> str:
+    """Return the page in a frame, which keeps its style from a notebook's."""
+    return _template("frame.html").render(page=render(analysis))
+
+
+def render_overview(
+    name: str, results: Sequence[Mapping[str, Any]], groups: GroupFindings | None
+) -> str:
+    """Return a page with the headline of each pattern's report, and any difference of groups."""
+    parts = {} if groups is None else {x: groups.test[x] for x in groups.test.statistics}
+    return _template("overview.html").render(
+        name=name,
+        results=results,
+        links=[each.get("report") and Path(each["report"]).name for each in results],
+        groups=groups,
+        table=groups and groups.table(results),
+        pictures={x: _picture(partial(_draw_part, part), (4.2, 3.4)) for x, part in parts.items()},
     )
+
+
+def _template(name: str) -> jinja2.Template:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("dppstat.report", ""),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+    )
+    return environment.get_template(name)
 
 
 def _draw_g(chosen: Any, ax: Axes) -> None:

@@ -46,7 +46,7 @@ def interaction_tests(poisson: FitResult, running: Mapping[str, Any]) -> Interac
     scales = scales.clip(max=pattern.window._width / 3)
     nsim = next(count for most, count in _NSIM.items() if len(pattern) <= most)
     measure = partial(_weighted_pairs, poisson._estimator, scales)
-    simulated, _ = on_simulations(poisson.model, [pattern], measure, nsim, "auto", **running)
+    simulated, *_ = on_simulations(poisson.model, [pattern], measure, nsim, "auto", **running)
     # A count's root has nearly a normal law. The data are standardised among the simulations, so
     # that all are treated alike.
     roots = np.sqrt([measure([pattern]), *simulated])

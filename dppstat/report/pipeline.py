@@ -4,6 +4,7 @@ from collections.abc import Hashable
 from typing import Any
 
 from dppstat._arguments import as_count, as_generator, check_choice, is_whole
+from dppstat._remedies import argument
 from dppstat._types import Seed
 from dppstat._warnings import each_warning_once
 from dppstat.errors import InputError
@@ -61,7 +62,8 @@ def analyze(
     nsim : int, optional
         The envelope's simulations. By default from 2,499 down to 99, by their cost.
     ratio_nsim : int, optional
-        Those of each ratio test between families. By default 99, or 0 where fits are slow.
+        Those of each ratio test between families. 0 runs none. By default a test stops as soon as
+        its answer is clear (Besag and Clifford 1991), or uses a limiting law where fits are slow.
     rng, workers, checkpoint
         As for `simulate_many`.
 
@@ -86,7 +88,8 @@ def analyze(
     stored = Checkpoint.of(checkpoint, "analyze", rng, **job)
     seed: Any = rng if is_whole(rng) else int(as_generator(rng).integers(2**31))
     if stored is not None and rng is None and not isinstance(checkpoint, Checkpoint):
-        raise InputError("A checkpoint needs a seed, with which to go on. Give rng=1, say.")
+        seeded = argument("analyze", "rng", 1)
+        raise InputError(f"A checkpoint needs a seed, with which to go on. Give {seeded}, say.")
     # The screening takes seconds, and is repeated rather than stored.
     quick = {"rng": seed, "workers": workers}
     running = {**quick, "checkpoint": stored}
@@ -100,7 +103,7 @@ def analyze(
         nsim = nsim or (checking.LEAST_NSIM if is_local else checking.MOST_NSIM)
         found = selection.select_from_the_list(screening, ratio_nsim, nsim, running)
     else:
-        found = selection.select(screening, ratio_nsim, nsim or checking.MOST_NSIM, running)
+        found = selection.select(screening, ratio_nsim, running)
         is_local = checking.is_costly(found.fits[0])
         if screening.verdict == "clustering" and not is_local:
             nsim = nsim or _NSIM_IF_CLUSTERED

@@ -8,6 +8,7 @@ import pandas as pd
 
 from dppstat.fitting.results.fit_result import FitResult
 from dppstat.inference.hypotheses.monte_carlo import MonteCarloTest
+from dppstat.report.ratio_tests import Limit
 
 
 def describe_fit(result: FitResult) -> dict[str, Any]:
@@ -30,7 +31,7 @@ def describe_fit(result: FitResult) -> dict[str, Any]:
     }
 
 
-def describe_test(test: MonteCarloTest) -> dict[str, Any]:
+def describe_test(test: MonteCarloTest | Limit) -> dict[str, Any]:
     """Return a test without its simulated values."""
     return {name: getattr(test, name) for name in ("statistic", "pvalue", "nsim", "failed")}
 

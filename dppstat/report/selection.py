@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import pandas as pd
 
@@ -12,7 +12,6 @@ from dppstat.fitting.fit import fit
 from dppstat.fitting.results.fit_result import FitResult
 from dppstat.geometry.pattern import PointPattern
 from dppstat.inference.compare import best_first, compare
-from dppstat.inference.hypotheses.monte_carlo import MonteCarloTest
 from dppstat.inference.hypotheses.ratio import contrast_test, likelihood_ratio_test
 from dppstat.models.base import Model
 from dppstat.models.gibbs.families import DiggleGratton, StraussHardCore
@@ -20,6 +19,7 @@ from dppstat.models.stationary.families import Cauchy, Gaussian, Matern, PowerEx
 from dppstat.models.stationary.pivots import MAX_LOCAL_DIMENSION
 from dppstat.models.stationary.poisson import Poisson
 from dppstat.parallel.progress import with_progress
+from dppstat.report.ratio_tests import RatioTest, ratio_tests
 from dppstat.report.screening import LEVEL, Screening
 
 FAMILIES: tuple[type[Model], ...] = (Poisson, Gaussian, Matern, Cauchy, PowerExponential)
@@ -27,22 +27,15 @@ FAMILIES: tuple[type[Model], ...] = (Poisson, Gaussian, Matern, Cauchy, PowerExp
 # which no DPP repels much.
 MOST_POINTS_IN_FULL, _SPACINGS = 5000, 3
 
-_RATIO_NSIM = 99  # Allows p = 0.01. Each simulation is fitted twice.
-# Past these sizes the refits would take many minutes, so they are run only on request.
+_RATIO_NSIM = 99  # For the fixed list. It allows p = 0.01.
+# Past these sizes its refits would take many minutes, so they are run only on request.
 _MOST_POINTS, _MOST_POINTS_IF_EXACT = 1000, 200
 # Where a fit takes seconds, ν is held at one value that is softer than the Gaussian and one harder.
 _HELD_SHAPES = {Matern: 1.0, PowerExponential: 4.0}
-_MOST_POINTS_UNASKED, _MOST_POINTS_FOR_GIBBS = 400, 2000
+_GIBBS_RIVALS: dict[Any, Any] = {StraussHardCore: None, DiggleGratton: {"core": 0}}
+_MOST_POINTS_FOR_GIBBS = 2000
 # A radius is the best of many, so one Gaussian pattern in twenty gives a Gibbs model this gain.
 GAIN_FOR_GIBBS = 6.0
-
-
-class RatioTest(NamedTuple):
-    """A test of one fit against another."""
-
-    null: FitResult
-    alternative: FitResult
-    outcome: MonteCarloTest
 
 
 @dataclass(frozen=True)
@@ -75,9 +68,7 @@ class Selection:
         return pd.DataFrame.from_dict(rows, orient="index")
 
 
-def select(
-    screening: Screening, nsim: int | None, most_nsim: int, running: Mapping[str, Any]
-) -> Selection:
+def select(screening: Screening, nsim: int | None, running: Mapping[str, Any]) -> Selection:
     """Fit the families that the screening calls for by one likelihood, and choose by AIC."""
     poisson, pattern = screening.poisson, screening.poisson.pattern
     if screening.verdict == "clustering":
@@ -94,16 +85,7 @@ def select(
     fits = best_first([poisson, gaussian, *shaped])
     if screening.verdict == "none":
         fits.sort(key=lambda each: each is not poisson)
-    # The first test's alternative is fixed beforehand, so it needs no allowance for a choice.
-    pairs = [(poisson, gaussian)]
-    if shaped and (nsim or fits[0] in shaped):
-        pairs.append((gaussian, max(shaped, key=lambda each: each.llr)))
-    if nsim is None:
-        nsim = min(_RATIO_NSIM, most_nsim) * (is_quick and len(pattern) <= _MOST_POINTS_UNASKED)
-    tests = [
-        RatioTest(*pair, likelihood_ratio_test(*pair, nsim, **running)) for pair in pairs if nsim
-    ]
-    return Selection(fits, tests, notes)
+    return Selection(fits, ratio_tests(poisson, gaussian, shaped, nsim, running), notes)
 
 
 def _further_shapes(screening: Screening, is_quick: bool) -> tuple[dict[Any, Any], tuple[str, ...]]:
@@ -134,7 +116,7 @@ def with_gibbs_rivals(selection: Selection, screening: Screening, seed: int) -> 
     ]
     dpps = dpps or [fit(pattern, type(best.model._root), likelihood="exact")]
     rivals, notes = [], ["No DPP is regular enough, so Gibbs models were fitted too."]
-    for family, fixed in {StraussHardCore: None, DiggleGratton: {"core": 0}}.items():
+    for family, fixed in _GIBBS_RIVALS.items():
         try:
             rivals.append(fit(pattern, family, fixed=fixed, rng=seed, **options))
         except InputError as error:

@@ -12,8 +12,9 @@ from dppstat.inference.envelopes.result import EnvelopeResult
 from dppstat.models.capabilities import HasMoments
 from dppstat.report.checking import Check
 from dppstat.report.effect import Effect, Sized
+from dppstat.report.ratio_tests import EXCEEDANCES, Limit, RatioTest
 from dppstat.report.screening import LEAST_POINTS, LEVEL, Screening
-from dppstat.report.selection import RatioTest, Selection, family_of
+from dppstat.report.selection import Selection, family_of
 from dppstat.report.types import TypeFindings
 
 _FAMILIES = {
@@ -25,6 +26,7 @@ _FAMILIES = {
 _SYMBOLS = {"rho": "ρ", "alpha": "α", "nu": "ν", "beta": "β", "gamma": "γ", "kappa": "κ"}
 _LENGTHS = ("alpha", "radius", "core")
 _GAUSSIAN_LIMIT = 1000  # From this ν on, a Matérn or Cauchy model is the Gaussian in effect.
+_LEAST_PVALUE = 0.001  # A limiting law is not trusted farther into its tail.
 _MOST_LIKELIHOOD_ERROR = 1.0  # More could change the order by AIC.
 
 # What it means to be under and over the envelope of each statistic.
@@ -79,8 +81,7 @@ def on_trend(screening: Screening) -> str:
     return {
         "constant": f"There is no sign that the intensity varies ({evidence}).",
         "patchy": f"The points are spread unevenly ({evidence}), but in patches that no modest "
-        "trend "
-        "describes. A covariate might.",
+        "trend describes. A covariate might.",
         "clusters": f"The points are spread unevenly ({evidence}), but no more than their clusters "
         "explain, so no trend is fitted.",
         "chosen": f"The intensity varies {how}. "
@@ -110,8 +111,7 @@ def on_interaction(screening: Screening) -> str:
     ending = {
         "unclear": f" Each of the two sides needs p ≤ {LEVEL / 2:g}, so that is only a hint.",
         "clustering": " A Thomas process suits offspring around parents, and a log-Gaussian Cox "
-        "process "
-        "a patchy habitat. spatstat's kppm fits both.",
+        "process a patchy habitat. spatstat's kppm fits both.",
     }
     return f"Beside {null}, there are {' and '.join(found)}.{ending.get(screening.verdict, '')}"
 
@@ -130,15 +130,13 @@ def on_choice(selection: Selection, screening: Screening) -> str:
     else:
         sentences.append(
             f"Chosen: {_with_parameters(chosen)}. Another has a lower AIC, but by no more than "
-            "chance "
-            "often gives."
+            "chance often gives."
         )
     likeliest = max(selection.fits, key=lambda each: each.llr)
     if is_best and likeliest is not chosen and not chosen._estimator.is_poisson:
         sentences.append(
             f"The {name_of(likeliest)} model has the highest likelihood, but not by enough to pay "
-            "for "
-            "another parameter."
+            "for another parameter."
         )
     sentences += [
         f"The {name_of(each)} log-likelihood may be off by {each.llf_error:.2g}."
@@ -155,7 +153,7 @@ def on_ratio_tests(selection: Selection) -> str:
     sentences = list(map(_on_ratio_test, selection.tests))
     sentences += [
         f"The test and the choice disagree, so consider the {name_of(alternative)} model too."
-        for null, alternative, outcome in selection.tests
+        for null, alternative, outcome, *_ in selection.tests
         if null is selection.fits[0] and outcome.pvalue <= LEVEL
     ]
     return " ".join(sentences)
@@ -173,9 +171,8 @@ def on_effect(effect: Effect | None, units: str | None) -> str:
     reach, strength = effect
     return (
         f"The repulsion reaches {_length(reach.estimate, units)}{interval(reach, '.3g')}. Each "
-        "point "
-        f"displaces {strength.estimate:.2f} others{interval(strength, '.2f')}, where independent "
-        "points displace none, and no DPP more than 1."
+        f"point displaces {strength.estimate:.2f} others{interval(strength, '.2f')}, where "
+        "independent points displace none, and no DPP more than 1."
     )
 
 
@@ -199,8 +196,7 @@ def on_check(check: Check, screening: Screening, selection: Selection) -> str:
     low, high = test.p_interval
     sentences.append(
         f"The {name_of(chosen)} model {'fails' if test.rejected else 'passes'} the combined "
-        "envelope "
-        f"test of L, G and F (p = {test.pvalue:.3g}, p-interval [{low:.3g}, {high:.3g}], "
+        f"envelope test of L, G and F (p = {test.pvalue:.3g}, p-interval [{low:.3g}, {high:.3g}], "
         f"{test.nsim:,} simulations)."
     )
     for name, meanings in _DEPARTURES.items():
@@ -260,8 +256,7 @@ def methods_paragraph(screening: Screening, selection: Selection, check: Check) 
     if tests := screening.interaction:
         sentences.append(
             f"Counts of close pairs at several scales were ranked among {tests.nsim} simulations "
-            "of the "
-            "fitted Poisson process, in two one-sided tests at the 2.5% level."
+            "of the fitted Poisson process, in two one-sided tests at the 2.5% level."
         )
     if len(selection.fits) > 1:
         *first, last = map(name_of, selection.fits)
@@ -272,10 +267,14 @@ def methods_paragraph(screening: Screening, selection: Selection, check: Check) 
             f"The {', '.join(first)} and {last} models were fitted by {way} (Lavancier, Møller "
             "and Rubak 2015)."
         )
+    if any(each.is_sequential for each in selection.tests):
+        sentences.append(
+            "The likelihood ratio to the Poisson model was tested by sequential Monte Carlo, "
+            f"stopping at {EXCEEDANCES} exceedances (Besag and Clifford 1991)."
+        )
     sentences.append(
         f"The {name_of(selection.fits[0])} model was checked by a global extreme rank length "
-        "envelope of "
-        f"L, G and F, from {check.test.nsim:,} simulations (Myllymäki et al. 2017)."
+        f"envelope of L, G and F, from {check.test.nsim:,} simulations (Myllymäki et al. 2017)."
     )
     return " ".join(sentences)
 
@@ -329,7 +328,7 @@ def _with_parameters(fit: FitResult) -> str:
 
 def _length(value: float, units: str | None, digits: int = 3) -> str:
     number = f"{float(f'{value:.{digits}g}'):,g}"
-    if not units:
+    if not (units and value):
         return number
     return f"{number} × {units}" if units[0].isdigit() else f"{number} {units}"
 
@@ -347,9 +346,15 @@ def _on_ratio_test(test: RatioTest) -> str:
     outcome = test.outcome
     kind = "ratio" if test.null._estimator.entry.is_likelihood else "contrast"
     verdict = "rejects" if outcome.pvalue <= LEVEL else "does not reject"
-    failed = f", of which {outcome.failed:,} could not be fitted" * bool(outcome.failed)
+    basis = f"p = {outcome.pvalue:.3g}, {outcome.nsim:,} simulations"
+    basis += f", of which {outcome.failed:,} could not be fitted" * bool(outcome.failed)
+    if isinstance(outcome, Limit):
+        size = (
+            f"= {outcome.pvalue:.2g}" if outcome.pvalue >= _LEAST_PVALUE else f"< {_LEAST_PVALUE}"
+        )
+        basis = f"p {size}, by the law for large patterns"
+    choice = f", as the best of {test.among} families" * (test.among > 1)
     return (
         f"A {kind} test {verdict} the {name_of(test.null)} model against the "
-        f"{name_of(test.alternative)} (p = {outcome.pvalue:.3g}, {outcome.nsim:,} simulations"
-        f"{failed})."
+        f"{name_of(test.alternative)}{choice} ({basis})."
     )

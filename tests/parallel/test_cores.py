@@ -12,13 +12,37 @@ from hypothesis import strategies as st
 from jobs import JOBS, envelope
 
 from dppstat.parallel import cores, progress
-from dppstat.parallel.batches import Queue
-from dppstat.parallel.replicates import replicate
+from dppstat.parallel.batches import Batch, Job, Queue
+from dppstat.parallel.checkpoint import Checkpoint
+from dppstat.parallel.replicates import Quota, replicate
 
 
 @pytest.mark.parametrize("job", JOBS)
 def test_a_seed_gives_on_two_processes_what_it_gives_on_one(job):
     np.testing.assert_array_equal(job(rng=1, workers=2), job(rng=1, workers=1))
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_a_quota_ends_the_values_with_the_one_that_fills_it(workers):
+    def run(**options):
+        return replicate(lambda rng: rng.random(), 300, rng=1, workers=workers, **options)
+
+    every = run()
+    last = np.flatnonzero(np.array(every) > 0.9)[4]
+    assert run(quota=Quota(lambda value: value > 0.9, 5)) == every[: last + 1]
+    assert run(quota=Quota(lambda value: value > 0.9, 200)) == every
+
+
+def test_a_quota_fills_the_gaps_of_a_checkpoint(tmp_path):
+    def run(**options):
+        return replicate(lambda index, rng: index, 50, rng=1, workers=1, is_indexed=True, **options)
+
+    stored = Checkpoint.of(tmp_path / "job.jsonl", "job", 1)
+    stored.resume(Job(None, np.random.default_rng(1).integers(2**63, size=2).tolist()))
+    stored.add(Batch(20, [20, 21], 1.0))
+    quota = Quota(lambda value: value % 10 == 0, 2)
+    again = Checkpoint.of(tmp_path / "job.jsonl", "job", 1)
+    assert run(checkpoint=again, quota=quota) == list(range(11))
 
 
 def test_threads_take_a_function_that_cannot_be_sent():

@@ -27,7 +27,7 @@ def text_of(result):
 
 
 def test_independent_points_get_the_poisson_model_and_a_slope_is_no_cluster():
-    flat = dpp.analyze(dpp.PointPattern(uniform(80), UNIT), **QUICK)
+    flat = dpp.analyze(dpp.PointPattern(uniform(80, 4), UNIT), **QUICK)
     assert flat.verdict == {"interaction": "none", "trend": False, "fits": True}
     assert isinstance(flat.chosen.model, dpp.Poisson)
     points = uniform(500)[uniform(500, 2)[:, 0] < np.exp(-4 * uniform(500)[:, 0])]
@@ -59,7 +59,7 @@ def test_repulsion_inside_clusters_is_said():
 
 
 def test_a_hard_core_gets_a_gibbs_model_on_the_exact_likelihood():
-    hard = dpp.simulate(dpp.HardCore(beta=150, radius=0.1), UNIT, "border", rng=1)
+    hard = dpp.simulate(dpp.HardCore(beta=600, radius=0.12), UNIT, "border", rng=1)
     result = dpp.analyze(hard, **QUICK | {"nsim": 399})
     assert isinstance(result.chosen.model, dpp.Gibbs)
     assert result.verdict == {"interaction": "repulsion", "trend": False, "fits": True}

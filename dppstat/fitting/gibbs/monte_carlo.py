@@ -57,7 +57,7 @@ def solve(
         weights = slopes.T @ np.linalg.pinv(variance, hermitian=True)
         score, information = weights @ gap, weights @ slopes
         move, covariance = parameters.newton_step(position, score, information)
-        size = math.sqrt(max(score @ move, 0))
+        size = math.sqrt(max(float(score @ move), 0))
         # Where the count hardly responds to β, a short step in standard errors is a leap.
         leap = np.abs(move[: parameters.split]).max(initial=0) / _LONGEST_IN_LOG_BETA
         move /= max(1, size / _LONGEST_STEP, leap)

@@ -98,7 +98,7 @@ def bootstrap(
         raise InputError("Every parameter is fixed, so there is nothing to bootstrap.")
     nsim = as_count("nsim", nsim, minimum=2)
     refit = partial(_parameters, estimator)
-    rows, failures = on_simulations(
+    rows, failures, _ = on_simulations(
         estimate.model, patterns, refit, nsim, estimator.sampler(patterns), **running
     )
     estimates = pd.DataFrame(rows)[params.index]

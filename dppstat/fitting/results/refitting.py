@@ -32,7 +32,7 @@ def on_simulations(
     method: str,
     bytes_each: float = 0.0,
     **running: Any,
-) -> tuple[list[Value], list[str]]:
+) -> tuple[list[Value], list[str], int]:
     """Analyse simulations in the windows of these patterns, as `on_replicates` does."""
     as_begun = is_first_revision(running.get("checkpoint"))
     simulators = [
@@ -43,28 +43,29 @@ def on_simulations(
         for index, each in enumerate(patterns)
     ]
     bytes_each = max(bytes_each, *(each.bytes_each for each in simulators))
-    values, notes = on_replicates(
+    values, notes, failed = on_replicates(
         partial(_simulated, simulators, analysis), nsim, bytes_each=bytes_each, **running
     )
-    return values, [*notes, *dict.fromkeys(note for each in simulators for note in each.notes)]
+    notes += dict.fromkeys(note for each in simulators for note in each.notes)
+    return values, notes, failed
 
 
 def on_replicates(
     task: Callable[[np.random.Generator], Value], nsim: int, **running: Any
-) -> tuple[list[Value], list[str]]:
-    """Return the values of the replicates that succeed. If any fail, warn and add a note."""
+) -> tuple[list[Value], list[str], int]:
+    """Return the values of the replicates that succeed, notes, and how many failed. Warn of any."""
     require_few_simulations(nsim)
     outcomes = replicate(partial(_attempt, task), nsim, **running)
     values = [each for each in outcomes if not isinstance(each, str)]
-    if len(values) == nsim:
-        return values, []
+    if len(values) == (nsim := len(outcomes)):  # A quota may have ended the job early.
+        return values, [], 0
     reason = Counter(each for each in outcomes if isinstance(each, str)).most_common(1)[0][0]
     message = f"{nsim - len(values):,} of {nsim:,} simulations could not be fitted"
     if not values:
         raise InputError(f"{message}. The commonest reason: {reason}")
     message += f", and are left out. The commonest reason: {reason}"
     warn(message)
-    return values, [message]
+    return values, [message], nsim - len(values)
 
 
 def require_few_simulations(nsim: int) -> None:

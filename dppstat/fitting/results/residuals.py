@@ -323,7 +323,7 @@ class Residuals:
                 _of_a_simulation, estimator or self.model, self.kind, fields, grids
             )
             method = "auto" if estimator is None else estimator.sampler([self.pattern])
-            simulated, _ = on_simulations(
+            simulated, *_ = on_simulations(
                 self.model, [self.pattern], analysis, nsim, method, **running
             )
             bands = np.quantile(simulated, [tail, 1 - tail], axis=0, method="weibull")

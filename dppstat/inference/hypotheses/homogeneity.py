@@ -96,7 +96,7 @@ def homogeneity_test(
             "trend, see fit.residuals()."
         )
     departures = _Departures(pattern)
-    simulated, notes = on_simulations(
+    simulated, notes, _ = on_simulations(
         model,
         [pattern],
         partial(_measured, departures),

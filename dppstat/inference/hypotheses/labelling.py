@@ -107,10 +107,12 @@ def random_labelling_test(
     }
     if null == "model":
         relabel = partial(_of_a_simulation, estimator, np.bincount(labels) / len(labels))
-        values, failures = on_simulations(whole.model, [pattern], relabel, nsim, "auto", **running)
+        values, failures, _ = on_simulations(
+            whole.model, [pattern], relabel, nsim, "auto", **running
+        )
     else:
         shuffle = partial(_of_a_permutation, estimator, pattern, labels, alpha)
-        values, failures = on_replicates(shuffle, nsim, **running)
+        values, failures, _ = on_replicates(shuffle, nsim, **running)
     *most, last = (f"{each:.4g} for {name}" for each, name in zip(alphas, names, strict=True))
     return MonteCarloTest(
         title=f"Random labelling test with the {family.__name__} model, by "

@@ -17,6 +17,7 @@ from dppstat.inference.compare import label, require_comparable
 from dppstat.inference.hypotheses.monte_carlo import MonteCarloTest
 from dppstat.inference.hypotheses.nesting import is_nested
 from dppstat.parallel.checkpoint import Checkpoint, CheckpointLike
+from dppstat.parallel.replicates import Quota
 
 # Under this a gain is the optimiser's tolerance, and counts as a tie at 0.
 _NO_GAIN = 1e-4
@@ -70,7 +71,7 @@ def likelihood_ratio_test(
     """
     _require_fits(null_fit, alternative_fit)
     require_comparable([null_fit, alternative_fit], null_fit.patterns)
-    return _gain_test(null_fit, alternative_fit, nsim, rng, workers, progress, checkpoint)
+    return gain_test(null_fit, [alternative_fit], nsim, rng, workers, progress, checkpoint)
 
 
 def contrast_test(
@@ -116,7 +117,7 @@ def contrast_test(
             "The two fits must be of the same data, by the method 'contrast' with the same "
             f"settings. They have {null_fit.settings} and {alternative_fit.settings}."
         )
-    return _gain_test(null_fit, alternative_fit, nsim, rng, workers, progress, checkpoint)
+    return gain_test(null_fit, [alternative_fit], nsim, rng, workers, progress, checkpoint)
 
 
 def _require_fits(null_fit: object, alternative_fit: object) -> None:
@@ -125,16 +126,22 @@ def _require_fits(null_fit: object, alternative_fit: object) -> None:
             raise InputError(f"{name} = {each!r} must be the result of dppstat.fit.")
 
 
-def _gain_test(
+def gain_test(
     null: FitResult,
-    alternative: FitResult,
+    alternatives: Sequence[FitResult],
     nsim: int,
     rng: Seed,
     workers: int,
-    progress: bool | None,
-    checkpoint: CheckpointLike,
+    progress: bool | None = None,
+    checkpoint: CheckpointLike = None,
+    exceedances: int | None = None,
 ) -> MonteCarloTest:
-    """Test by the gain in the criterion that two fits share: a likelihood, or a contrast."""
+    """Test by the gain in the criterion that the fits share: a likelihood, or a contrast.
+
+    The best of the `alternatives` comes first, and each simulation picks its own best. The test
+    stops after so many `exceedances` of the data's gain (Besag and Clifford 1991).
+    """
+    alternative, *rivals = alternatives
     nsim, estimators = as_count("nsim", nsim, minimum=1), (null._estimator, alternative._estimator)
     nested = is_nested(*estimators)
     if is_nested(*reversed(estimators)):
@@ -142,10 +149,14 @@ def _gain_test(
             f"The null, {label(null)}, holds the alternative, {label(alternative)}. Give the "
             "smaller model first, and a larger one second."
         )
-    refit = partial(_refitted_gain, *estimators, nested)
+    by_likelihood = null._estimator.entry.is_likelihood
+    statistic = _gain(null._estimate, alternative._estimate, by_likelihood, nested)
+    refit = partial(_refitted_gain, estimators[0], [x._estimator for x in alternatives], nested)
     method = null._estimator.sampler(null.patterns)
     job = {"null": null, "alternative": alternative, "nsim": nsim}
-    gains, notes = on_simulations(
+    job |= {"rivals": rivals} if rivals else {}
+    quota = Quota(partial(_reaches, statistic), exceedances) if exceedances else None
+    gains, notes, failed = on_simulations(
         null.model,
         null.patterns,
         refit,
@@ -156,6 +167,7 @@ def _gain_test(
         progress=progress,
         bytes_each=max(null._peak_bytes, alternative._peak_bytes),
         checkpoint=Checkpoint.of(checkpoint, "test of two fits", rng, **job),
+        quota=quota,
     )
     if not nested:
         notes.append("The models are not known to be nested, so the statistic may be negative.")
@@ -164,14 +176,13 @@ def _gain_test(
             f"The simulations take the patterns as independent, so differences by {subject} count "
             f"against the null. group_test(..., unit={subject!r}) allows for those."
         )
-    by_likelihood = null._estimator.entry.is_likelihood
     return MonteCarloTest(
         title=f"{'Likelihood ratio' if by_likelihood else 'Contrast'} test of {label(null)} "
         f"against {label(alternative)}",
         statistic_name="2 log LR" if by_likelihood else "Gain in contrast",
-        statistic=_gain(null._estimate, alternative._estimate, by_likelihood, nested),
+        statistic=statistic,
         null_distribution=np.array(gains),
-        nsim=nsim,
+        nsim=len(gains) + failed,
         notes=(*notes, *dict.fromkeys(note for each in null.patterns for note in each.notes)),
     )
 
@@ -191,14 +202,17 @@ def _gain(null: Estimate, alternative: Estimate, by_likelihood: bool, nested: bo
 
 def _refitted_gain(
     null: Estimator,
-    alternative: Estimator,
+    alternatives: Sequence[Estimator],
     nested: bool,
     patterns: Sequence[PointPattern],
     rng: np.random.Generator,
 ) -> float:
-    return _gain(
-        converged(null(patterns)).refined(),
-        converged(alternative(patterns)).refined(),
-        null.entry.is_likelihood,
-        nested,
+    base = converged(null(patterns)).refined()
+    return max(
+        _gain(base, converged(each(patterns)).refined(), null.entry.is_likelihood, nested)
+        for each in alternatives
     )
+
+
+def _reaches(statistic: float, gain: float | str) -> bool:
+    return not isinstance(gain, str) and gain >= statistic  # A failed refit gives its reason.

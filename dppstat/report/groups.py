@@ -1,0 +1,84 @@
+"""The verdicts on groups of patterns, and whether the groups differ."""
+
+from collections import Counter
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from dppstat.geometry.pattern_set import PatternSet
+from dppstat.inference.envelopes.result import EnvelopeResult
+from dppstat.inference.groups.permutation import group_test
+
+_VERDICTS = ("repulsion", "none", "unclear", "clustering")
+_MOST_GROUPS = 10
+
+
+class GroupFindings(NamedTuple):
+    """The test of a difference in L between the groups in a `column` of the patterns' table."""
+
+    patterns: PatternSet
+    column: Hashable
+    unit: Hashable | None
+    test: EnvelopeResult
+
+    @classmethod
+    def of(
+        cls, patterns: PatternSet, column: Hashable, unit: Hashable | None, **running: Any
+    ) -> "GroupFindings":
+        """Run the test, which permutes the values of `unit` if that is given."""
+        return cls(patterns, column, unit, group_test(patterns, column, unit=unit, **running))
+
+    @property
+    def conclusions(self) -> list[str]:
+        """Whether the groups differ, where, and what the test takes for granted."""
+        test = self.test
+        claim = "The groups differ" if test.rejected else "There is no sign that the groups differ"
+        sentences = [
+            f"{claim} in how their points interact (L by {self.column}, p = {test.pvalue:.3g}, "
+            f"{test.nsim:,} permutations)."
+        ]
+        for name in test.statistics:
+            part = test[name]
+            exits = {"fewer": part.observed < part.lower, "more": part.observed > part.upper}
+            sentences += [
+                f"In the group {name}, points have {side} neighbours within "
+                f"{part.r[np.argmax(outside)]:.3g} than in the others."
+                for side, outside in exits.items()
+                if outside.any()
+            ]
+        if self.unit is None:
+            return [*sentences, "Each pattern counts as one subject; --unit names the subjects."]
+        return [*sentences, f"The patterns of each {self.unit} count as one."]
+
+    def table(self, results: Sequence[Mapping[str, Any]]) -> pd.DataFrame:
+        """Count each group's verdicts, from the patterns' results as plain values."""
+        rows = {}
+        for name, members in self.patterns.table.groupby(self.column, sort=False, observed=True):
+            own = [results[number] for number in members.index]
+            counts = Counter(each["verdict"]["interaction"] for each in own if "verdict" in each)
+            rows[str(name)] = {
+                "patterns": len(own),
+                "points": sum(len(self.patterns[number]) for number in members.index),
+                **{verdict: counts[verdict] for verdict in _VERDICTS},
+                "not analysed": len(own) - counts.total(),
+            }
+        return pd.DataFrame.from_dict(rows, orient="index")
+
+    def to_dict(self, results: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
+        """Return the findings as plain values."""
+        return {
+            "column": self.column,
+            "unit": self.unit,
+            "each": self.table(results).to_dict("index"),
+            **{name: getattr(self.test, name) for name in ("pvalue", "rejected", "nsim", "notes")},
+            "conclusions": self.conclusions,
+        }
+
+
+def group_columns(patterns: PatternSet) -> list[str]:
+    """Name the columns that put the patterns into a few groups."""
+    most = min(_MOST_GROUPS, len(patterns) // 2)
+    counts = patterns.table.astype(str).nunique()
+    return [str(name) for name, count in counts.items() if 2 <= count <= most]
