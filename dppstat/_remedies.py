@@ -42,8 +42,9 @@ COMMANDS: dict[str | tuple[str, str], tuple[str, ...]] = {
     ("fit", "covariates"): ("fit", "analyze"),
     ("k_function", "correction"): ("fit",),
     ("envelope_test", "nsim"): ("analyze",),
+    ("group_test", "unit"): ("analyze",),
 }
-_OPTION_NAMES = {"fixed": "--fix", "covariates": "--covariate"}
+_OPTION_NAMES = {"fixed": "--fix", "covariates": "--covariate", "rng": "--seed"}
 
 running_command: ContextVar[str | None] = ContextVar("running_command", default=None)
 

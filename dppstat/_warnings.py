@@ -32,3 +32,14 @@ def each_warning_once() -> Iterator[None]:
         yield
     finally:
         _given.reset(token)
+
+
+@contextmanager
+def without_warnings() -> Iterator[None]:
+    """Give no DPPWarning inside the block, and leave later code free to give the same."""
+    token = _given.set(set())
+    try:
+        with warnings.catch_warnings(action="ignore", category=DPPWarning):
+            yield
+    finally:
+        _given.reset(token)

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from dppstat._remedies import argument
 from dppstat.geometry.pattern_set import PatternSet
 from dppstat.inference.envelopes.result import EnvelopeResult
 from dppstat.inference.groups.permutation import group_test
@@ -49,7 +50,8 @@ class GroupFindings(NamedTuple):
                 if outside.any()
             ]
         if self.unit is None:
-            return [*sentences, "Each pattern counts as one subject; --unit names the subjects."]
+            remedy = f"If some share one, name its column with {argument('group_test', 'unit')}."
+            return [*sentences, f"Each pattern counts as one subject. {remedy}"]
         return [*sentences, f"The patterns of each {self.unit} count as one."]
 
     def table(self, results: Sequence[Mapping[str, Any]]) -> pd.DataFrame:

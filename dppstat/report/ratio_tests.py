@@ -12,9 +12,9 @@ from dppstat.inference.hypotheses.monte_carlo import MonteCarloTest
 from dppstat.inference.hypotheses.ratio import gain_test
 
 # A test stops once so many simulations have gained as much as the data.
-EXCEEDANCES, _NSIM = 10, (999, 199, 99)
+EXCEEDANCES, _NSIM = 10, (999, 499, 199, 99)
 # Rough milliseconds for a simulation and its fits. They are fixed, so that a seed gives one result.
-_BUDGET, _FOR_A_REFIT, _FOR_100_POINTS = 12_000, 5.0, 5.0
+_BUDGET, _FOR_A_REFIT, _FOR_100_POINTS = 11_000, 10.0, 5.0
 
 
 class Limit(NamedTuple):

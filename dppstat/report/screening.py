@@ -4,7 +4,6 @@ See "The verdict" in docs/methods.md.
 """
 
 import contextlib
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -12,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy.special import chdtrc
 
-from dppstat.errors import DPPWarning
+from dppstat._warnings import without_warnings
 from dppstat.fitting.fit import fit
 from dppstat.fitting.intensity.terms import Covariates
 from dppstat.fitting.results.fit_result import FitResult
@@ -105,7 +104,7 @@ def _null_of_homogeneity(pattern: PointPattern) -> FitResult | None:
     """Return a quick fit of the Gaussian DPP, if simulating it is quick too."""
     if pattern.intensity * np.prod(pattern.window.sides) > _MOST_POINTS_FOR_A_DPP_NULL:
         return None
-    with warnings.catch_warnings(action="ignore", category=DPPWarning):  # Later steps say it all.
+    with without_warnings():  # Later steps say it all.
         return fit(pattern, Gaussian, "contrast")
 
 

@@ -27,7 +27,7 @@ def test_the_main_job_prints_the_comparison_and_writes_a_self_contained_report(r
     assert "The Matérn model has the highest likelihood" in text
     assert re.search(r"passes the combined envelope test of L, G and F .* 2,499 simulations", text)
 
-    assert re.search(r"rejects the Poisson model against the Gaussian \(p = 0.00\d, 999 sim", text)
+    assert re.search(r"rejects the Poisson model against the Gaussian \(p = 0.00\d, 499 sim", text)
     assert "does not reject the Gaussian model against the Matérn, as the best of 3" in text
     assert "reaches 4.09 miles (95% interval 2.28 to 4.12)" in text
 

@@ -48,7 +48,7 @@ def test_columns_that_could_be_groups_are_pointed_out(run):
     [
         (["towns", "--group", "kind"], "needs several patterns"),
         (["pyramidal", "--unit", "group"], "without --group"),
-        (["pyramidal", "--group", "kind"], "no column 'kind'"),
+        (["pyramidal", "--group", "kind"], "'kind', which is no column"),
     ],
 )
 def test_bad_groups_are_refused_before_the_work(run, arguments, message):

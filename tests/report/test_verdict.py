@@ -30,7 +30,7 @@ def test_independent_points_get_the_poisson_model_and_a_slope_is_no_cluster():
     flat = dpp.analyze(dpp.PointPattern(uniform(80, 4), UNIT), **QUICK)
     assert flat.verdict == {"interaction": "none", "trend": False, "fits": True}
     assert isinstance(flat.chosen.model, dpp.Poisson)
-    points = uniform(500)[uniform(500, 2)[:, 0] < np.exp(-4 * uniform(500)[:, 0])]
+    points = uniform(500, 4)[uniform(500, 2)[:, 0] < np.exp(-4 * uniform(500, 4)[:, 0])]
     sloped = dpp.analyze(dpp.PointPattern(points, UNIT), **QUICK)
     assert (sloped.verdict["interaction"], sloped.to_dict()["trend"]) == ("none", "x + y")
     forbidden = dpp.analyze(sloped.pattern, trend=False, **QUICK)
