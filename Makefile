@@ -8,16 +8,19 @@ QUICK := dppstat tests/io tests/inference tests/test_seams.py tests/test_remedie
 	models/test_contract.py simulation/test_simulate.py summaries/test_neighbours.py \
 	summaries/test_pairs.py fitting/test_fit.py fitting/test_criteria.py parallel/test_cores.py)
 
-.PHONY: demo test quick lint bench study vignettes check-install clean
+.PHONY: demo test test-long quick lint bench study vignettes check-install clean
 
 demo: $(RUNNABLE)  ## Analyse the Spanish towns and write towns-report.html
 	$(BIN)/dppstat analyze towns
 
 test: lint  ## Tests, ruff, mypy and import-linter
-	$(BIN)/pytest -q -n 2 --dist loadgroup
+	$(BIN)/pytest -q -n 2 --dist loadgroup -m "not long"
+
+test-long: $(READY)  ## The tests that need many simulations, and the vignettes
+	$(BIN)/pytest -q -n 2 --dist loadgroup -m long
 
 quick: $(READY)  ## Some tests of every layer, in about a minute
-	$(BIN)/pytest -q -n 2 --dist loadgroup $(QUICK)
+	$(BIN)/pytest -q -n 2 --dist loadgroup -m "not long" $(QUICK)
 
 lint: $(READY)
 	$(BIN)/ruff check .

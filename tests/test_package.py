@@ -4,6 +4,7 @@ import re
 import shutil
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 import interface
@@ -83,6 +84,8 @@ def test_public_functions_have_an_example(name):
 )
 def test_the_python_in_the_docs_runs_and_their_links_resolve(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    # The command's tests run the analysis with its many default simulations.
+    monkeypatch.setattr(dpp, "analyze", partial(dpp.analyze, nsim=39, ratio_nsim=0))
     text = page.read_text(encoding="utf-8")
     exec("\n".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL)), {"__name__": __name__})
     plt.close("all")
@@ -92,6 +95,7 @@ def test_the_python_in_the_docs_runs_and_their_links_resolve(page, tmp_path, mon
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("vignettes/*.py")), ids=lambda path: path.name)
 @pytest.mark.filterwarnings("ignore:FigureCanvasAgg is non-interactive")
+@pytest.mark.long
 def test_vignettes_run_with_few_simulations_and_label_their_axes(path, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     plt.close("all")

@@ -65,6 +65,7 @@ def test_a_stored_job_goes_on_with_the_models_that_it_began_with(run):
     assert (result["seed"], result["ratio_tests"][0]["pvalue"]) == (1, 0.05)
 
 
+@pytest.mark.long
 def test_the_hamster_cells_are_gaussian(run):
     result = json.loads(run("analyze", "hamster", *QUICK, "--seed", "1")[1])
     assert result["chosen"] == "Gaussian"
@@ -95,6 +96,7 @@ def test_analyze_takes_a_polygon(run, tmp_path):
     )
 
 
+@pytest.mark.long
 def test_the_fixed_list_takes_a_trend_by_contrast(run):
     options = (*FIXED, "--trend", "polynom(x,y,3)", "--nsim", "19", "--seed", "1", "--json")
     result = json.loads(run("analyze", "japanese_pines", *options)[1])
@@ -192,7 +194,7 @@ def test_help_has_examples_and_a_wrong_option_is_one_line(run, command):
 
 
 @pytest.mark.skipif(psutil.cpu_count() < 2 or sys.platform == "win32", reason="needs two cores")
-@pytest.mark.parametrize("as_a_terminal_does", [False, True])
+@pytest.mark.parametrize("as_a_terminal_does", [pytest.param(False, marks=pytest.mark.long), True])
 def test_an_interrupt_stops_the_workers_and_leaves_no_file(tmp_path, as_a_terminal_does):
     command = [sys.executable, "-m", "dppstat", "analyze", "towns", "--ratio-nsim", "99999"]
     # A test that runs in the background would pass on its own deafness to the signal.

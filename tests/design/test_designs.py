@@ -77,6 +77,7 @@ def test_the_estimate_is_unbiased_on_any_box_with_few_points(model, method):
 
 
 @pytest.mark.parametrize("retention", [1, 0.6])
+@pytest.mark.long
 def test_the_standard_error_from_coefficients_is_that_of_replicates(retention):
     def f(u):
         return 1 + 2 * np.cos(np.pi * u[:, 1]) + np.sin(2 * np.pi * u[:, 0] - np.pi * u[:, 1])

@@ -123,6 +123,7 @@ def test_holding_everything_evaluates_the_model():
     assert (fit.df_model, fit.llf) == (0, pytest.approx(1319.18960, abs=1e-4))
 
 
+@pytest.mark.long
 def test_a_larger_family_or_a_free_intensity_never_fits_worse():
     gaussian = dpp.fit(HAMSTER[::3], dpp.Gaussian)
     pattern = gaussian.pattern

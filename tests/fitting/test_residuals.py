@@ -78,6 +78,7 @@ def test_a_poisson_model_has_the_closed_forms():
     assert np.isnan(curve.lower).all()
 
 
+@pytest.mark.long
 def test_the_true_model_s_residuals_average_zero_and_a_wrong_one_s_do_not():
     # Each of the three checks has a false alarm once in 2,000.
     model, window = dpp.Gaussian.most_repulsive(rho=1), dpp.Box([0, 0], [3, 3])

@@ -35,6 +35,7 @@ def test_auto_is_exact_on_a_narrow_box_and_says_so(sides, form):
     assert any("likelihood='exact'" in note for note in periodic.notes) == (form == "exact")
 
 
+@pytest.mark.long
 def test_the_default_likelihood_peaks_at_the_truth_on_narrow_plots():
     # The difference in alpha is a score, whose mean is 0: a false alarm in 0.3% at 3 errors.
     model = dpp.Gaussian(rho=1, alpha=0.45)

@@ -104,6 +104,7 @@ def test_a_pointwise_band_holds_its_share_at_each_distance_and_is_no_test():
         _ = band.rejected
 
 
+@pytest.mark.long
 def test_the_two_stage_test_restores_the_level_that_fitting_takes_away():
     """Fitting the intensity centres the count, so a plain test that leans on it hardly rejects."""
 

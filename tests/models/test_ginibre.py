@@ -64,6 +64,7 @@ def test_those_checks_reject_wrong_samplers():
 
 
 @pytest.mark.parametrize("method", METHODS)
+@pytest.mark.long
 def test_a_thinned_process_off_the_origin_has_the_moments_of_its_kernel(method):
     model, window = dpp.Ginibre(rho=2, beta=0.1), dpp.Box([1, 2], [4, 4])
     patterns = many(model, window, 500, method)

@@ -167,6 +167,7 @@ def test_round_sizes_give_no_warning():
     ],
     ids=["gaussian 4", "gaussian 3", "l1", "dirichlet", "thinned", "own"],
 )
+@pytest.mark.long
 def test_simulated_projections_have_the_r_function_of_the_formula(model, window, axes):
     shadow, r = project(model, axes, window), np.array([0.1, 0.2, 0.35])
     patterns = many(shadow, shadow.window, 800)

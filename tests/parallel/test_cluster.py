@@ -130,7 +130,10 @@ def test_workers_of_another_version_are_refused(client, monkeypatch):
     "arguments",
     [
         ["fit", "towns", "--bootstrap", 9],
-        ["analyze", "towns", "--nsim", 19, "--ratio-nsim", 0, "--out", "report.html"],
+        pytest.param(
+            ["analyze", "towns", "--nsim", 19, "--ratio-nsim", 0, "--out", "report.html"],
+            marks=pytest.mark.long,
+        ),
     ],
 )
 def test_the_commands_take_a_scheduler(arguments, client, tmp_path, monkeypatch):

@@ -39,6 +39,7 @@ def test_each_simulation_picks_its_own_best_alternative():
 
 
 @pytest.mark.parametrize("d", [1, 2])
+@pytest.mark.long
 def test_the_limit_is_the_law_of_the_fitted_ratios(d):
     """A false alarm once in 1,000. χ²₁, or half of it, would be told from this law."""
     ratios = [dpp.fit(uniform(60, d, seed), dpp.Gaussian).llr for seed in range(150)]

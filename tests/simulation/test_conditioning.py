@@ -33,6 +33,7 @@ def completions(nsim, *arguments, **options):
     return [each.points[~each.marks["given"]] for each in wholes]
 
 
+@pytest.mark.long
 def test_inpainting_has_the_conditional_law_and_not_the_printed_one(projection):
     new = completions(8000, projection, LINE, [[0.75]], dpp.Box([0], [0.5]))
     gaps = np.abs(np.diff(np.hstack(new), axis=0)[0])
@@ -73,7 +74,11 @@ def plain_conditional(model, given, seen_in, retention):
 
 @pytest.mark.parametrize(
     "model",
-    [GAUSSIAN, SLOPED, dpp.Ginibre.most_repulsive(rho=10)],
+    [
+        pytest.param(GAUSSIAN, marks=pytest.mark.long),
+        pytest.param(SLOPED, marks=pytest.mark.long),
+        dpp.Ginibre.most_repulsive(rho=10),
+    ],
     ids=["plain", "trend", "complex"],
 )
 def test_inpainting_and_completion_match_nystroms_kernel(model):

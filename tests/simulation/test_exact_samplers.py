@@ -179,7 +179,7 @@ def leaning(x, y):
     [
         (dpp.ProjectionDPP, dirichlet, LINE),
         (dpp.KernelDPP, brownian, LINE),
-        (dpp.KernelDPP, leaning, SQUARE),
+        pytest.param(dpp.KernelDPP, leaning, SQUARE, marks=pytest.mark.long),
     ],
 )
 def test_a_users_kernel_is_sampled(kind, kernel, window):

@@ -153,6 +153,7 @@ def test_a_fit_has_the_full_estimate_and_error_and_can_be_saved(pattern, tmp_pat
 
 
 @pytest.mark.filterwarnings("ignore:.*raise neighbours")
+@pytest.mark.long
 def test_a_search_is_not_drawn_to_a_kernel_that_the_neighbours_cannot_hold():
     data = dpp.simulate(dpp.Matern(rho=1, alpha=0.17, nu=2), SQUARE, rng=1)
     full, fit = (dpp.fit(data, dpp.PowerExponential, likelihood=each) for each in ("auto", "local"))

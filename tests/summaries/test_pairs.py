@@ -159,6 +159,7 @@ def test_k_and_g_match_plain_sums_over_all_pairs(correction, d, case):
     [unit_box(1), unit_box(3), dpp.Ball([0, 0], 1), dpp.Ball([0, 0, 0], 1), dpp.Polygon(HOLED)],
     ids=repr,
 )
+@pytest.mark.long
 def test_corrections_remove_the_bias_that_no_correction_has(window, correction):
     """The limit of 4.5 standard errors is a false alarm once in 150,000 comparisons."""
     rho, r = 300 / window.volume, [0.15 * window.sides.min()]
