@@ -108,7 +108,9 @@ def _draw_g(chosen: Any, ax: Axes) -> None:
     if (terms := chosen._estimator.terms) is not None:
         intensity = TrendStep.estimate(pattern, terms).trend
     curve = pcf(pattern, r, intensity=intensity, divisor="shell")
-    curve.plot(ax, model=chosen if isinstance(chosen.model, HasMoments) else None)
+    # The plot has the Poisson line already.
+    has_curve = isinstance(chosen.model, HasMoments) and not chosen.model._is_poisson
+    curve.plot(ax, model=chosen if has_curve else None)
 
 
 def _draw_part(test: EnvelopeResult, ax: Axes) -> None:
@@ -119,7 +121,7 @@ def _draw_part(test: EnvelopeResult, ax: Axes) -> None:
 
 def _picture(draw: Callable[[Axes], object], size: tuple[float, float]) -> str:
     """Draw without pyplot, so that no window opens and no backend is needed."""
-    figure = Figure(figsize=size, layout="constrained")
+    figure = Figure(figsize=size, layout="compressed")
     draw(figure.subplots())
     buffer = io.BytesIO()
     figure.savefig(buffer, format="png", dpi=180, metadata={"Software": None})
