@@ -228,7 +228,7 @@ def test_a_missing_extra_gives_the_pip_line(read, content, module, extra, monkey
     [
         (b"\xff\xd8\xff\xe0", "JPEG.*PNG or TIFF"),
         (b"ARROW1\0\0", "Feather"),
-        (gzip.compress(bytes(257) + b"ustar"), "tar archive"),
+        (gzip.compress(bytes(257) + b"ustar", mtime=0), "tar archive"),
     ],
 )
 def test_a_format_that_is_not_read_is_named(read, content, message):
