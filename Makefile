@@ -16,7 +16,7 @@ demo: $(RUNNABLE)  ## Analyse the Spanish towns and write towns-report.html
 test: lint  ## Tests, ruff, mypy and import-linter
 	$(BIN)/pytest -q -n 2 --dist loadgroup -m "not long"
 
-test-long: $(READY)  ## The tests that need many simulations, and the vignettes
+test-long: $(READY)  ## The tests that need many simulations or fits, and the vignettes
 	$(BIN)/pytest -q -n 2 --dist loadgroup -m long
 
 quick: $(READY)  ## Some tests of every layer, in about a minute

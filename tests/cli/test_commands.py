@@ -81,6 +81,7 @@ def test_a_pattern_too_regular_for_any_dpp_fails_and_is_told_why(run):
     assert "nearest neighbours are too far apart" in result["conclusions"][-1]
 
 
+@pytest.mark.long
 def test_analyze_takes_a_polygon(run, tmp_path):
     triangle = shapely.Polygon([(0, 0), (40, 0), (0, 40)])
     points = dpp.datasets.load("towns").points

@@ -129,6 +129,7 @@ def test_a_narrow_box_matches_plain_quadrature(sides, order):
 
 
 @pytest.mark.parametrize(("d", "radius"), [(2, 4), (3, 1.3)])
+@pytest.mark.long
 def test_a_ball_matches_quadrature_in_polar_coordinates(d, radius):
     model, ball = at_share(dpp.Gaussian, 0.9, 1, d), dpp.Ball([7] * d, radius)
     pattern = dpp.simulate(model, ball, rng=1)

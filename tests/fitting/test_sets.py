@@ -82,6 +82,7 @@ def test_the_relative_scale_is_free_of_each_pattern_s_units(study):
 
 
 @pytest.mark.parametrize("vary", [{"alpha": "group"}, {"alpha": "group", "nu": "batch"}])
+@pytest.mark.long
 def test_parameters_that_couple_the_groups_are_at_a_maximum(study, vary):
     fit = dpp.fit(study[1:5], dpp.PowerExponential, vary={"rho": "pattern", **vary}, **PERIODIC)
     names, tried = fit._estimator.searched, 0

@@ -132,6 +132,7 @@ def test_held_and_shared_parameters_give_the_plain_fits():
         dpp.compare(HAMSTER, [one, dpp.Poisson])
 
 
+@pytest.mark.long
 def test_a_maximum_on_the_joint_bound_of_three_types_is_found():
     whole = G.most_repulsive(rho=90)
     data = labelled(dpp.simulate(whole, dpp.Box([0, 0], [1, 1]), "periodic", rng=5), "abc")

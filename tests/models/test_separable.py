@@ -111,6 +111,7 @@ def test_each_function_is_kept_with_its_eigenvalue_and_independently():
     [dpp.Gaussian.most_repulsive, dpp.L1Exponential.most_repulsive, dpp.Dirichlet.thinned],
     ids=["gaussian", "l1", "thinned"],
 )
+@pytest.mark.long
 def test_five_hundred_points_in_many_dimensions(build, d):
     pattern = dpp.simulate(build(rho=500, d=d), cube(d), rng=d)
     assert pattern.info["expected_count"] == pytest.approx(500)

@@ -85,6 +85,7 @@ def test_any_cut_and_any_lost_batches_are_made_good(tmp_path_factory, share, los
     assert run() == whole
 
 
+@pytest.mark.long
 def test_a_command_that_is_killed_goes_on_with_its_seed(path):
     command = [sys.executable, "-m", "dppstat", "fit", "towns", "--bootstrap", "80", "--json"]
     with subprocess.Popen([*command, "--checkpoint", path, "--workers", "2"]) as process:

@@ -176,6 +176,7 @@ def test_a_scheduler_without_workers_is_an_error(monkeypatch):
         pass
 
 
+@pytest.mark.long
 def test_a_scheduler_that_goes_away_is_an_error_and_the_checkpoint_goes_on(tmp_path):
     path = tmp_path / "job.jsonl"
 

@@ -37,6 +37,7 @@ def test_independent_points_get_the_poisson_model_and_a_slope_is_no_cluster():
     assert forbidden.verdict == {"interaction": "clustering", "trend": False, "fits": False}
 
 
+@pytest.mark.long
 def test_a_fine_covariate_is_found_among_others():
     stripes, points = dpp.Raster([np.arange(60) % 2 + 0.0], UNIT), uniform(150)
     kept = dpp.PointPattern(points[uniform(150, 2)[:, 0] < 0.25 + stripes(*points.T)], UNIT)
@@ -82,6 +83,7 @@ def test_types_are_pointed_out_and_then_reported():
 
 
 @pytest.mark.parametrize(("models", "trend"), [("auto", False), ("fixed", None), ("fixed", "x")])
+@pytest.mark.long
 def test_a_large_pattern_is_checked_by_the_local_method(monkeypatch, models, trend):
     monkeypatch.setattr(selection, "MOST_POINTS_IN_FULL", 50)
     monkeypatch.setattr(checking, "_MOST_FOR_SPECTRAL", 50)

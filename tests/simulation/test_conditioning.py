@@ -124,6 +124,7 @@ def test_a_poisson_model_is_completed_independently():
     ],
     ids=["plain", "complex", "sphere"],
 )
+@pytest.mark.long
 def test_the_palm_process_has_the_ratio_of_joint_intensities_and_is_sampled(base, window, points):
     palm, pair = dpp.Palm(base=base, points=points), plain_rule(window, 3)[0][[1, 4]]
     both, kernel = np.vstack([points, pair]), kernel_of(base)

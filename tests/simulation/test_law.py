@@ -166,6 +166,7 @@ def test_the_notched_proposal_has_the_density_that_it_reports():
     ],
     ids=str,
 )
+@pytest.mark.long
 def test_heavy_spectral_tails_lose_no_frequencies(model):
     sampler, rng = FrequencySampler(model, np.ones(model.d)), np.random.default_rng(1)
     draws = [sampler.draw(rng) for _ in range(1500)]

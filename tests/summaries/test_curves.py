@@ -54,6 +54,7 @@ def test_a_box_is_its_polygon_with_four_or_four_thousand_vertices(function, corr
         np.testing.assert_allclose(values, expected, rtol=1e-7, atol=1e-12)
 
 
+@pytest.mark.long
 def test_more_vertices_on_a_slanted_outline_with_a_hole_change_nothing(function, correction):
     outline = shapely.Polygon([(-9, -3), (120, 11), (99, 117), (5, 95)]) - shapely.box(
         40, 41, 47, 44
