@@ -272,7 +272,7 @@ def test_the_smoothed_arguments_mean_what_their_older_forms_do():
 
 
 CONTRACTS = {
-    "geometry": ["Window", "PointPattern", "Raster"],
+    "geometry": ["Window", "PointPattern", "PatternSet", "Raster"],
     "models": [
         "PointProcess",
         "Has",

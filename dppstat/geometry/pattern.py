@@ -12,10 +12,13 @@ from numpy.typing import ArrayLike
 from dppstat import plotting
 from dppstat._arguments import read_only
 from dppstat._extras import import_extra
+from dppstat._remedies import argument
 from dppstat._types import Floats
+from dppstat._warnings import warn
 from dppstat.errors import InputError
 from dppstat.geometry.polygon import WindowLike, as_window
 from dppstat.geometry.sphere import flattened
+from dppstat.geometry.units import distinct_units
 from dppstat.geometry.window import Window, as_coordinates, format_position
 
 if TYPE_CHECKING:
@@ -239,7 +242,20 @@ def as_replicates(data: PointPattern | Sequence[PointPattern], task: str) -> lis
         raise InputError(
             f"Replicates must have one dimension, but these have {sorted(dimensions)}."
         )
+    for doubt in doubts_on_units(patterns):
+        warn(doubt)
     return patterns
+
+
+def doubts_on_units(patterns: Sequence[PointPattern]) -> list[str]:
+    """Say if patterns state different units, so that one distance means different things."""
+    units = distinct_units(pattern.window.units for pattern in patterns)
+    if len(units) < 2:
+        return []
+    return [
+        f"The patterns have different units, {' and '.join(units)}, so their distances and "
+        f"parameters cannot be compared. Read them in one, with {argument('read_points', 'scale')}."
+    ]
 
 
 def require_points(count: int, task: str, minimum: int) -> None:

@@ -144,6 +144,11 @@ class PatternSet(Sequence[PointPattern]):
             ax.set_axis_off()
         return grid
 
+    def _table_with(self, columns: pd.DataFrame) -> pd.DataFrame:
+        """Return the table and more columns, which keep their names where it has the same."""
+        renamed = {name: f"{name} (table)" for name in self.table if name in columns}
+        return self.table.rename(columns=renamed).join(columns)
+
     def _label(self, number: int) -> str:
         """Name a pattern by the first columns of its row."""
         cells = self.table.iloc[[number], :_COLUMNS_IN_A_TITLE].items()

@@ -15,6 +15,7 @@ from dppstat._memory import require_memory
 from dppstat._types import Floats
 from dppstat.errors import InputError
 from dppstat.geometry.box import Box
+from dppstat.geometry.pixels import are_in_pixels
 from dppstat.geometry.window import Window, format_position
 
 if TYPE_CHECKING:
@@ -23,6 +24,9 @@ if TYPE_CHECKING:
 
 # A point this near to an edge, in pixels, is on it: a header's cell size has only so many digits.
 _ON_AN_EDGE = 1e-6
+# A GIS that clips a raster to an outline rounds to whole pixels, so the outer ones are taken to
+# reach up to one pixel further. In a very coarse raster they reach this share of its side.
+_MOST_OVERHANG = 0.25
 
 
 class Raster:
@@ -82,7 +86,8 @@ class Raster:
         counts = np.array(self.values.shape[::-1])
         places = (points - self.box.lower) / self.box.sides * counts
         slack = _ON_AN_EDGE + self.box._rounding / self.box.sides * counts
-        outside = ~((places >= -slack) & (places <= counts + slack)).all(axis=1)
+        overhang = np.maximum(np.minimum(1, _MOST_OVERHANG * counts), slack)
+        outside = ~((places > -overhang) & (places < counts + overhang)).all(axis=1)
         if outside.any():
             raise InputError(
                 f"{outside.sum()} of {len(points)} points lie outside the raster's {self.box!r}; "
@@ -108,6 +113,16 @@ class Raster:
                 f"The raster is in the system {own:.60}, but the points are in {other:.60}. "
                 "Reproject it, with read_raster(file, crs=X.window.crs)."
             )
+
+    def _in_system_of(self, window: Window) -> Raster:
+        """Return the raster, in its image's pixels if the window is in those."""
+        self._require_system_of(window)
+        pixel, corners = self.box._pixel, np.array([self.box.lower, self.box.upper])
+        if pixel is None or window.d != 2:
+            return self
+        if not are_in_pixels(pixel, corners, np.array([window.lower, window.upper]), window.units):
+            return self
+        return Raster(self.values, Box(*(corners / pixel).round(), units="px"))
 
     def _as_intensity(self, points: Floats) -> np.ndarray:
         """Return the values by which a summary weighs these points."""

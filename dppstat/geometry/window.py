@@ -107,6 +107,8 @@ class Window(ABC):
     _rounding: float
     # How far the outline of a mask was moved when it was simplified.
     _slack = 0.0
+    # The sides of a pixel, if the window is from an image whose file states them as lengths.
+    _pixel: Floats | None = None
 
     def __init__(self, lower: Floats, upper: Floats, volume: float, units: str | None) -> None:
         if not 0 < volume < math.inf:

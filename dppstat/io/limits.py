@@ -15,6 +15,7 @@ MAX_CELLS = 100_000_000
 FEWER_COLUMNS = "Keep only the columns and the region that you need."
 
 _BYTES_PER_ROW = 600  # While a CSV file is read (docs/benchmarks.md).
+_COPIES_OF_A_TABLE = 3  # A library's own, pandas', and the marks.
 _SIGNATURE_BYTES = 512
 
 
@@ -37,6 +38,13 @@ def require_few_cells(source: object, rows: int, columns: int, bytes_each: float
     require_memory(
         rows * (_BYTES_PER_ROW + columns * bytes_each), f"Reading {source}", FEWER_COLUMNS
     )
+
+
+def require_few_bytes(source: object, size: int, *, is_counted_in_full: bool = True) -> None:
+    """Raise InputError if a table is too large once it is unpacked."""
+    things = "bytes unpacked" if is_counted_in_full else "bytes or more unpacked"
+    require_at_most(source, size, MAX_UNPACKED_BYTES, things, FEWER_COLUMNS)
+    require_memory(_COPIES_OF_A_TABLE * size, f"Reading {source}", FEWER_COLUMNS)
 
 
 def as_path(name: str | os.PathLike[str]) -> Path:

@@ -87,7 +87,7 @@ def _plain(column: pd.Series) -> list[Any]:
     values = column.astype(object).where(column.notna(), None).tolist()
     if column.dtype.kind in "iufb":
         return values
-    values = [value.item() if hasattr(value, "item") else value for value in values]
+    values = [value.tolist() if hasattr(value, "tolist") else value for value in values]
     return [
         value if isinstance(value, int | float | str | None) else str(value) for value in values
     ]

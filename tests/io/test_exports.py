@@ -11,7 +11,6 @@ import lzma
 import sys
 import zipfile
 
-import anndata
 import geopandas
 import numpy as np
 import pandas as pd
@@ -84,8 +83,8 @@ EXPORTS = {
         None,
     ),
     "CellProfiler": (
-        "ImageNumber,AreaShape_Center_X,AreaShape_Center_Y,Location_Center_X,Location_Center_Y\n1,10,20,10,20\n1,30,5,30.5,5",
-        None,
+        "ImageNumber,AreaShape_Center_X,AreaShape_Center_Y,Location_Center_X,Location_Center_Y\n1,10,20,10,20\n1,30.5,5,30,5",
+        "px",
     ),
     "CellProfiler's shapes": (
         "ImageNumber,ObjectNumber,AreaShape_Center_X,AreaShape_Center_Y\n1,1,10,20\n1,2,30.5,5",
@@ -120,7 +119,7 @@ def test_an_export_is_read_as_it_comes(read, program):
     content, units = EXPORTS[program]
     found = read(content)
     assert (found.points.tolist(), found.window.units) == (POINTS, units)
-    is_derived = program not in ("inForm", "CellProfiler", "QuPath")
+    is_derived = program not in ("inForm", "QuPath")
     assert bool(found.notes) == is_derived
 
 
@@ -189,7 +188,8 @@ def test_parquet_and_geoparquet(read):
 
 
 def test_anndata_is_read_without_its_matrix(tmp_path):
-    import h5py
+    anndata = pytest.importorskip("anndata", reason="`make test-oldest` has the omics extra")
+    h5py = pytest.importorskip("h5py")
 
     cells = pd.DataFrame(
         {"type": pd.Categorical(["T", "B"]), "x": [1, 2], "y": [3, 4]}, index=["c1", "c2"]

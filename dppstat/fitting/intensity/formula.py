@@ -8,7 +8,7 @@ import ast
 import itertools
 import math
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from types import SimpleNamespace
 from typing import Any, NoReturn
 
@@ -87,7 +87,7 @@ class Formula:
         """Return patsy's description of the columns, with the levels and knots of these data."""
         import patsy
 
-        functions = {name: getattr(np, name) for name in _NUMPY_FUNCTIONS}
+        functions = {name: _numpy_function(name) for name in _NUMPY_FUNCTIONS}
         names = {**functions, "np": SimpleNamespace(**functions, pi=np.pi), "pi": np.pi}
         environment = patsy.EvalEnvironment([names])
         try:
@@ -144,7 +144,7 @@ class Formula:
         name = ast.unparse(call.func).removeprefix("np.")
         if name not in _NUMPY_FUNCTIONS:
             return
-        count = 3 if name == "where" else getattr(np, name).nin
+        count = _argument_count(name)
         if len(call.args) == count and not call.keywords:
             return
         fault = (
@@ -218,3 +218,12 @@ def _monomials(call: re.Match[str]) -> str:
             product = " * ".join(name if k == 1 else f"{name} ** {k}" for name, k in powers)
             terms.append(product if degree == 1 else f"I({product})")
     return f"({' + '.join(terms) or '1'})"
+
+
+def _argument_count(name: str) -> int:
+    return 3 if name == "where" else getattr(np, name).nin
+
+
+def _numpy_function(name: str) -> Callable[..., Any]:
+    """Return numpy's function, without the extra arguments that a saved trend may give it."""
+    return lambda *arguments, **_: getattr(np, name)(*arguments[: _argument_count(name)])

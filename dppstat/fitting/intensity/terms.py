@@ -68,8 +68,9 @@ class Terms:
         given = _checked_covariates(covariates, self._axes)
         self.formula = Formula(text, [*self._axes, *given], is_stored)
         self.covariates = {name: given[name] for name in given if name in self.formula.variables}
-        for raster in (each for each in self.covariates.values() if isinstance(each, Raster)):
-            raster._require_system_of(window)
+        for name, covariate in self.covariates.items():
+            if isinstance(covariate, Raster):
+                self.covariates[name] = covariate._in_system_of(window)
         self._sample = np.vstack([edge_points(window), self._rule(16 * _FEWEST_NODES).nodes])
         self._origin = np.zeros(window.d)
         self.names: list[str] = self._design.column_names

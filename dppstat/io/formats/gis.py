@@ -17,6 +17,7 @@ from dppstat._arguments import distinct_names
 from dppstat._extras import import_extra
 from dppstat.errors import InputError
 from dppstat.io import limits
+from dppstat.io.formats import qupath
 from dppstat.io.formats.packed import members_of
 from dppstat.io.geography.systems import WGS84, could_be_degrees
 from dppstat.io.tables.numbers import without_words_for_numbers
@@ -42,6 +43,7 @@ def read_geojson(source: str, document: Any, request: Request) -> Table:
         cells = pd.DataFrame(
             [each.get("properties") or {} for each in features], range(1, len(shapes) + 1)
         )
+        cells = qupath.with_planes(cells, [each["geometry"] for each in features])
         crs = document.get("crs", WGS84)
         crs = crs["properties"]["name"] if isinstance(crs, dict) else crs
         region = document.get("window")

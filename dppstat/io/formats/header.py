@@ -9,7 +9,8 @@ import pandas as pd
 
 from dppstat.errors import InputError
 from dppstat.geometry.pattern import coordinate_names
-from dppstat.io.tables.columns import NoCoordinatesError, find_coordinates, known_unit, x_and_y
+from dppstat.geometry.units import known_unit
+from dppstat.io.tables.columns import NoCoordinatesError, find_coordinates, x_and_y
 from dppstat.io.tables.numbers import MISSING, is_number
 from dppstat.io.tables.table import ROW_NUMBERS, Request
 

@@ -17,14 +17,14 @@ from dppstat.errors import InputError
 from dppstat.io import limits
 from dppstat.io.formats.header import Row
 from dppstat.io.tables.columns import find_coordinates
-from dppstat.io.tables.numbers import MISSING
+from dppstat.io.tables.numbers import MISSING, are_measurements
 from dppstat.io.tables.table import Request
 
-_DECIMAL = re.compile(r"[+-]?(0|[1-9]\d{0,14})?(\.\d*)?([eE][+-]?\d+)?", re.ASCII)
-# pandas' quick conversion is exact up to 15 digits.
-_LONG_NUMBER = re.compile(r"[\d.]{17}|[eE]")
-# The exact conversion takes four times as long. In a larger table, the 16th digit of a measurement
-# is not worth that. Coordinates are always exact.
+# Before 3.1, pandas has a quick conversion that reads 17 digits, counting the zeros in front.
+_HAS_TWO_CONVERSIONS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
+_LONG_AND_SMALL_NUMBER = re.compile(r"\.00000\d{11}")
+# The exact conversion takes four times as long. In a larger table, the last digits of a measurement
+# are not worth that. Coordinates are always exact.
 _MOST_CONVERTED_EXACTLY = 2_000_000
 _BYTES_PER_CELL = 32
 
@@ -55,8 +55,8 @@ def regular_cells(
 ) -> pd.DataFrame | None:
     """Return the rows from the position `start` on, or None if the table is not regular.
 
-    Columns of decimals in the `sample` come as numbers, the coordinates as text, and the rest as
-    categories of text.
+    Columns of measurements in the `sample` come as numbers, the coordinates as text, and the rest
+    as categories of text.
     """
     end = len(text)
     while end > start and text[end - 1] == "\n":
@@ -76,17 +76,18 @@ def regular_cells(
     numeric = [
         i
         for i in range(width)
-        if not (has_commas or i in coordinates) and _are_decimals(columns[i])
+        if not (has_commas or i in coordinates) and are_measurements(columns[i])
     ]
-    is_long = count * len(numeric) <= _MOST_CONVERTED_EXACTLY and any(
-        _LONG_NUMBER.search(cell) for i in numeric for cell in columns[i]
-    )
-    kinds = {
-        i: float if i in numeric else object if i in coordinates else "category"
-        for i in range(width)
-    }
+    precision = {}
+    if _HAS_TWO_CONVERSIONS and (
+        count * len(numeric) <= _MOST_CONVERTED_EXACTLY
+        or _LONG_AND_SMALL_NUMBER.search(text, start)
+    ):
+        precision = {"float_precision": "round_trip"}
+    # Categories are made afterwards, as the parser's own may be of numbers, and then 007 is 7.
+    kinds = {i: float if i in numeric else object for i in range(width)}
     try:
-        with warnings.catch_warnings(action="error"):
+        with warnings.catch_warnings(action="error", category=pd.errors.ParserWarning):
             cells = pd.read_csv(
                 _Stream(text, start, end),
                 sep=delimiter,
@@ -94,34 +95,36 @@ def regular_cells(
                 dtype=kinds,
                 keep_default_na=False,
                 na_values=dict.fromkeys(numeric, MISSING),
-                float_precision="round_trip" if is_long else None,
                 quoting=quoting,
                 skipinitialspace=True,
                 skip_blank_lines=False,
+                **precision,
             )
-    except (ValueError, Warning, csv.Error):
+    except (ValueError, pd.errors.ParserWarning, csv.Error):
         return None
     if cells.shape != (count, width):
         return None
 
     # A row that is too short was filled up, which only the count of the separators shows.
-    separators, is_empty = text.count(delimiter, start, end), cells[numeric].isna().all(axis=1)
+    separators = text.count(delimiter, start, end)
+    is_empty = cells[numeric].isna().all(axis=1)
     for i in (i for i in range(width) if i not in numeric):
-        column = cells[i]
-        distinct = list(column if i in coordinates else column.cat.categories)
-        if column.hasnans:
+        if cells[i].hasnans:
             return None
-        if delimiter in (joined := "".join(distinct)):
+        column = cells[i] if i in coordinates else _as_categories(cells[i])
+        joined = "".join(column if i in coordinates else column.cat.categories)
+        if delimiter in joined:
             separators -= column.str.count(re.escape(delimiter)).sum()
         if re.search(r"\s", joined):
-            cells[i] = column = column.str.strip().astype(
-                object if i in coordinates else "category"
-            )
+            column = column.str.strip().astype(object)
+            column = column if i in coordinates else _as_categories(column)
+        cells[i] = column
         is_empty &= column == ""
     return cells if separators == count * (width - 1) and not is_empty.any() else None
 
 
-def _are_decimals(cells: Sequence[str]) -> bool:
-    numbers = [cell for cell in cells if cell not in MISSING]
-    is_plain = all(_DECIMAL.fullmatch(cell) and cell.strip("+-.")[:1].isdigit() for cell in numbers)
-    return is_plain and any("." in cell for cell in numbers)
+def _as_categories(column: pd.Series) -> pd.Series:
+    """Keep each distinct text once, so that it is converted once."""
+    codes, distinct = pd.factorize(column.to_numpy())
+    categories = pd.Index(distinct, dtype=object)
+    return pd.Series(pd.Categorical.from_codes(codes, categories), column.index)

@@ -13,15 +13,23 @@ import shapely
 from dppstat._arguments import distinct_names
 from dppstat._extras import import_extra
 from dppstat._types import Floats
-from dppstat.errors import InputError
 from dppstat.geometry.box import Box
 from dppstat.geometry.window import Window
+from dppstat.io.formats.damage import as_file_of
+from dppstat.io.formats.r_classes import CONSTRUCTORS
 from dppstat.io.geography.masks import pixel_region
 from dppstat.io.geography.regions import region_of_rings, window_of
 from dppstat.io.tables.table import Request, Table, choose_layer
 
 _HYPERCOLUMNS = "hypercolumns"  # Where a hyperframe keeps its columns of objects, beside its "df".
 _DEEPEST_LIST = 4  # Deeper lists are the insides of fitted models, not data.
+_ROUNDING = 1e-6  # In pixels.
+# The patterns that keep their points in a hyperframe: in three dimensions, and on a network.
+_WITH_HYPERFRAMES = ("pp3", "lpp")
+_ON_A_NETWORK = (
+    "{} is a pattern on a network. It is read as a planar one in the window around the network, "
+    "where points that keep to lines look clustered. No model here takes distances along lines."
+)
 
 
 class _Found(NamedTuple):
@@ -44,8 +52,12 @@ def read_r_list(
     """Read a list of patterns or tables, each with its name and its row of a hyperframe."""
     found, convert = _parsed(source, data, request)
     lists: dict[str, list[_Found]] = {}
-    inner = [each.path for each in found if each.kind == "pp3"]
-    usable = [each for each in found if each.kind != "owin" and each.path[:-2] not in inner]
+    wholes = {each.path for each in found if each.kind in _WITH_HYPERFRAMES}
+    usable = [
+        each
+        for each in found
+        if each.kind != "owin" and not any(each.path[:i] in wholes for i in range(len(each.path)))
+    ]
     has_patterns = any(each.kind != "data frame" for each in usable)
     for each in usable:
         name = "$".join(part for part in each.path[:-1] if part != _HYPERCOLUMNS)
@@ -80,7 +92,11 @@ def _parsed(
     request.refuse(source, "an R file", "decimal")
     rdata = import_extra("rdata", "r", source)
     is_workspace = data.startswith(b"RD")
-    convert = partial(rdata.conversion.convert, default_encoding=request.encoding or "utf-8")
+    convert = partial(
+        rdata.conversion.convert,
+        constructor_dict={**rdata.conversion.DEFAULT_CLASS_MAP, **CONSTRUCTORS},
+        default_encoding=request.encoding or "utf-8",
+    )
     # Only what is chosen is converted, as rdata cannot convert all that a workspace may hold.
     with _as_r_file(source):
         root = rdata.parser.parse_data(data, extension=".rda" if is_workspace else ".rds").object
@@ -97,6 +113,14 @@ def _table(source: str, chosen: _Found, convert: Callable[[Any], Any], request: 
         return Table(
             source=source, cells=_numbered(content["data"]["df"]), row_name="point", window=window
         )
+    if chosen.kind == "lpp":
+        return Table(
+            source=source,
+            cells=_numbered(content["data"]["df"]).drop(columns=["seg", "tp"]),
+            row_name="point",
+            window=_window(source, content["domain"]["window"]),
+            doubts=[_ON_A_NETWORK.format(source)],
+        )
     if chosen.kind == "data frame":
         return Table(source=source, cells=_numbered(content), row_name="row")
     request.refuse(source, "a spatstat object", "x, y and z")
@@ -105,7 +129,7 @@ def _table(source: str, chosen: _Found, convert: Callable[[Any], Any], request: 
     points: Floats = np.column_stack(
         [np.ma.filled(np.ma.asarray(content[axis], float), np.nan) for axis in "xy"]
     )
-    marks = content.get("marks")
+    marks, is_vertices = content.get("marks"), chosen.kind == "vertices"
     if not isinstance(marks, pd.DataFrame):
         marks = pd.DataFrame({} if marks is None else {"marks": marks}, range(len(points)))
     return Table(
@@ -114,20 +138,15 @@ def _table(source: str, chosen: _Found, convert: Callable[[Any], Any], request: 
         row_name="point",
         points=points,
         window=_window(source, content["window"]),
+        doubts=[f"{source} is a network, and the points are its vertices."] if is_vertices else [],
     )
 
 
 @contextmanager
 def _as_r_file(source: str) -> Iterator[None]:
-    try:
-        with warnings.catch_warnings(
-            action="ignore"
-        ):  # One for each class that it reads as a list.
-            yield
-    except Exception as error:  # rdata's errors on a damaged file are of every kind.
-        raise InputError(
-            f"{source} cannot be read as an R file ({type(error).__name__}: {error})."
-        ) from None
+    # rdata warns of each class that it reads as a list.
+    with as_file_of(source, "an R file"), warnings.catch_warnings(action="ignore"):
+        yield
 
 
 def _pairs(node: Any) -> dict[str, Any]:
@@ -158,12 +177,15 @@ def _usable(
         elif {"type", "xrange", "yrange"} <= set(names):
             if "v" not in names:  # With values, it is an image.
                 yield _Found(here, "owin", value)
-        elif len(here) < _DEEPEST_LIST:
-            if "pp3" in classes:
-                yield _Found(here, "pp3", value)
+        else:
+            yield from (_Found(here, kind, value) for kind in _WITH_HYPERFRAMES if kind in classes)
+            if len(here) >= _DEEPEST_LIST:
+                continue
             labels = [each or str(i) for i, each in enumerate(names or [""] * len(value.value), 1)]
             members = dict(zip(distinct_names(labels), value.value, strict=True))
-            yield from _usable(members, convert, here)
+            for each in _usable(members, convert, here):
+                is_vertices = "linnet" in classes and each.kind == "ppp"
+                yield each._replace(kind="vertices") if is_vertices else each
 
 
 def _choose(source: str, found: list[_Found], layer: str | None) -> _Found:
@@ -171,7 +193,7 @@ def _choose(source: str, found: list[_Found], layer: str | None) -> _Found:
     if layer is None and found:
         depth = min(len(each.path) for each in found)
         found = [each for each in found if len(each.path) == depth]
-        found = [each for each in found if each.kind in ("ppp", "pp3")] or found
+        found = [each for each in found if each.kind not in ("owin", "data frame")] or found
     by_name = {"$".join(each.path): each for each in found}
     if layer is not None and layer not in by_name:
         ending = {name: each for name, each in by_name.items() if each.path[-1:] == (layer,)}
@@ -192,22 +214,30 @@ def _window(source: str, owin: Mapping[str, Any]) -> Window:
         rings = [np.column_stack([ring["x"], ring["y"]]).astype(float) for ring in boundary]
         window = window_of(source, region_of_rings(source, rings))
     else:
-        window = window_of(source, _pixels(source, owin))
+        window = _pixels(source, owin)
     return window._labelled(_units(owin.get("units")), None)
 
 
-def _pixels(source: str, mask: Mapping[str, Any]) -> shapely.Geometry:
-    """Return the union of a mask's pixels."""
-    inside = np.asarray(mask["m"], bool)
-    xs, ys = (
-        np.linspace(mask[key][0], mask[key][1], count + 1)
-        for key, count in zip(("xrange", "yrange"), inside.shape[::-1], strict=True)
-    )
+def _pixels(source: str, mask: Mapping[str, Any]) -> Window:
+    """Return the union of a mask's pixels, which in a cropped one do not fill its frame."""
+    edges, slack = [], 0.0
+    for axis, centres in (("x", mask["xcol"]), ("y", mask["yrow"])):
+        step, frame = float(mask[f"{axis}step"][0]), np.asarray(mask[f"{axis}range"], float)
+        ends = np.array([centres[0] - step / 2, centres[-1] + step / 2])
+        if np.abs(ends - frame).max() < _ROUNDING * step:
+            ends = frame
+        else:  # spatstat gives a point in the rest of the frame to the nearest pixel.
+            slack = max(slack, step)
+        edges.append(np.linspace(ends[0], ends[1], len(centres) + 1))
 
     def placed(pixels: Floats) -> Floats:
-        return np.column_stack([xs[pixels[:, 0].astype(int)], ys[pixels[:, 1].astype(int)]])
+        columns, rows = pixels.astype(int).T
+        return np.column_stack([edges[0][columns], edges[1][rows]])
 
-    return shapely.transform(pixel_region(source, inside), placed)
+    region = pixel_region(source, np.asarray(mask["m"], bool))
+    window = window_of(source, shapely.transform(region, placed))
+    window._slack = slack
+    return window
 
 
 def _units(units: Any) -> str | None:

@@ -19,7 +19,7 @@ from dppstat.io.formats.header import (
 )
 from dppstat.io.formats.regular_text import regular_cells
 from dppstat.io.limits import require_few_cells, require_few_rows
-from dppstat.io.tables.numbers import is_number
+from dppstat.io.tables.numbers import ROWS_SAMPLED, is_number
 from dppstat.io.tables.table import ROW_NUMBERS, Request, Table
 
 _SPACES = " "
@@ -30,7 +30,6 @@ _WORD = re.compile(r'"((?:[^"]|"")*)"|([^ \t]+)')
 _UNIT = re.compile(r"\[[^\]]*\]|\([^)]*\)")
 # A smaller table is read the careful way in a tenth of a second.
 _LEAST_FOR_PANDAS = 1 << 19
-_ROWS_SAMPLED = 200
 _BYTES_PER_CELL = 110  # A short string, and the lists and columns that point to it.
 
 
@@ -54,7 +53,7 @@ def read_text(source: str, text: str, request: Request) -> Table:
         cells = _by_pandas(
             source,
             text,
-            lines[: first + 1 + _ROWS_SAMPLED],
+            lines[: first + 1 + ROWS_SAMPLED],
             first,
             names,
             delimiter,
@@ -89,7 +88,7 @@ def read_text(source: str, text: str, request: Request) -> Table:
 def _first_lines(text: str) -> list[str]:
     """Return enough lines to find the header and to sample the rows, without splitting all."""
     lines, start, filled = [], 0, 0
-    while start <= len(text) and filled < ROWS_ABOVE_THE_DATA + _ROWS_SAMPLED:
+    while start <= len(text) and filled < ROWS_ABOVE_THE_DATA + ROWS_SAMPLED:
         end = end if (end := text.find("\n", start)) >= 0 else len(text)
         lines.append(text[start:end])
         start, filled = end + 1, filled + bool(lines[-1].strip(_FILLER).strip())
@@ -119,9 +118,9 @@ def _by_pandas(
     cells = regular_cells(
         source, text, start, list(filter(any, sample)), names, delimiter, quoting, request
     )
-    if cells is None or not (
-        names[0] or (cells[0].dtype == "category" and are_row_numbers(cells[0].tolist()))
-    ):
+    if cells is None:
+        return None
+    if not names[0] and (cells[0].dtype.kind == "f" or not are_row_numbers(cells[0].tolist())):
         return None
     # Named in place, as pandas 2 would copy the whole table.
     cells.columns, cells.index = [names[0] or ROW_NUMBERS, *names[1:]], cells.index + first + 2

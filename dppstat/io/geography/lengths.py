@@ -9,9 +9,9 @@ from dppstat._types import Floats
 from dppstat.errors import InputError
 from dppstat.geometry.quadrature import spread_points
 from dppstat.geometry.regions import as_geometry
+from dppstat.geometry.units import is_length, known_unit
 from dppstat.geometry.window import Window
 from dppstat.io.geography import systems
-from dppstat.io.tables.columns import is_length, known_unit
 from dppstat.io.tables.table import reading_option
 
 # National grids and UTM keep their scale within 0.3%.

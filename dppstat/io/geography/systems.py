@@ -11,8 +11,8 @@ from dppstat._types import Floats
 from dppstat.errors import InputError
 from dppstat.geometry.box import Box
 from dppstat.geometry.polygon import Polygon
+from dppstat.geometry.units import known_unit
 from dppstat.geometry.window import Window, format_position
-from dppstat.io.tables.columns import known_unit
 from dppstat.io.tables.table import reading_option
 
 WGS84 = "OGC:CRS84"

@@ -1,7 +1,7 @@
 """The steps from a table to a pattern, which are the same for one pattern and for many."""
 
 import dataclasses
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -14,6 +14,7 @@ from dppstat._remedies import argument, in_python
 from dppstat._types import Booleans, Seed
 from dppstat.errors import InputError
 from dppstat.geometry.pattern import PointPattern
+from dppstat.geometry.units import is_length, known_unit
 from dppstat.geometry.window import Window
 from dppstat.io.geography import regions
 from dppstat.io.reading.cleaning import Rows, extent, marks_named, selected
@@ -21,8 +22,7 @@ from dppstat.io.reading.coordinates import Located, locate
 from dppstat.io.reading.outlines import Outline, outline_of, read_outline
 from dppstat.io.reading.placement import Placement
 from dppstat.io.reading.pooling import doubts_on_pooling
-from dppstat.io.reading.scaling import Scaling
-from dppstat.io.tables.columns import is_length, known_unit
+from dppstat.io.reading.scaling import Scaling, in_pixels
 from dppstat.io.tables.table import Column, Request, Table
 
 # A window as it was given; the name of a shape that is to be estimated; or None for a file's own.
@@ -78,6 +78,7 @@ class Reading:
             isinstance(window, Window)
             and is_length(window.units)
             and known_unit(window.units) != "px"
+            and window._pixel is None
         )
         return outline if is_converted else self.scaled(outline)
 
@@ -85,7 +86,9 @@ class Reading:
         """Return a window in the unit that the points will have."""
         if (scaling := self._scaling) is None:
             return outline
-        return outline._replace(crs=None, build=lambda _: scaling.window(outline.build(False)))
+        return outline._replace(
+            crs=None, build=lambda _: scaling.window(in_pixels(outline.build(False)))
+        )
 
     def request(self, region: Region) -> Request:
         """Return what a file's reader needs to know."""
@@ -104,6 +107,8 @@ class Reading:
         if region is None and table.has_window:
             own = self.scaled(outline_of(table, request, self.in_degrees))
             request = Request([None] * own.d)
+        elif isinstance(region, str) and table.points is not None:
+            request = Request([None] * table.points.shape[1])
         found = locate(table, request, self.in_degrees)
         if region is None and own is None:
             raise InputError(
@@ -114,7 +119,9 @@ class Reading:
             )
         if (scaling := self._scaling) is not None:
             notes = (*found.notes, scaling.note)
-            found = Located(scaling.points(found.points), found.marks, scaling.units, None, notes)
+            # The user's scale takes the place of the one in an image's file.
+            unscaled = found.points if table.pixel is None else found.points / table.pixel
+            found = Located(scaling.points(unscaled), found.marks, scaling.units, None, notes)
         return found, own
 
     def chosen(self, source: str, marks: pd.DataFrame) -> Booleans:
@@ -135,18 +142,28 @@ class Reading:
         region: Region,
         own: Outline | None,
         info: Mapping[str, Any],
+        layers: Collection[Hashable],
+        keys: Sequence[Hashable] = (),
     ) -> PointPattern:
-        """Select, clean and place the rows, in the `region` or else the table's `own` window."""
+        """Select, clean and place the rows, in the `region` or else the table's `own` window.
+
+        `layers` are the columns that seem to tell patterns apart, and `keys` those that do.
+        """
         rows = Rows(table, found.points, found.marks, [*table.notes, *found.notes])
         rows.keep(chosen)
+        rows.leave_out_inner(unless_all=self.where is not None)
         is_missing = np.isnan(rows.points).any(axis=1)
         rows.settle(is_missing, "missing", self.missing, "lack a coordinate", "Correct them, or")
-        pooling = doubts_on_pooling(table.source, rows.points, rows.marks)
-        rows.doubt(pooling)
+        pooling = []
+        if not table.is_one_pattern:
+            pooling = doubts_on_pooling(table.source, rows.points, rows.marks, layers, keys)
+        rows.doubt([*table.doubts, *pooling])
         if self.marks is not None:
             rows.marks = rows.marks[self.kept_marks(table.source, rows.marks)]
 
         placement = Placement(rows, found.units, found.crs, self.in_degrees, bool(self.reproject))
+        if self._scaling is None:
+            placement.pixel = table.pixel
         if isinstance(outline := own or region, Outline):
             rows.notes += outline.notes
             window = placement.within(outline, self.outside, own is not None)

@@ -14,6 +14,7 @@ from dppstat.errors import InputError
 from dppstat.geometry.window import Window, format_position
 from dppstat.io.tables.numbers import MISSING
 from dppstat.io.tables.table import Table
+from dppstat.io.tables.text_forms import composed
 
 _MOST_DECIMALS = 6  # Coordinates with more are taken as not rounded.
 _JITTER_IN_SPACINGS = 0.01  # Closer pairs would outweigh all the others in a likelihood.
@@ -33,6 +34,18 @@ class Rows:
         """Keep only these rows."""
         if not wanted.all():
             self.points, self.marks = self.points[wanted], self.marks[wanted]
+
+    def leave_out_inner(self, *, unless_all: bool) -> None:
+        """Drop the things that were found inside cells; `unless_all` the rows are such."""
+        if not len(self.table.inner_rows):
+            return
+        is_inner = self.marks.index.isin(self.table.inner_rows)
+        if is_inner.any() and not (unless_all and is_inner.all()):
+            self.notes.append(
+                f"{self._describe(is_inner, 'are subcellular objects')} They were left out. To "
+                f"read them alone, select their class with {argument('read_points', 'where')}."
+            )
+            self.keep(~is_inner)
 
     def doubt(self, doubts: list[str]) -> None:
         """Warn of what is suspect in the data, and keep that with the pattern."""
@@ -109,12 +122,12 @@ def selected(source: str, marks: pd.DataFrame, where: Mapping[Any, Any]) -> Bool
         column = marks[marks_named(source, marks, [name], "select by")[0]]
         matches = np.zeros(len(marks), dtype=bool)
         for value in wanted if isinstance(wanted, list | tuple | set) else [wanted]:
-            is_equal = column.astype(str) == str(value)
+            is_equal = column.astype(str) == composed(str(value))
             if pd.api.types.is_numeric_dtype(column):
                 is_equal |= column == pd.to_numeric(value, errors="coerce")
                 is_equal |= column.isna() & (str(value) in MISSING)
             if not is_equal.any():
-                known = column.drop_duplicates().tolist()[:10]
+                known = column[~column.astype(str).duplicated()].tolist()[:10]
                 raise InputError(
                     f"{source}: no point has {name} = {value!r}. Its values include {known}."
                 )
@@ -127,17 +140,17 @@ def marks_named(source: str, marks: pd.DataFrame, given: Any, purpose: str) -> l
     """Return the marks of these names, which may be given in another case."""
     found = []
     for name in given if isinstance(given, list | tuple) else [given]:
-        alike = (
-            [name]
-            if name in marks
-            else [each for each in marks if str(each).casefold() == str(name).casefold()]
-        )
+        alike = [name] if name in marks else [x for x in marks if _folded(x) == _folded(name)]
         if len(alike) != 1:
             raise InputError(
                 f"{source} has no mark {name!r} to {purpose}. Its marks are {list(marks)}."
             )
         found += alike
     return list(dict.fromkeys(found))
+
+
+def _folded(name: Hashable) -> str:
+    return composed(str(name)).casefold()
 
 
 def extent(points: Floats) -> str:

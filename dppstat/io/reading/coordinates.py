@@ -12,17 +12,12 @@ from dppstat._types import Floats
 from dppstat._warnings import warn
 from dppstat.errors import InputError
 from dppstat.geometry.pattern import coordinate_names
-from dppstat.io.formats.exports import Export, export_with
+from dppstat.geometry.units import is_length, known_unit
 from dppstat.io.geography import systems
 from dppstat.io.tables import numbers
-from dppstat.io.tables.columns import (
-    Coordinates,
-    angle_named,
-    find_coordinates,
-    is_length,
-    known_unit,
-)
+from dppstat.io.tables.columns import angle_named, find_coordinates
 from dppstat.io.tables.table import ROW_NUMBERS, Request, Table, reading_option
+from dppstat.io.tables.text_forms import with_composed_text
 
 # A copy of a column of degrees may be rounded to four decimals.
 _SAME_DEGREES = 5.1e-5
@@ -44,7 +39,7 @@ def locate(table: Table, request: Request, lonlat: bool | None) -> Located:
     if table.shapes is not None:
         located = Located(*_from_shapes(table, d), table.units, crs)
     elif table.points is not None:
-        located = Located(table.points, table.cells, None, crs)
+        located = Located(table.points, table.cells, table.units, crs)
     elif table.has_window and not table.cells.shape[1]:
         raise InputError(f"{table.source} holds a window, and no points.")
     else:
@@ -56,12 +51,18 @@ def locate(table: Table, request: Request, lonlat: bool | None) -> Located:
         )
     if located.crs is None and lonlat is None and not is_length(located.units):
         located = _beside_degrees(table.source, located)
-    return located._replace(marks=_with_free_names(located.marks, points))
+    marks, merged = with_composed_text(_with_free_names(located.marks, points))
+    notes = [
+        f"The column {name!r} has the same text in two Unicode forms, which were taken as one."
+        for name in merged
+    ]
+    return located._replace(marks=marks, notes=(*located.notes, *notes))
 
 
 def _among_cells(table: Table, request: Request, crs: str | None, lonlat: bool | None) -> Located:
-    found, export = _coordinates_in(table, request)
-    notes: tuple[str, ...] = () if export is None else (export.note,)
+    found = find_coordinates(table.source, list(table.cells), request.axes)
+    found = found._replace(units=found.units or table.units)
+    notes: tuple[str, ...] = () if found.note is None else (found.note,)
     if unit := _unit_under_header(table, found.positions):
         notes += (f"The units were taken from {table.name_rows(table.cells.index[:1])}.",)
         table = dataclasses.replace(table, cells=table.cells.iloc[1:])
@@ -80,22 +81,6 @@ def _among_cells(table: Table, request: Request, crs: str | None, lonlat: bool |
     if lonlat is None and (found.is_geographic or (is_likely and not is_length(found.units))):
         crs = systems.WGS84
     return Located(points, marks, found.units, crs, notes)
-
-
-def _coordinates_in(table: Table, request: Request) -> tuple[Coordinates, Export | None]:
-    """Find the columns by their names, or else as the program that wrote the table has them."""
-    names = [str(name).strip() for name in table.cells]
-    export = export_with(names) if list(request.axes) == [None, None] else None
-    positions = [names.index(name) for axis in export.axes for name in axis] if export else []
-    try:
-        found = find_coordinates(table.source, list(table.cells), request.axes)
-    except InputError:
-        if export is None:
-            raise
-    else:
-        if export is None or found.positions != positions:
-            return found, None
-    return Coordinates(positions, export.units, False), export
 
 
 def _unit_in_a_column(marks: pd.DataFrame) -> str | None:

@@ -15,6 +15,7 @@ from dppstat.io.reading.assembly import Reading, Region
 from dppstat.io.reading.outlines import outline_of
 from dppstat.io.reading.sources import read_table
 from dppstat.io.tables.table import Request, reading_a_window
+from dppstat.io.tables.text_forms import composed
 
 _KEYS_LISTED = 5
 
@@ -68,7 +69,8 @@ class KeyedWindows:
 
 
 def _as_key(key: Any) -> Key:
-    return tuple(map(as_label, key if isinstance(key, tuple) else (key,)))
+    parts = key if isinstance(key, tuple) else (key,)
+    return tuple(composed(as_label(part)) for part in parts)
 
 
 def _listed(keys: Sequence[Key]) -> str:

@@ -15,6 +15,7 @@ from dppstat.errors import InputError
 from dppstat.geometry.box import Box
 from dppstat.geometry.polygon import as_window
 from dppstat.geometry.window import Window
+from dppstat.io.formats import napari
 from dppstat.io.geography import dateline, regions, systems
 from dppstat.io.geography.rings import rings_of
 from dppstat.io.reading.coordinates import locate, system_of
@@ -81,12 +82,15 @@ def outline_of(table: Table, request: Request, lonlat: bool | None) -> Outline:
         return Outline(2, crs, partial(_from_shapes, table.source, [geometry], units))
     if table.shapes is not None:
         _require_polygons(table)
-        return Outline(2, crs, partial(_from_shapes, table.source, table.shapes, None))
+        return Outline(2, crs, partial(_from_shapes, table.source, table.shapes, table.units))
     vertices, others, units, crs, _ = locate(table, request, lonlat)
     if (missing := np.isnan(vertices).any(axis=1)).any():
         raise InputError(
             f"{table.source}: a vertex is missing on {table.name_rows(others.index[missing])}."
         )
+    if napari.has_shapes(others):
+        shapes = napari.shapes_of(table.source, vertices, others)
+        return Outline(2, crs, partial(_from_shapes, table.source, shapes, units))
     return Outline(2, crs, partial(_from_vertices, table.source, vertices, others, units))
 
 

@@ -16,12 +16,15 @@ from dppstat._types import Integers
 from dppstat._warnings import warn
 from dppstat.errors import DPPWarning, InputError
 from dppstat.geometry.levels import as_label
-from dppstat.geometry.pattern import PointPattern
+from dppstat.geometry.pattern import PointPattern, doubts_on_units
 from dppstat.geometry.pattern_set import PatternSet
 from dppstat.io.reading.assembly import Reading
 from dppstat.io.reading.cleaning import marks_named
 from dppstat.io.reading.keyed_windows import KeyedWindows
+from dppstat.io.reading.layers import columns_of_layers
+from dppstat.io.reading.scaling import in_one_unit
 from dppstat.io.reading.sources import read_tables
+from dppstat.io.reading.uneven import UnevenMarks
 from dppstat.io.tables.numbers import MISSING
 from dppstat.io.tables.table import Table
 
@@ -65,7 +68,7 @@ def read_patterns(
         raise TypeError(f"read_patterns() got an unexpected keyword argument {name!r}")
     reading, keys = Reading(**options), [] if by is None else by if isinstance(by, list) else [by]
     windows = KeyedWindows(window, keys, reading)
-    patterns, rows, varying = [], [], set()
+    patterns, rows, uneven = [], [], UnevenMarks()
     with _few_warnings():
         for facts, table, info in _tables(path, reading, windows):
             if not (facts or keys):
@@ -73,17 +76,19 @@ def read_patterns(
                     f"{table.source} is one table. Name the column that tells its patterns apart "
                     f"with {argument('read_patterns', 'by')}, or read it with read_points."
                 )
-            for row, pattern, uneven in _split(table, facts, keys, reading, windows, info):
+            for row, pattern in _split(table, facts, keys, reading, windows, info, uneven):
                 patterns.append(pattern)
                 rows.append(row)
-                varying |= uneven
     if not patterns:
         raise InputError("There are no patterns: the list of files or the table is empty.")
-    for note in windows.notes_on_unused():
-        patterns[0].info["notes"] = [*patterns[0].notes, note]
-        warn(note)
+    patterns, conversions = in_one_unit(patterns)
+    doubts = [*windows.notes_on_unused(), *conversions, *doubts_on_units(patterns)]
+    for doubt in doubts:
+        warn(doubt)
+    if notes := [*doubts, *uneven.notes(len(patterns))]:
+        patterns[0].info["notes"] = [*patterns[0].notes, *notes]
     described = pd.DataFrame(rows)
-    return PatternSet(patterns, described[[name for name in described if name not in varying]])
+    return PatternSet(patterns, described[[name for name in described if name not in uneven]])
 
 
 def _tables(
@@ -116,8 +121,9 @@ def _split(
     reading: Reading,
     windows: KeyedWindows,
     info: Mapping[str, Any],
-) -> Iterator[tuple[dict[Hashable, Any], PointPattern, set[Hashable]]]:
-    """Yield a table's patterns, each with its row, and the marks that vary within any."""
+    uneven: UnevenMarks,
+) -> Iterator[tuple[dict[Hashable, Any], PointPattern]]:
+    """Yield a table's patterns, each with its row. The marks that vary are added to `uneven`."""
     found, own = reading.located(table, windows.typical)
     marks, notes = found.marks, found.notes
     columns, chosen = (
@@ -139,7 +145,9 @@ def _split(
     kept = [
         name for name in reading.kept_marks(table.source, marks) if name not in {*columns, *facts}
     ]
-    uneven = {name for name in kept if _varies(marks[name], groups)}
+    for name in kept:
+        uneven.examine(table, marks[name], groups)
+    layers = columns_of_layers(found.points, marks, (rows[chosen[rows]] for rows in groups))
     described = marks[[*columns, *(name for name in kept if name not in uneven)]]
     firsts = described.iloc[[rows[0] for rows in groups if len(rows)]].to_dict("records")
     for rows, first in zip(groups, firsts or [{}] * len(groups), strict=True):
@@ -152,11 +160,8 @@ def _split(
         )
         located = found._replace(points=found.points[rows], marks=marks.iloc[rows], notes=notes)
         region = windows.region_of(part.source, values, list(facts.values()))
-        yield (
-            {**facts, **first},
-            reading.pattern(part, located, chosen[rows], region, own, info),
-            uneven,
-        )
+        pattern = reading.pattern(part, located, chosen[rows], region, own, info, layers, columns)
+        yield {**facts, **first}, pattern
 
 
 def _groups(marks: pd.DataFrame, columns: Sequence[Hashable]) -> tuple[list[Integers], Any]:
@@ -164,6 +169,9 @@ def _groups(marks: pd.DataFrame, columns: Sequence[Hashable]) -> tuple[list[Inte
     if not columns:
         return [np.arange(len(marks))], np.zeros(len(marks), dtype=bool)
     keys = marks[columns].reset_index(drop=True)
+    for name, key in keys.items():
+        if key.dtype == object and not all(isinstance(each, Hashable) for each in key):
+            raise InputError(f"The column {name!r} holds lists, and cannot tell patterns apart.")
     is_unnamed = (
         (keys.isna() | keys.astype(object).isin(MISSING - {"None", "-", "?"}))
         .any(axis=1)
@@ -174,18 +182,6 @@ def _groups(marks: pd.DataFrame, columns: Sequence[Hashable]) -> tuple[list[Inte
     )
     order = np.flatnonzero(~is_unnamed)[np.argsort(numbers, kind="stable")]
     return [*np.split(order, np.cumsum(np.bincount(numbers)))[:-1]], is_unnamed
-
-
-def _varies(column: pd.Series, groups: Sequence[Integers]) -> bool:
-    """Tell whether a mark differs within some pattern. Most do in the first."""
-    values = column.to_numpy()
-    for rows in groups:
-        try:
-            if len(pd.unique(values[rows])) > 1:
-                return True
-        except TypeError:  # Cells that are lists or mappings describe each point.
-            return True
-    return False
 
 
 @contextmanager

@@ -7,13 +7,16 @@ import shapely
 
 from dppstat._types import Floats
 from dppstat.errors import InputError
+from dppstat.geometry.pixels import are_in_pixels
 from dppstat.geometry.polygon import Polygon
+from dppstat.geometry.regions import as_geometry
 from dppstat.geometry.rounding import grid_steps, is_coarse
+from dppstat.geometry.units import is_length, known_unit
 from dppstat.geometry.window import Window
 from dppstat.io.geography import dateline, lengths, regions, systems
 from dppstat.io.reading.cleaning import Rows, extent
 from dppstat.io.reading.outlines import Outline
-from dppstat.io.tables.columns import is_length, known_unit
+from dppstat.io.reading.scaling import in_pixels
 from dppstat.io.tables.table import reading_option
 
 
@@ -29,6 +32,8 @@ class Placement:
     crs: str | None
     lonlat: bool | None
     reproject: bool
+    # The sides of a pixel, if the points are lengths only because their image's file states these.
+    pixel: Floats | None = None
 
     def estimate(self, everywhere: Floats, shape: str) -> Window:
         """Estimate a window of this shape from these points."""
@@ -51,7 +56,7 @@ class Placement:
     def within(self, outline: Outline, outside: str, is_own: bool) -> Window:
         """Place the points in a window, which `is_own` if it came in the same file."""
         rows, source = self.rows, self.rows.table.source
-        window = self._window_for(outline)
+        window = self._beside_an_image(self._window_for(outline))
         self._convert_to(window)
         if not is_own and not systems.is_geographic(window.crs):
             rows.doubt(lengths.doubts_on_units(source, self.units, window))
@@ -81,6 +86,31 @@ class Placement:
             f"The points are in {self.units}, so the window was taken as planar too, and not as "
             f"degrees. {reading_option('lonlat', True)} takes both as degrees."
         )
+        return window
+
+    def _beside_an_image(self, window: Window) -> Window:
+        """Go back to a calibrated image's pixels, if what goes with that image is in pixels."""
+        rows, corners = self.rows, np.array([window.lower, window.upper])
+        if window._pixel is not None and self.pixel is None:
+            stated = known_unit(self.units)
+            if not are_in_pixels(window._pixel, corners, rows.points, stated):
+                return window
+            window, given = in_pixels(window), "points"
+        elif self.pixel is not None and window._pixel is None:
+            stated = known_unit(window.units)
+            if not are_in_pixels(self.pixel, rows.points, corners, stated):
+                return window
+            rows.points, self.units, given = rows.points / self.pixel, "px", "window"
+        else:
+            return window
+        note = f"The {given} and the image were both taken in pixels, though its file has a scale."
+        if stated:
+            rows.notes.append(note)
+        else:
+            remedy = f"{reading_option('scale')} and {reading_option('units')}"
+            rows.doubt(
+                [f"{rows.table.source}: {note} They agree better so. Convert with {remedy}."]
+            )
         return window
 
     def _convert_to(self, window: Window) -> None:
@@ -146,22 +176,18 @@ def _are_degrees_of(points: Floats, window: Window) -> bool:
 
 
 def _with_the_rim(window: Window, rows: Rows) -> Window:
-    """Take back in the points that the simplifying of a mask may have left outside."""
-    if not (window._slack and isinstance(window, Polygon)):
+    """Take back in the points that the outline of a mask, which is not exact, leaves outside."""
+    if not window._slack:
         return window
+    region = as_geometry(window)
     strays = shapely.points(rows.points[~window._contains(rows.points)])
-    strays = strays[shapely.dwithin(window.geometry, strays, window._slack)]
+    strays = strays[shapely.dwithin(region, strays, window._slack)]
     if not len(strays):
         return window
-    rows.notes.append(
-        f"The simplified outline was widened around {len(strays):,} points on its edge."
-    )
-    patches = shapely.buffer(
-        shapely.shortest_line(strays, window.geometry), window._slack / 4, cap_style="square"
-    )
-    return Polygon(shapely.union_all([window.geometry, *patches]))._labelled(
-        window.units, window.crs
-    )
+    rows.notes.append(f"The mask's outline was widened around {len(strays):,} points on its edge.")
+    links = shapely.shortest_line(strays, region)
+    patches = shapely.buffer(links, window._slack / 4, cap_style="square")
+    return Polygon(shapely.union_all([region, *patches]))._labelled(window.units, window.crs)
 
 
 def _holding(window: Window, rows: Rows) -> Window:

@@ -4,11 +4,13 @@ import os
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from dppstat._types import Seed
 from dppstat.geometry.pattern import PointPattern
 from dppstat.io.reading.assembly import Reading
+from dppstat.io.reading.layers import columns_of_layers
 from dppstat.io.reading.sources import read_table
 from dppstat.io.tables.table import Column
 
@@ -75,7 +77,8 @@ def read_points(
         are not those on the ground. Without it, a scale that is off by over 1% gives a warning.
     scale : float or one for each axis, optional
         Multiply the coordinates by this, such as the size of a pixel. The window is taken to be in
-        the file's unit and is scaled too, unless it is a window that has a unit of length.
+        the file's unit and is scaled too, unless it is a window that has a unit of length. It takes
+        the place of the size of a pixel that an image's file states.
     units : str, optional
         The unit after scaling, for labels.
     layer : str, optional
@@ -127,6 +130,6 @@ def read_points(
     table = read_table(path, reading.request(region), "Point")
     found, own = reading.located(table, region)
     info = {"source": table.source} if isinstance(path, str | os.PathLike) else {}
-    return reading.pattern(
-        table, found, reading.chosen(table.source, found.marks), region, own, info
-    )
+    chosen = reading.chosen(table.source, found.marks)
+    layers = columns_of_layers(found.points, found.marks, [np.flatnonzero(chosen)])
+    return reading.pattern(table, found, chosen, region, own, info, layers)

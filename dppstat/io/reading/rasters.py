@@ -15,15 +15,16 @@ from dppstat.errors import InputError
 from dppstat.geometry.box import Box
 from dppstat.geometry.raster import Raster
 from dppstat.io import limits
-from dppstat.io.formats import images, packed
+from dppstat.io.formats import packed
 from dppstat.io.formats.decoding import decode
+from dppstat.io.geography.voids import NEAR_FLOAT32_EXTREME, without_voids
+from dppstat.io.images.grids import read_grid
+from dppstat.io.images.image import is_image
 
 _KEYS = "ncols|nrows|[xy]llcorner|[xy]llcenter|cellsize|dx|dy|nodata_value"
 _ENTRY = re.compile(rf"\s*({_KEYS})[ \t]+(\S+)", re.IGNORECASE)
 _BINARY_BYTES = 512  # Text has no NUL among so many, unless it is UTF-16.
 _DEFAULT_NODATA = -9999.0  # The format's own default.
-# Programs mark no data by the extreme of float32, ±3.4e38, and print it to any number of digits.
-_NEAR_FLOAT32_EXTREME = 3.3e38
 
 
 def read_raster(
@@ -35,8 +36,8 @@ def read_raster(
 ) -> Raster:
     """Read a GeoTIFF, a plain TIFF or PNG image, or an ESRI ASCII grid.
 
-    An image's no-data value, scale, offset and coordinate system are honoured. For an array, use
-    `Raster` itself.
+    An image's no-data value, scale, offset, coordinate system and size of a pixel are honoured. For
+    an array, use `Raster` itself.
 
     Parameters
     ----------
@@ -67,8 +68,8 @@ def read_raster(
     check_choice("nodata", nodata, ["nan", "nearest"])
     path = limits.as_path(path)
     band = None if band is None else as_count("band", band, minimum=1)
-    if images.is_image(start := limits.start_of(path)):
-        values, box = images.read_grid(path, start, band, crs)
+    if is_image(start := limits.start_of(path)):
+        values, box = read_grid(path, start, band, crs)
     elif band is not None:
         raise InputError(f"band cannot apply to {path}, which is no image. Leave it out.")
     else:
@@ -99,14 +100,14 @@ def _read_ascii_grid(path: Path) -> tuple[Floats, Box]:
     box, shape = _layout(path, header)
     values = _values(path, text[end:], shape, text.count("\n", 0, end) + 1)[::-1]
     values[_lack_data(values, header.get("nodata_value", _DEFAULT_NODATA))] = np.nan
-    return values, box
+    return without_voids(path, values), box
 
 
 def _lack_data(values: Floats, nodata: float) -> Booleans:
     """Compare in float32, in which most grids are kept before they are written as text."""
     with np.errstate(over="ignore"):
         is_marked = values.astype(np.float32) == np.float32(nodata)
-    return is_marked | (np.abs(values) > _NEAR_FLOAT32_EXTREME)
+    return is_marked | (np.abs(values) > NEAR_FLOAT32_EXTREME)
 
 
 def _layout(path: Path, header: dict[str, float]) -> tuple[Box, tuple[int, int]]:

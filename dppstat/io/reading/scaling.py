@@ -11,7 +11,9 @@ from dppstat._types import Floats
 from dppstat.errors import InputError
 from dppstat.geometry.ball import Ball
 from dppstat.geometry.box import Box
+from dppstat.geometry.pattern import PointPattern
 from dppstat.geometry.polygon import Polygon
+from dppstat.geometry.units import conversion, distinct_units
 from dppstat.geometry.window import Window
 from dppstat.io.tables.table import reading_option
 
@@ -42,6 +44,11 @@ class Scaling(NamedTuple):
                 f"{reading_option('scale')} cannot apply to coordinates that are projected."
             )
         return cls(factors, units)
+
+    @classmethod
+    def to_pixels(cls, pixel: Floats) -> "Scaling":
+        """Return the scaling from a calibrated image's lengths back to its pixels."""
+        return cls(1 / pixel, "px")
 
     @property
     def note(self) -> str:
@@ -78,3 +85,28 @@ class Scaling(NamedTuple):
             )
         scaled._slack = window._slack * float(self.factors.max())
         return scaled._labelled(self.units, None)
+
+
+def in_pixels(window: Window) -> Window:
+    """Return a window from a calibrated image in that image's pixels, and any other as it is."""
+    return window if window._pixel is None else Scaling.to_pixels(window._pixel).window(window)
+
+
+def in_one_unit(patterns: list[PointPattern]) -> tuple[list[PointPattern], list[str]]:
+    """Convert patterns to the first unit of length that any has, and say if there was need."""
+    lengths = [each.window.units for each in patterns if conversion(each.window.units, "m")]
+    converted, units = [], []
+    for pattern in patterns:
+        factor = conversion(pattern.window.units, lengths[0]) if lengths else None
+        if factor not in (None, 1):
+            units.append(pattern.window.units)
+            scaling = Scaling(np.array([factor]), lengths[0])
+            points, window = scaling.points(pattern.points), scaling.window(pattern.window)
+            pattern = PointPattern(points, window, pattern.marks, info=pattern.info)
+        converted.append(pattern)
+    if not units:
+        return patterns, []
+    return converted, [
+        f"The patterns have different units. The {len(units):,} in "
+        f"{' and '.join(distinct_units(units))} were converted to {lengths[0]}, with their windows."
+    ]

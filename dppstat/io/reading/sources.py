@@ -17,11 +17,23 @@ from dppstat.errors import InputError
 from dppstat.geometry.pattern import PointPattern, coordinate_names
 from dppstat.geometry.window import Window
 from dppstat.io import limits
-from dppstat.io.formats import columnar, excel, exports, gis, images, packed, ppdata, spatstat
+from dppstat.io.formats import (
+    annotated,
+    excel,
+    exports,
+    gis,
+    packed,
+    parquet,
+    ppdata,
+    qupath,
+    spatstat,
+)
 from dppstat.io.formats.decoding import decode
 from dppstat.io.formats.text import read_text
 from dppstat.io.geography import masks
 from dppstat.io.geography.regions import is_wkt, read_wkt
+from dppstat.io.images.image import is_image
+from dppstat.io.images.reader import read_image
 from dppstat.io.saving import documents
 from dppstat.io.tables.columns import x_and_y
 from dppstat.io.tables.table import Request, Table, reading_option
@@ -29,7 +41,7 @@ from dppstat.io.tables.table import Request, Table, reading_option
 _GIS_STARTS = (b"SQLite format 3\0", b"\0\0\x27\x0a")
 _ZIP_START, _OLD_WORKBOOK_START = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _R_START = re.compile(rb"RD[XA][23]\n|X\n\0\0\0")
-_BY_COLUMNS = {b"PAR1": columnar.read_parquet, b"\x89HDF\r\n\x1a\n": columnar.read_h5ad}
+_BY_COLUMNS = {b"PAR1": parquet.read_parquet, b"\x89HDF\r\n\x1a\n": annotated.read_h5ad}
 _JSON_START = re.compile(r'\s*(\[\s*)?\{\s*("|\}|$)')
 
 
@@ -37,8 +49,8 @@ def read_table(data: Any, request: Request, wanted: str) -> Table:
     """Read a file, or take data in memory. `wanted` is "Point" or "Polygon"."""
     if isinstance(data, str | os.PathLike):
         return _read_file(limits.as_path(data), request, wanted, spatstat.read_r_data)
-    if columnar.is_anndata(data):
-        return columnar.from_anndata(data, request)
+    if annotated.is_anndata(data):
+        return annotated.from_anndata(data, request)
     source = f"The {type(data).__name__}"
     request.refuse(source, "no file", "layer", "encoding", "decimal")
     if wanted == "Polygon" and isinstance(data, np.ndarray):
@@ -82,8 +94,8 @@ def _read_file(
 ) -> Any:
     source, start = str(path), limits.start_of(path)
     # These are read in parts, so their size on the disk does not matter.
-    if images.is_image(start):
-        return images.read_image(path, start, request, wanted)
+    if is_image(start):
+        return read_image(path, start, request, wanted)
     for signature, read in _BY_COLUMNS.items():
         if start.startswith(signature) and not _is_text(start):
             return read(source, path, request)
@@ -101,7 +113,7 @@ def _read_file(
         request = dataclasses.replace(request, layer=None)
     data = packed.unpacked(source, data)
     packed.refuse_if_not_read(source, data)
-    if images.is_image(data) or data.startswith(_GIS_STARTS):
+    if is_image(data) or data.startswith(_GIS_STARTS):
         raise InputError(f"{source} holds an image or a GIS file. Unpack it into a file first.")
     for signature, read in _BY_COLUMNS.items():
         if data.startswith(signature) and not _is_text(data):
@@ -116,9 +128,9 @@ def _read_file(
     data, notes = exports.without_footer(data)
     text = decode(source, data, request.encoding, reading_option("encoding", "cp1250"))
     del data
-    table = _from_text(source, text, request)
+    table = qupath.in_pixels(_from_text(source, text, request))
     if wanted == "Point":
-        table = exports.with_centroids_of_cells(exports.without_extra_headers(table))
+        table = qupath.as_cells(exports.without_extra_headers(table))
     return dataclasses.replace(table, notes=[*table.notes, *notes])
 
 

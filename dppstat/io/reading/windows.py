@@ -8,7 +8,7 @@ from dppstat._warnings import warn
 from dppstat.geometry.window import Window
 from dppstat.io.geography import lengths, systems
 from dppstat.io.reading.outlines import read_outline
-from dppstat.io.reading.scaling import Scaling
+from dppstat.io.reading.scaling import Scaling, in_pixels
 from dppstat.io.tables.table import Column, Request, reading_a_window
 
 
@@ -36,8 +36,8 @@ def read_window(
     ----------
     path : str, path, DataFrame, GeoDataFrame or array of bool
         A file in any format of `read_points`; or the text ``"xmin,xmax,ymin,ymax"``, or WKT. In a
-        PNG or TIFF image, the pixels that are not 0 are inside. Unless it is georeferenced, x is
-        the column and y the row.
+        PNG or TIFF image, the pixels that are neither black nor transparent are inside. Unless it
+        is georeferenced, x is the column and y the row, times a pixel's size if the file has it.
     x, y, layer, lonlat, reproject, scale, units, encoding, decimal
         As for `read_points`.
 
@@ -59,7 +59,7 @@ def read_window(
     for note in outline.notes:  # A window keeps no notes.
         warn(note)
     if scaling is not None:
-        return scaling.window(outline.build(False))
+        return scaling.window(in_pixels(outline.build(False)))
     window = outline.window_in(outline.crs)
     if lengths.needs_projection(window, reproject):
         return systems.project_window("The window", window, str(window.crs))[0]

@@ -7,7 +7,10 @@ from typing import NamedTuple
 from dppstat._arguments import is_whole
 from dppstat.errors import InputError
 from dppstat.geometry.pattern import coordinate_names
+from dppstat.geometry.units import SYMBOLS, is_length, known_unit
+from dppstat.io.tables.programs import Export, exports_with
 from dppstat.io.tables.table import Column, reading_option
+from dppstat.io.tables.text_forms import composed
 
 _LONGITUDES = ("lon", "long", "lng", "longitude")
 _LATITUDES = ("lat", "latitude")
@@ -20,26 +23,6 @@ _AXES = {
 _QUALIFIERS = {
     *("centroid", "center", "centre", "position", "pos", "location", "loc", "point", "cell", "map"),
     *("coord", "coords", "coordinate", "coordinates", "utm", "local", "global", "decimal", "gps"),
-}
-_UNITS = {
-    **{unit: unit for unit in ("nm", "µm", "mm", "cm", "dm", "m", "km", "ft", "px", "miles")},
-    **dict.fromkeys(("um", "μm", "micron", "microns"), "µm"),
-    **dict.fromkeys(("pixel", "pixels"), "px"),
-    **dict.fromkeys(("meters", "metres", "meter", "metre"), "m"),
-    **{
-        f"{prefix}{word}": unit
-        for prefix, unit in {
-            "nano": "nm",
-            "micro": "µm",
-            "milli": "mm",
-            "centi": "cm",
-            "kilo": "km",
-        }.items()
-        for word in ("meters", "metres", "meter", "metre")
-    },
-    **dict.fromkeys(("feet", "foot"), "ft"),
-    **dict.fromkeys(("deg", "degree", "degrees", "decimal degrees", "dd", "°"), "degrees"),
-    **dict.fromkeys(("degrees_east", "degrees_north", "°e", "°n"), "degrees"),
 }
 # Whatever else a name says, these words in a pair of columns make them longitude and latitude.
 _ANGLE_WORDS = (
@@ -62,13 +45,17 @@ class _Name(NamedTuple):
 
 
 class Coordinates(NamedTuple):
-    """The positions of the coordinates' columns, and what their names say."""
+    """The positions of the coordinates' columns, and what their names say.
+
+    A coordinate has two positions in a row if it is the middle of a box.
+    """
 
     positions: list[int]
     units: str | None
     is_geographic: bool
     # Whether the names only suggest longitude and latitude, so that the values must agree.
     may_be_geographic: bool = False
+    note: str | None = None
 
 
 class NoCoordinatesError(InputError):
@@ -78,8 +65,33 @@ class NoCoordinatesError(InputError):
 def find_coordinates(
     source: object, names: Sequence[Hashable], axes: Sequence[Column]
 ) -> Coordinates:
-    """Take the columns that were named, and find the others."""
+    """Take the columns that were named; find the others by name, or by the table's program."""
     texts = [str(name).strip() for name in names]
+    exports = exports_with(texts, len(axes)) if all(x is None for x in axes[:2]) else []
+    try:
+        found = _by_names(source, texts, axes)
+    except InputError:
+        if not exports:
+            raise
+        return _as_exported(source, texts, axes, exports[0])
+    # Columns that the user has added, such as x and y, come before the program's own.
+    taken = [[texts[position]] for position in found.positions]
+    if any(taken == each.axes[: len(axes)] for each in exports):
+        return _as_exported(source, texts, axes, exports[0])
+    return found
+
+
+def _as_exported(
+    source: object, texts: list[str], axes: Sequence[Column], export: Export
+) -> Coordinates:
+    positions: list[int] = []
+    for given, own in zip(axes, export.axes, strict=False):
+        positions += map(texts.index, own) if given is None else [_named(source, texts, given)]
+    note = export.note([texts[position] for position in positions], len(axes))
+    return Coordinates(positions, export.units, False, note=note)
+
+
+def _by_names(source: object, texts: list[str], axes: Sequence[Column]) -> Coordinates:
     given = {
         axis: _named(source, texts, each) for axis, each in enumerate(axes) if each is not None
     }
@@ -124,16 +136,6 @@ def x_and_y() -> str:
     return f"{reading_option('x')} and {reading_option('y')}"
 
 
-def known_unit(text: str | None) -> str | None:
-    """Return the usual symbol of a unit, which may be in brackets; None if it is no unit."""
-    return _UNITS.get((text or "").strip("[]() ").lower())
-
-
-def is_length(unit: str | None) -> bool:
-    """Tell whether this is a known unit of length."""
-    return known_unit(unit) not in (None, "degrees")
-
-
 def angle_named(name: str) -> int | None:
     """Return 0 if a name speaks of longitude, 1 if of latitude, and otherwise None."""
     words = words_of(name)
@@ -153,7 +155,7 @@ def _stated_unit(name: str) -> str | None:
 
 
 def _named(source: object, names: Sequence[str], wanted: str | int) -> int:
-    text = str(wanted).strip()
+    text, names = composed(str(wanted).strip()), list(map(composed, names))
     for matches in (
         [i for i, name in enumerate(names) if name == text],
         [i for i, name in enumerate(names) if name.casefold() == text.casefold()],
@@ -201,11 +203,11 @@ def _recognised(source: object, names: Sequence[str], wanted: list[int], d: int)
 
 def _parse(name: str) -> _Name | None:
     bracketed = [text.strip() for text in _BRACKETS.findall(name)]
-    words = words_of(name)
-    units = [_UNITS[word] for word in words if word in _UNITS]
-    units += [_UNITS.get(text.lower(), text) for text in bracketed if text]
+    words = list(dict.fromkeys(words_of(name)))  # CODEX writes each name twice, as X:X.
+    units = [SYMBOLS[word] for word in words if word in SYMBOLS]
+    units += [SYMBOLS.get(text.lower(), text) for text in bracketed if text]
     axes = [word for word in words if word in _AXES]
-    qualifiers = frozenset(words) - {*axes, *_UNITS}
+    qualifiers = frozenset(words) - {*axes, *SYMBOLS}
     if len(axes) != 1 or len(units) > 1 or not qualifiers <= _QUALIFIERS:
         return None
     word = axes[0]

@@ -22,15 +22,21 @@ MISSING = frozenset(
     ]
 )
 
+# So many of a column's first cells tell whether it holds measurements.
+ROWS_SAMPLED = 200
+
 _INFINITE = {
     sign + word: -math.inf if sign == "-" else math.inf
     for sign in ("", "+", "-")
-    for word in ("inf", "Inf", "INF", "Infinity", "∞")
+    for word in ("inf", "Inf", "INF", "infinity", "Infinity", "INFINITY", "∞")
 }
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?", re.ASCII)
 _SPACED = re.compile(r"[+-]?[1-9]\d{0,2}([ '’\u00a0\u202f]\d{3})+(\.\d*)?", re.ASCII)
 _LABEL = re.compile(r"^(0\d|\d{16})", re.MULTILINE)
+_DECIMAL = re.compile(r"[+-]?(0|[1-9]\d{0,14})?(\.\d*)?([eE][+-]?\d+)?", re.ASCII)
+# What labels such as 1.9 and 1.10 never have: a sign, a leading 0 in either part, or many decimals.
+_MEASURED = re.compile(r"[+-]|^0?\.|\.0\d|\.\d{4}", re.MULTILINE)
 _NOT_PLAIN = re.compile(r"[^0-9.eE+-]")
 _SWAP_MARKS = str.maketrans(",.", ".,")
 
@@ -65,26 +71,55 @@ def decimal_mark(source: str, cells: Sequence[str]) -> str | None:
     return max(readable, key=lambda mark: readable[mark])
 
 
+def are_measurements(cells: Sequence[str]) -> bool:
+    """Tell whether cells are decimals that cannot be meant as labels."""
+    filled = [cell for cell in cells if cell not in MISSING]
+    if not all(_DECIMAL.fullmatch(cell) and cell.strip("+-.")[:1].isdigit() for cell in filled):
+        return False
+    joined = "\n".join(filled)
+    return "." in joined and _MEASURED.search(joined) is not None
+
+
 def as_mark(column: pd.Series, decimal: str | None) -> pd.Series:
-    """Return numbers if every cell is one or is missing; labels such as 007 stay text."""
+    """Return numbers if every cell is one or is missing.
+
+    Labels stay text: those such as 007, and those that only their spelling tells apart, as 1.1
+    and 1.10.
+    """
     if column.dtype.kind == "f":  # A parser has converted it already.
         return column
-    if isinstance(column.dtype, pd.CategoricalDtype):
-        used = column.cat.remove_unused_categories().cat
-        distinct = as_mark(pd.Series(used.categories, dtype=object), decimal)
-        return distinct.iloc[used.codes].set_axis(column.index)
+    is_measured = are_measurements(column.iloc[:ROWS_SAMPLED].tolist())
+    if not isinstance(column.dtype, pd.CategoricalDtype):
+        return _converted(column, decimal, is_measured)
+    used = column.cat.remove_unused_categories().cat
+    distinct = _converted(pd.Series(used.categories, dtype=object), decimal, is_measured)
+    return distinct.iloc[used.codes].set_axis(column.index)
+
+
+def _converted(column: pd.Series, decimal: str | None, is_measured: bool) -> pd.Series:
     is_infinite = column.isin(_INFINITE)
     filled = column[~(column.isin(MISSING) | is_infinite)]
     cells = filled.tolist()
     if decimal == "," or (decimal is None and _shows_decimal_comma(cells)):
         cells = _with_marks_swapped(cells)
     numbers = _all_plain(cells) if cells else None
-    if numbers is None or _LABEL.search("\n".join(cells)):
+    if numbers is None or (not is_measured and _are_labels(cells, numbers)):
         return column.astype(str)
     if all(map(str.isdigit, cells)):
         numbers = numbers.astype(np.int64)
     values = pd.Series(numbers, filled.index).reindex(column.index)
     return values.fillna(column[is_infinite].map(_INFINITE)) if is_infinite.any() else values
+
+
+def _are_labels(cells: Sequence[str], numbers: Floats) -> bool:
+    """Tell whether the cells say something that their `numbers` would lose."""
+    joined = "\n".join(cells)
+    if _LABEL.search(joined):
+        return True
+    if not re.search("[.eE]", joined) or _MEASURED.search(joined):
+        return False
+    spellings = {cell.removesuffix(".0").removesuffix(".") for cell in cells}
+    return len(spellings) > len(np.unique(numbers))
 
 
 def without_words_for_numbers(column: pd.Series) -> pd.Series:

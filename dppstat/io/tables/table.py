@@ -75,11 +75,23 @@ class Table:
     crs: str | None = None
     units: str | None = None
     notes: list[str] = field(default_factory=list)
+    # Notes that are warned of, too.
+    doubts: list[str] = field(default_factory=list)
+    # The rows of things inside the objects that the table is about, which are no points unless
+    # they are selected.
+    inner_rows: Sequence[Hashable] = ()
+    # Whether the format rules out that several images or plots lie on top of each other.
+    is_one_pattern: bool = False
 
     @property
     def has_window(self) -> bool:
         """Whether the source says in which region its points were looked for."""
         return self.window is not None or self.outline is not None
+
+    @property
+    def pixel(self) -> Floats | None:
+        """The sides of a pixel, if the points are from an image that states them."""
+        return None if self.window is None else self.window._pixel
 
     def name_rows(self, labels: Sequence[Hashable]) -> str:
         """Return, for example, "lines 3, 8 and 12"."""

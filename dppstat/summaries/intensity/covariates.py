@@ -72,7 +72,7 @@ class Covariate(NamedTuple):
                 "Give a function of x and y, Raster(values, box), or the name of a coordinate."
             )
         if isinstance(given, Raster):
-            given._require_system_of(window)
+            given = given._in_system_of(window)
         return cls(given, name or "covariate", plotting.as_text(name or "Covariate"))
 
     def at(self, points: Floats) -> Floats:

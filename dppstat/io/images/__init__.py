@@ -1,0 +1,1 @@
+"""TIFF and PNG images, as covariates, as masks, and as labelled objects."""

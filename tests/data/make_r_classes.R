@@ -1,0 +1,12 @@
+# Writes r_classes.rda: objects whose classes change what their numbers mean.
+suppressMessages({library(spatstat.geom);library(spatstat.linnet);library(bit64)})
+net <- linnet(ppp(c(1,9,9), c(1,1,9), c(0,10), c(0,10)), edges=cbind(1:2,2:3))
+on_lines <- lpp(data.frame(x=c(2,5,9,9), y=c(1,1,3,7), kind=factor(c("a","b","a","b"))), net)
+W <- intersect.owin(as.mask(disc(5), dimyx=10), owin(c(-1.3, 3.3), c(-2.2, 4.1)))
+cropped <- ppp(c(0, 3.2), c(0, 1), window=W)
+nests <- data.frame(x=c(1,4,7), y=c(2,8,5), seen=as.Date(c("2020-03-01",NA,"1921-06-15")), at=as.POSIXct(c("2020-07-01 12:30:00","2020-01-01 00:00:00",NA), tz="Europe/Oslo"), tag=as.integer64(c("9007199254740993","-5",NA)))
+marked <- ppp(c(1,4), c(2,8), c(0,9), c(0,9), marks=data.frame(seen=as.Date(c("2020-03-01","2021-06-15")), tag=as.integer64(c(7,8))))
+b <- box3(c(0,1),c(0,1),c(0,1))
+stacks <- hyperframe(g=c("a","b"), pts=list(pp3(1:3/4,3:1/4,1:3/5,b), pp3(1:2/4,2:1/4,1:2/5,b)))
+save(net,on_lines,cropped,nests,marked,stacks,file="r_classes.rda",compress="xz")
+stopifnot(area(W) == 24)
