@@ -161,7 +161,7 @@ def draw_reference(ax: Axes, r: Floats, values: Floats, label: str) -> None:
 def draw_models(ax: Axes, r: Floats, curves: Sequence[tuple[str, Floats]]) -> None:
     """Draw the labelled curves of models, each in its own colour and style."""
     for (label, values), colour, style in zip(curves, cycle(_PALETTE[1:]), cycle(["-", "-.", ":"])):
-        ax.plot(r, values, color=colour, linewidth=1.4, linestyle=style, label=label)
+        ax.plot(r, values, color=colour, linewidth=1.4, linestyle=style, label=as_text(label))
 
 
 def draw_groups(ax: Axes, r: Floats, curves: Mapping[str, tuple[Floats, Floats]]) -> None:

@@ -32,17 +32,16 @@ def misfits(step: FirstStep, is_for_a_dpp: bool = True) -> list[str]:
         return []
     d, n = patterns[0].window.d, sum(map(len, patterns))
     rho = n / sum(each.window.volume for each in step.patterns)
-    crowding = step.crowding
 
     def pairs(spacings: Floats) -> tuple[Floats, Floats, float]:
         """Return distances, the edge-corrected counts of pairs, and their mean per unit of K."""
         r = np.minimum(spacings * rho ** (-1 / d), shortest_side(patterns) / 4)
         units = [len(each) * (len(each) - 1) / (2 * each.window.volume) for each in patterns]
         curves = [k_function(each, r, "translation").values for each in patterns]
-        return r, np.array(units) @ curves, crowding * sum(units)
+        return r, np.array(units) @ curves, sum(units)
 
     r, found, unit = pairs(_CLUSTER_DISTANCES)
-    expected = unit * ball_volume(r, d)
+    expected = step.most_crowding * unit * ball_volume(r, d)
     chances = np.where(found > 0, gammainc(found / _DISPERSION, expected / _DISPERSION), 1)
     if chances[at := np.argmin(chances)] < _FALSE_ALARM:
         return [
@@ -55,7 +54,7 @@ def misfits(step: FirstStep, is_for_a_dpp: bool = True) -> list[str]:
     if not is_for_a_dpp:
         return []
     r, found, unit = pairs(_REGULAR_DISTANCES)
-    expected = unit * Bessel.most_repulsive(rho=rho, d=d).k_function(r)
+    expected = step.crowding * unit * Bessel.most_repulsive(rho=rho, d=d).k_function(r)
     chances = gammaincc(found + 1, expected)
     if chances[at := np.argmin(chances)] < _FALSE_ALARM:
         return [

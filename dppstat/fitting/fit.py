@@ -23,6 +23,7 @@ from dppstat.fitting.search.space import STRETCH_NAMES
 from dppstat.fitting.sets.estimator import SetEstimator
 from dppstat.fitting.sets.intensity import window_around
 from dppstat.fitting.sets.result import SetFitResult
+from dppstat.fitting.sets.space import RELATIVE
 from dppstat.fitting.table import METHODS, method_for
 from dppstat.fitting.types.estimator import TypeEstimator
 from dppstat.fitting.types.result import MultitypeFitResult
@@ -109,10 +110,12 @@ def fit(
     rho : {"count", "joint"} or float
         Take the intensity as n/|W|, maximise the likelihood over it too, or hold it at a value.
     statistic : {"K", "pcf"}, optional
-        The curve of the contrast. By default K, or with a trend the pair correlation g.
+        The curve of the contrast. By default K, or with a trend in one or two dimensions the pair
+        correlation g.
     rmin, rmax : float, optional
         For the contrast, by default from 0 (K) or 1% (g) of the window's shortest side to a
-        quarter of it. For pairs, rmax is an eighth of it, or less if that gives 250 neighbours.
+        quarter of it; with many points, shorter distances that follow their spacing. For pairs,
+        rmax is an eighth of the side, or less if that gives 250 neighbours.
     q, p : float, optional
         The powers of the contrast, by default ½ and 2.
     correction, bandwidth : optional
@@ -240,6 +243,9 @@ def fit(
         if applies:
             raise InputError(f"These arguments do not go together: {message}.")
 
+    taken = set(family._parameter_names())
+    taken.update(STRETCH_NAMES if anisotropic else ())
+    taken.update(["coherence"] if is_typed else [RELATIVE] if is_set else ())
     estimator = Estimator(
         family=family,
         method=entry.name,
@@ -247,7 +253,7 @@ def fit(
         fixed=held,
         rho="joint" if rho == "joint" and issubclass(family, Searchable) else "count",
         anisotropic=bool(anisotropic),
-        terms=None if formula is None else _terms(formula, covariates, patterns, family),
+        terms=None if formula is None else _terms(formula, covariates, patterns, taken),
         smoothing=None if image is None else Smoothing.of(image, patterns[0]),
         separable=separable,
         keep_aspect=bool(keep_aspect),
@@ -349,10 +355,10 @@ def _terms(
     trend: str,
     covariates: Covariates | None,
     patterns: Sequence[PointPattern],
-    family: type[PointProcess],
+    parameters: set[str],
 ) -> Terms:
     terms = Terms(trend, covariates, window_around(patterns))
-    for name in set(terms.names) & set(family._parameter_names()):
+    for name in set(terms.names) & parameters:
         raise InputError(f"The covariate {name!r} has the name of a parameter. Rename it.")
     return terms
 

@@ -6,8 +6,8 @@ checked arrays; the public methods check their arguments and call them.
 
 import dataclasses
 from abc import abstractmethod
-from collections.abc import Callable
-from typing import Any, Self
+from collections.abc import Callable, Mapping
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -383,6 +383,8 @@ class Searchable(HasExistenceBound):
 
     # The parameter that the existence bound limits.
     _scale_name = "alpha"
+    # The shape at which the family is the Gaussian one, if there is any.
+    _gaussian_shape: ClassVar[Mapping[str, float]] = {}
 
     @classmethod
     def _shape_ranges(cls) -> dict[str, ShapeRange]:

@@ -22,8 +22,9 @@ from dppstat.parallel.identity import OPAQUE, identify
 
 FORMAT, VERSION = "dppstat checkpoint", 1
 # Which simulations a job's values are of. From 2 on, they are rounded as the data are, and follow
-# the parts of a scattered window. A job goes on as it was begun.
-_REVISION = 2
+# the parts of a scattered window. From 3 on, the inhomogeneous F, G and J thin them to the data's
+# intensity. A job goes on as it was begun.
+_REVISION = 3
 
 # Stored replicates that are run again, to tell whether a user's function is the same.
 _REPLAYED = 3
@@ -149,6 +150,11 @@ class Checkpoint:
 def is_first_revision(checkpoint: Checkpoint | None) -> bool:
     """Tell whether a job goes on from a file whose simulations were all plain ones."""
     return checkpoint is not None and checkpoint.revision == 1
+
+
+def thins_alike(checkpoint: Checkpoint | None) -> bool:
+    """Tell whether a job thins all its simulations to one intensity, as new jobs do."""
+    return checkpoint is None or checkpoint.revision >= 3
 
 
 def read_header(path: Path) -> dict[str, Any] | None:

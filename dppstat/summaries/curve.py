@@ -59,6 +59,8 @@ class Curve:
     correction: str
     window: Window
     settings: Mapping[str, Any] = dataclasses.field(default_factory=dict)
+    # What the estimate averages over, if that is known: pairs for each unit of volume, or points.
+    _size: float | None = None
 
     def to_frame(self) -> pd.DataFrame:
         """Return a table of the distances, the estimate and the Poisson value."""

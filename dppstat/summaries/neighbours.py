@@ -83,7 +83,8 @@ def g_function(
     sources = None if (is_source == is_target).all() else pattern.points[is_source]
     require_pattern(targets, f"G to the type {types[1]!r}", minimum=1 + (sources is None))
     curve = _estimate(targets, r, correction, intensity, min_intensity, None, sources)
-    return dataclasses.replace(curve, settings={**curve.settings, "types": tuple(types)})
+    settings = {**curve.settings, "types": tuple(types)}
+    return dataclasses.replace(curve, settings=settings, _size=float(is_source.sum()))
 
 
 def f_function(

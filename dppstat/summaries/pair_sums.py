@@ -69,6 +69,7 @@ class PairSums:
             require_points(count, f"a statistic of the type {types[0]!r}", minimum=2)
         self._points = pattern.points.compress(used, axis=0)
         self.intensity = targets / volume
+        self.size = sources * (targets if is_cross else targets - 1) / volume
         at_source: float | Floats
         at_target: float | Floats
         if intensity is None:

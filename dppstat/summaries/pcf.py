@@ -77,6 +77,7 @@ def pcf(
         correction=correction,
         window=window,
         settings={**sums.settings, "bandwidth": bandwidth, "divisor": divisor},
+        _size=sums.size,
     )
 
 

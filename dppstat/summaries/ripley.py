@@ -74,6 +74,7 @@ def k_function(
         correction=correction,
         window=window,
         settings=sums.settings,
+        _size=sums.size,
     )
 
 

@@ -1,6 +1,7 @@
 """The adaptive composite likelihood, and a kernel estimate as the trend."""
 
 import json
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -95,3 +96,20 @@ def test_every_simulation_is_smoothed_again(monkeypatch):
 def test_bad_arguments_name_the_cause(options, message):
     with pytest.raises(dpp.InputError, match=message):
         dpp.fit(PINES, dpp.Gaussian, **options)
+
+
+def test_a_smooth_leaves_only_clusters_finer_than_itself_to_be_warned_of():
+    window, rng = dpp.Box([0, 0], [100, 100]), np.random.default_rng(1)
+
+    def is_called_clustered(points, bandwidth):
+        pattern = dpp.PointPattern(points[window.contains(points)], window)
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            dpp.fit(pattern, dpp.Gaussian, trend=dpp.kernel_intensity(pattern, bandwidth))
+        return any("is clustered" in str(each.message) for each in caught)
+
+    # A sound pattern is warned of once in 1,000, so this is a false alarm in 0.5%.
+    for _ in range(5):
+        around_a_town = np.vstack([rng.uniform(0, 100, (80, 2)), rng.normal(70, 5, (45, 2))])
+        assert not is_called_clustered(around_a_town, "ppl")
+    triples = rng.uniform(0, 100, (60, 1, 2)) + rng.normal(0, 0.7, (60, 3, 2))
+    assert is_called_clustered(triples.reshape(-1, 2), 10)

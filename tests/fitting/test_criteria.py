@@ -150,7 +150,45 @@ def test_a_pattern_too_regular_for_any_dpp_gets_a_warning(method):
 def test_a_contrast_that_starts_past_the_repulsion_gets_a_warning():
     pattern = dpp.simulate(at_share(dpp.Gaussian, 0.9, 200, d=1), unit_box(1), rng=1)
     with pytest.warns(dpp.DPPWarning, match="starts at rmin = 0.01.*Lower it, as with rmin="):
-        dpp.fit(pattern, dpp.Gaussian, "contrast", statistic="pcf")
+        dpp.fit(pattern, dpp.Gaussian, "contrast", statistic="pcf", rmin=0.01)
+
+
+@pytest.mark.parametrize(
+    ("sides", "tolerance"), [([55, 55], 0.3), ([2000], 0.2), ([9, 9, 9], 0.5)], ids=str
+)
+def test_default_distances_suit_many_points(sides, tolerance):
+    # The tolerances are four standard deviations of the estimate: a false alarm in 15,000.
+    window, d = dpp.Box([0] * len(sides), sides), len(sides)
+    base = at_share(dpp.Gaussian, 0.8 if d == 3 else 0.5, 1.3, d=d)
+    model = dpp.Thinned(base=base, retention=lambda x, *_: np.exp(-0.55 * x / sides[0]))
+    pattern = dpp.simulate(model, window, "auto" if d == 3 else "local", rng=1)
+    for options in ({}, {"statistic": "K"}):
+        fit = dpp.fit(pattern, dpp.Gaussian, trend="x", **options)
+        assert fit.params["alpha"] == pytest.approx(base.alpha, rel=tolerance)
+        assert fit.settings["rmax"] < 4.5 * pattern.intensity ** (-1 / d)
+    # A least distance that was chosen with the window in mind still has room.
+    far = dpp.fit(pattern, dpp.Gaussian, trend="x", statistic="K", rmin=sides[0] / 5)
+    assert far.settings["rmax"] == sides[0] / 4
+
+
+def test_a_small_pattern_s_distances_follow_its_window():
+    pines = dpp.datasets.load("japanese_pines")
+    settings = dpp.fit(pines, dpp.Gaussian, trend="polynom(x, y, 3)").settings
+    assert (settings["statistic"], settings["rmin"], settings["rmax"]) == ("pcf", 0.1, 2.5)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"method": "composite"}, pytest.param({"likelihood": "exact"}, marks=pytest.mark.long)],
+)
+def test_no_family_loses_to_one_that_it_contains(options):
+    pattern = dpp.simulate(dpp.Ginibre(rho=2, beta=0.4 / np.pi), dpp.Box([0, 0], [8, 6]), rng=1)
+    wider = [dpp.Matern, dpp.Cauchy, dpp.Bessel, dpp.PowerExponential, dpp.GeneralizedGamma]
+    gaussian, *others = (
+        dpp.fit(pattern, family, **options).objective for family in [dpp.Gaussian, *wider]
+    )
+    assert min(others) > gaussian - 1e-3
+    assert others[-1] > others[-2] - 1e-3
 
 
 def test_the_warnings_spare_the_extreme_dpps():

@@ -13,6 +13,7 @@ from threadpoolctl import threadpool_limits
 
 import dppstat as dpp
 from dppstat.fitting.likelihoods import table
+from dppstat.fitting.likelihoods.exact import ExactLikelihood
 from dppstat.fitting.likelihoods.tiles import discretised
 from dppstat.geometry.quadrature import window_quadrature
 
@@ -287,3 +288,13 @@ def test_a_large_poisson_fit_keeps_its_plain_simulation():
     pattern = dpp.simulate(dpp.Poisson(rho=1), dpp.Ball([0, 0], 82), rng=1)
     fit = dpp.fit(pattern, dpp.Poisson)
     assert (fit.likelihood, fit._estimator.sampler([pattern])) == ("exact", "auto")
+
+
+@pytest.mark.parametrize(("nu", "gamma"), [(4.4, 3.5), (4, 2), (10, 12)])
+def test_a_search_is_not_drawn_to_a_spectrum_that_its_tiles_cannot_resolve(nu, gamma):
+    pattern = dpp.simulate(dpp.Ginibre(rho=2, beta=0.4 / np.pi), dpp.Box([0, 0], [8, 6]), rng=1)
+    ring = dpp.GeneralizedGamma.most_repulsive(rho=pattern.intensity, nu=nu, gamma=gamma)
+    likelihood = ExactLikelihood(pattern)
+    coarse = likelihood(ring)
+    fine = likelihood.refined(ring, coarse)
+    assert coarse.value - coarse.error < fine.value + 1

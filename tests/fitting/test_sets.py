@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 import pytest
 import scipy
+from matplotlib.figure import Figure
+from matplotlib.text import Text
 
 import dppstat as dpp
 from dppstat.fitting.likelihoods import joint
@@ -246,3 +248,33 @@ def test_the_command_varies_parameters(run):
         "--json",
     )
     assert (code, json.loads(out)["params"]["rho[control]"]) == (0, pytest.approx(655 / 12))
+
+
+def test_a_covariate_s_interval_does_not_depend_on_its_name():
+    model = dpp.Thinned(base=dpp.Poisson(rho=100), retention=lambda x, y: np.exp(-2 * x))
+    patterns = dpp.simulate_many(model, dpp.Box([0, 0], [1, 1]), 2, rng=1, workers=1)
+
+    def interval(name, family=dpp.Poisson, **options):
+        fit = dpp.fit(patterns, family, trend=name, covariates={name: lambda x, y: x}, **options)
+        return fit.conf_int().loc[name].tolist()
+
+    low, high = interval("heather")
+    assert low < -2 < high < 0
+    for name in ("rhododendron", "rho_soil", "alpha_diversity", "Intercepted", "ratio"):
+        assert interval(name) == [low, high]
+    with pytest.raises(dpp.InputError, match="'ratio' has the name of a parameter"):
+        interval("ratio", dpp.Gaussian, anisotropic=True)
+
+
+def test_a_level_s_label_stays_text_in_every_plot():
+    model, window = dpp.Gaussian(rho=0.5, alpha=0.6), dpp.Box([0, 0], [10, 10], units="$_$")
+    patterns = dpp.simulate_many(model, window, 8, rng=1, workers=1)
+    patterns = dpp.PatternSet(patterns, {"$^$": ["$5_$10", "b"] * 4})
+    fit = dpp.fit(patterns, dpp.Gaussian, vary={"alpha": "$^$"}, workers=1)
+    test = dpp.group_test(patterns, "$^$", nsim=99, rng=1, workers=1)
+    pooled = dpp.pooled_curves(patterns, by="$^$", workers=1)
+    for result in (fit, fit.profile("alpha[$5_$10]", [0.3, 0.5]), test, test["$5_$10"], pooled):
+        figure = Figure()
+        result.plot(figure.subplots())
+        figure.draw_without_rendering()
+        assert any(r"\$5_\$10" in text.get_text() for text in figure.findobj(Text))

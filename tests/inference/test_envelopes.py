@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 from families import at_share, unit_box
@@ -204,3 +206,41 @@ def test_bad_arguments_name_the_cause(arguments, message):
 def test_bad_curves_name_the_cause():
     with pytest.raises(dpp.InputError, match=r"\(3,\) and simulated \(3, 99\)"):
         dpp.global_envelope(np.zeros(3), np.zeros((3, 99)))
+
+
+def test_one_statistic_says_that_its_p_value_is_the_joint_one(tmp_path):
+    test = dpp.envelope_test(
+        dpp.datasets.load("cells"), dpp.Poisson(rho=42), ["L", len], 99, rng=1, workers=1
+    )
+    dpp.save(test["len"], tmp_path / "a.json")
+    for part in (test["len"], dpp.load(tmp_path / "a.json")):
+        assert "as part of a joint global envelope test of 2 statistics" in repr(part)
+        assert f"stays inside.\nFor all together, p = {test.pvalue:.3g}" in repr(part)
+    assert test["L"].plot().get_title(loc="left").startswith("Joint p = ")
+    assert "joint" not in repr(test)
+
+
+@pytest.mark.parametrize("statistic", ["G", "F"])
+def test_a_flexible_trend_does_not_widen_the_band(statistic):
+    pattern = dpp.simulate(dpp.Poisson(rho=0.012), dpp.Box([0, 0], [160, 200]), rng=1)
+    widths, r = [], np.linspace(0, 12, 13)
+    for trend in ["x + y", "polynom(x, y, 5)"]:
+        fit = dpp.fit(pattern, dpp.Poisson, trend=trend)
+        test = dpp.envelope_test(pattern, fit, statistic, 39, r=r, rng=1, workers=1)
+        widths.append((test.upper - test.lower).max())
+    assert widths[1] < 1.5 * widths[0]
+
+
+def test_a_job_that_thinned_each_simulation_apart_goes_on_so(tmp_path):
+    stored = Path(__file__).parents[1] / "data" / "checkpoint_v1_inhomogeneous_g.jsonl"
+    # With only its first line, the job draws every simulation now.
+    (tmp_path / "begun").write_text(stored.read_text().splitlines(keepends=True)[0])
+    (tmp_path / "done").write_text(stored.read_text())
+    towns = dpp.datasets.load("towns")
+    fit = dpp.fit(towns, dpp.Poisson, trend="x + y")
+    begun, done, new = (
+        dpp.envelope_test(towns, fit, "G", 19, r=[2, 3, 4, 5], rng=1, checkpoint=tmp_path / name)
+        for name in ("begun", "done", "new")
+    )
+    assert begun.central == pytest.approx(done.central, abs=1e-6)
+    assert new.central != pytest.approx(done.central, abs=1e-3)

@@ -1,5 +1,6 @@
 """Pooled curves, the permutation test, separate fits, and envelopes over a set."""
 
+import itertools
 import json
 from pathlib import Path
 
@@ -8,6 +9,7 @@ import pytest
 import scipy
 
 import dppstat as dpp
+from dppstat.inference.groups.permutation import _among
 
 GET = json.loads((Path(__file__).parents[1] / "data" / "get_group_means.json").read_text())
 NEURONS, UNIT = dpp.datasets.load("pyramidal"), dpp.Box([0, 0], [1, 1])
@@ -129,8 +131,8 @@ def test_an_envelope_over_a_set_singles_out_the_pattern_that_misfits(tmp_path):
     assert test.plot().get_title().startswith("Pattern 3")
     for options in ({"checkpoint": tmp_path / "a"}, {"workers": 2}):
         assert repr(dpp.envelope_test(patterns, fit, nsim=199, rng=1, **options)) == repr(test)
-    with pytest.raises(dpp.InputError, match="models for 4 patterns, and 2 patterns"):
-        dpp.envelope_test(patterns[:2], fit)
+    with pytest.raises(dpp.InputError, match="models for 4 patterns, and pattern 0 of these 2"):
+        dpp.envelope_test([each[1:] for each in patterns[:2]], fit)
     with pytest.raises(dpp.InputError, match=r"fit.model\[0\]"):
         dpp.envelope_test(patterns[0], fit)
 
@@ -146,3 +148,89 @@ def test_the_test_over_a_set_holds_its_level_and_finds_a_small_misfit_in_all():
     # A test with the level 5% passes this limit once in 1,000 runs.
     limit = scipy.stats.binom.isf(0.001, 50, 0.05)
     assert sum(rejects(100) for _ in range(50)) <= limit < sum(rejects(112) for _ in range(20))
+
+
+def test_each_pattern_is_tested_against_its_own_model_in_any_order():
+    rng = np.random.default_rng(1)
+    patterns = [dpp.simulate(dpp.Poisson(rho=rho), UNIT, rng=rng) for rho in (20, 20, 200, 200)]
+    patterns = dpp.PatternSet(patterns, {"g": list("aabb")})
+    fit = dpp.fit(patterns, dpp.Poisson, vary={"rho": "g"})
+    for given, groups in [
+        (patterns[::-1], "bbaa"),
+        (list(patterns[[2, 0]]), "ba"),
+        (fit.simulate(rng=1)[::-1], "bbaa"),
+    ]:
+        test = dpp.envelope_test(given, fit, len, 39, rng=1, workers=1)
+        means = [test[row].central[0] for row in range(len(given))]
+        assert means == pytest.approx([fit.params[f"rho[{g}]"] for g in groups], rel=0.2)
+    others = dpp.PatternSet(fit.simulate(rng=1), {"g": list("aacc")})
+    with pytest.raises(dpp.InputError, match="pattern 2 of these 4 .* the 'g' of one"):
+        dpp.envelope_test(others, fit)
+
+
+def uniform(rng, sides, rho):
+    window = dpp.Box([0] * len(sides), sides)
+    count = max(2, rng.poisson(rho * window.volume))
+    return dpp.PointPattern(rng.random((count, len(sides))) * sides, window)
+
+
+@pytest.mark.filterwarnings("ignore:Some group has at most")
+def test_the_level_holds_where_pairs_are_few(monkeypatch):
+    # At the true rate of 7%, 24 or more of 200 is a false alarm in 0.7%.
+    def stacks(rng):
+        patterns = [uniform(rng, [side, side, 30], 2e-5) for side in [100] * 10 + [170] * 10]
+        return dpp.PatternSet(patterns, {"g": np.repeat(["a", "b"], 10)}), "K"
+
+    assert rejections(stacks, 200, workers=1) < 24
+    monkeypatch.setattr("dppstat.inference.groups.permutation.FEWEST_PAIRS", 0)
+    assert rejections(stacks, 200, workers=1) >= 24
+
+
+def test_distances_with_few_pairs_are_left_out_and_named():
+    test = dpp.group_test(NEURONS, "group", "K", 99, r=np.linspace(0, 0.1, 11), rng=1)
+    pooled = dpp.pooled_curves(NEURONS, "K", r=test["control"].r).values[0]
+    fewest = min(
+        sum(len(each) * (len(each) - 1) / 2 for each in group)
+        for group in NEURONS.groupby("group").values()
+    )
+    assert test["control"].left_out.tolist() == (fewest * pooled < 10).tolist()
+    assert "distances were left out (r = 0 to 0.03), as some group" in test.notes[0]
+    with pytest.warns(dpp.DPPWarning, match="p-value is rough"):
+        dpp.group_test(NEURONS, "group", "K", 99, r=[0.01, 0.02], rng=1)
+
+
+def test_a_curve_between_types_is_pooled_by_its_own_pairs():
+    rng, counts = np.random.default_rng(1), [(3, 40), (30, 20), (9, 9)]
+    patterns = [
+        dpp.PointPattern(rng.random((a + b + 50, 2)), UNIT, np.repeat(list("abc"), [a, b, 50]))
+        for a, b in counts
+    ]
+    curves = [dpp.k_function(each, [0.2], types=("a", "b")).values[0] for each in patterns]
+    expected = np.average(curves, weights=np.prod(counts, axis=1))
+    pooled = dpp.pooled_curves(patterns, lambda X: dpp.l_function(X, [0.2], types=("a", "b")))
+    assert pooled.values[0, 0] == pytest.approx((expected / np.pi) ** 0.5)
+
+
+@pytest.mark.parametrize("options", [{}, {"unit": "subject"}, {"variances": "unequal"}], ids=str)
+def test_a_small_window_drops_out_where_it_has_nothing_to_say(options):
+    models = [dpp.Poisson(rho=100), dpp.Gaussian(rho=100, alpha=0.055)] * 10
+    patterns = [dpp.simulate(model, UNIT, rng=seed) for seed, model in enumerate(models)]
+    sliver = dpp.PointPattern([[0, 0], [0.1, 0.01], [0.2, 0.02]], dpp.Box([0, 0], [0.2, 0.02]))
+    table = {"g": [*"ab" * 10, "a"], "subject": [*range(20), 20]}
+    everything = dpp.PatternSet([*patterns, sliver], table)
+    test, without = (
+        dpp.group_test(each, "g", nsim=199, rng=1, workers=1, **options)
+        for each in (everything, everything[:20])
+    )
+    assert (test["a"].r[-1], test.rejected) == (0.25, True)
+    assert "half their width: rows 20" in " ".join(test.notes)
+    is_far = test.r > 0.011
+    assert test.observed[is_far] == pytest.approx(without.observed[is_far])
+
+
+def test_permutations_stay_uniform_among_the_curves_that_count():
+    orders = np.array(list(itertools.permutations(range(5))))
+    has_say = np.array([True, False, True, True, False])
+    found, counts = np.unique(_among(orders, has_say)[:, has_say], axis=0, return_counts=True)
+    assert found.tolist() == [list(each) for each in itertools.permutations([0, 2, 3])]
+    assert counts.tolist() == [20] * 6

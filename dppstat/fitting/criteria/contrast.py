@@ -30,6 +30,10 @@ from dppstat.summaries.ripley import k_function
 _DISTANCES = 513
 # A perfect match gains this much over the Poisson process, which suits the search's tolerances.
 _SCALE = 10.0
+# Up to so many mean spacings across, as with 324 points in a square, default distances are shares
+# of the window. In a wider one they are multiples of the spacing, which shrink to this share as
+# there are pairs enough to resolve short distances.
+_SPACINGS_IN_A_SMALL_WINDOW, _FINEST = 18.0, 0.4
 
 
 @dataclass(frozen=True)
@@ -90,9 +94,13 @@ class Contrast(Criterion):
         options: ContrastOptions,
     ) -> None:
         statistic, correction, bandwidth = options.statistic, options.correction, options.bandwidth
-        statistic = ("K" if intensity is None else "pcf") if statistic is None else statistic
+        d = patterns[0].window.d
+        if statistic is None:
+            # In three dimensions, the default kernel of g would smooth the repulsion away.
+            suits_g = intensity is not None and (d <= 2 or bandwidth is not None)
+            statistic = "pcf" if suits_g else "K"
         check_choice("statistic", statistic, ["K", "pcf", "g"])
-        self._on_k, d = statistic == "K", patterns[0].window.d
+        self._on_k = statistic == "K"
         self._q, self._p = as_positive("q", options.q), as_positive("p", options.p)
         rmin, rmax = _distance_range(patterns, options.rmin, options.rmax, self._on_k)
         if correction is None:
@@ -109,8 +117,9 @@ class Contrast(Criterion):
         estimate = partial(k_function, r=self._r, correction=correction, intensity=intensity)
         if not self._on_k:
             if bandwidth is None:
-                mean = sum(map(len, patterns)) / sum(each.window.volume for each in patterns)
-                bandwidth = default_bandwidth(mean, d)
+                bandwidth = default_bandwidth(_intensity(patterns), d)
+                if options.rmin is None:
+                    bandwidth *= _fineness(patterns)
             self._settings["bandwidth"] = bandwidth = as_positive("bandwidth", bandwidth)
             estimate = partial(pcf, **estimate.keywords, bandwidth=bandwidth)
         elif bandwidth is not None:
@@ -193,10 +202,28 @@ def as_reach(patterns: Sequence[PointPattern], rmax: float) -> float:
     return float(rmax)
 
 
+def _intensity(patterns: Sequence[PointPattern]) -> float:
+    return max(sum(map(len, patterns)), 1) / sum(each.window.volume for each in patterns)
+
+
+def _spacing(patterns: Sequence[PointPattern]) -> float:
+    return _intensity(patterns) ** (-1 / patterns[0].window.d)
+
+
+def _fineness(patterns: Sequence[PointPattern]) -> float:
+    """Return the factor by which a wide window's many points shorten the default distances."""
+    across = shortest_side(patterns) / _spacing(patterns)
+    return float(np.clip(_SPACINGS_IN_A_SMALL_WINDOW / across, _FINEST, 1))
+
+
 def _distance_range(
     patterns: Sequence[PointPattern], rmin: float | None, rmax: float | None, on_k: bool
 ) -> tuple[float, float]:
     side = shortest_side(patterns)
+    shortened = min(side, _SPACINGS_IN_A_SMALL_WINDOW * _spacing(patterns)) * _fineness(patterns)
+    # A given rmin that leaves little of the shortened range is meant for the window's.
+    if rmin is None or np.ndim(rmin) or as_distances("rmin", rmin) < shortened / 8:
+        side = shortened
     rmax = side / 4 if rmax is None else as_reach(patterns, rmax)
     rmin = (0.0 if on_k else side / 100) if rmin is None else rmin
     if np.ndim(rmin) or not as_distances("rmin", rmin) < rmax:

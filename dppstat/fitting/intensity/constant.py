@@ -50,6 +50,11 @@ class FirstStep:
         (pattern,) = self.patterns
         return float(intensity_at(self.reweighting, pattern.points).mean()) / pattern.intensity
 
+    @property
+    def most_crowding(self) -> float:
+        """The highest `crowding` that this estimate of the intensity leaves open."""
+        return self.crowding
+
     def errors(self, stationary: Model) -> pd.Series:
         """Return the standard errors of the coefficients."""
         return pd.Series(dtype=float)

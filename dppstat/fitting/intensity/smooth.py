@@ -16,6 +16,9 @@ from dppstat.summaries.intensity.kernel import (
     kernel_intensity,
 )
 
+# Pairs closer than this share of the bandwidth tell of clusters, and not of the intensity.
+_FINER = 1 / 3
+
 
 @dataclasses.dataclass(frozen=True)
 class Smoothing:
@@ -56,6 +59,15 @@ class SmoothStep(FirstStep):
         return Thinned(
             base=stationary, retention=Raster(self._image.values / self.rho, self._image.box)
         )
+
+    @property
+    def most_crowding(self) -> float:
+        """That of a finer smooth, since a kernel flattens peaks as narrow as itself."""
+        (pattern,) = self.patterns
+        bandwidth = _FINER * np.asarray(self._smoothing.bandwidth)
+        finer = dataclasses.replace(self._smoothing, bandwidth=bandwidth.tolist())
+        image = kernel_intensity(pattern, **dataclasses.asdict(finer))
+        return max(float(image.at_points.mean()) / pattern.intensity, self.crowding)
 
     @property
     def notes(self) -> list[str]:

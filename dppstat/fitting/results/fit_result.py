@@ -409,6 +409,15 @@ class FitResult:
             for own, other in zip(self.patterns, patterns, strict=True)
         )
 
+    def _includes(self, patterns: Sequence[PointPattern]) -> bool:
+        """Tell whether these are among the data that were fitted, in any order."""
+        fitted = {each.points.tobytes() for each in self.patterns}
+        return all(each.points.tobytes() in fitted for each in patterns)
+
+    def _model_for(self, patterns: Sequence[PointPattern]) -> Any:
+        """Return the model that is to be compared with these patterns."""
+        return self.model
+
     def _identity(self) -> tuple[object, ...]:
         return self._estimator, self.patterns
 

@@ -86,7 +86,7 @@ class Profile:
             ax.set_xscale("log")
         else:
             ax.locator_params(axis="x", nbins=6)
-        ax.set_xlabel(plotting.with_units(self.name, self.units))
+        ax.set_xlabel(plotting.with_units(plotting.as_text(self.name), self.units))
         ax.set_ylabel("Log-likelihood less its maximum")
         plotting.shared_legend([ax])
         return ax

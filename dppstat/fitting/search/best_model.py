@@ -1,6 +1,7 @@
 """Maximising a criterion over a family."""
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -24,8 +25,9 @@ class Search:
         self._trusted = criterion.trusted_error
         self._seen: dict[bytes, Evaluation] = {}
         self._models: dict[bytes, Model | None] = {}
-        faces = [None, *space.attained_minima()]
-        self.maximum = max(map(self._search_face, faces), key=lambda found: found.value)
+        # A family must not lose to one that it contains, so those are searched too.
+        maxima = map(self._search_slice, [{}, *space.slices()])
+        self.maximum = max(maxima, key=lambda found: found.value)
         if self.maximum.value == -math.inf:
             self._explain_failure()
         self.model = space.build(self.maximum.position)
@@ -46,13 +48,17 @@ class Search:
         value, error = self._seen[key]
         return value - (error - self._trusted) if error > self._trusted else value
 
-    def _search_face(self, axis: int | None) -> Maximum:
-        """Search the face where this coordinate is 0, or the whole cube."""
+    def _search_slice(self, held: Mapping[int, float]) -> Maximum:
+        """Search the part of the cube where some coordinates, by axis, have these values."""
+        free = [axis for axis in range(len(self._space.starts)) if axis not in held]
 
         def embed(position: Floats) -> Floats:
-            return position if axis is None else np.insert(position, axis, 0.0)
+            whole = np.empty(len(self._space.starts))
+            whole[free] = position
+            whole[list(held)] = list(held.values())
+            return whole
 
-        starts = [values for i, values in enumerate(self._space.starts) if i != axis]
+        starts = [self._space.starts[axis] for axis in free]
         typical = self._space.model(embed(np.full(len(starts), 0.5)))
         has_cutoff = typical is not None and typical._root._spectral_cutoff() is not None
         found = maximise(

@@ -65,13 +65,23 @@ class ParameterSpace:
         self._log_rho_span = min(3.0, _RHO_STANDARD_ERRORS / math.sqrt(n))
         self._highest_rho = n / volume * math.exp(self._log_rho_span)
 
-    def attained_minima(self) -> list[int]:
-        """Return the axes whose lower face is a family of its own, where φ may jump."""
-        return [
-            axis
-            for axis, name in enumerate(self.names)
-            if name in self.shapes and self.shapes[name].search[0] == 0
-        ]
+    def slices(self) -> list[dict[int, float]]:
+        """Return the coordinates, by axis, at which the family is a smaller one.
+
+        These are the lower faces that a shape attains, where φ may jump, and the Gaussian model.
+        """
+        axes = {name: axis for axis, name in enumerate(self.names) if name in self.shapes}
+        slices = [{axes[name]: 0.0} for name in axes if self.shapes[name].search[0] == 0]
+        gaussian = self._family._gaussian_shape
+        if axes and gaussian.keys() == axes.keys():
+            slices.append({axes[name]: self._coordinate(name, gaussian) for name in axes})
+        return slices
+
+    def _coordinate(self, name: str, params: Mapping[str, float]) -> float:
+        allowed = self.shapes[name]
+        least, most = (1 / (1 + excess) for excess in allowed.search)
+        own = 1 / (1 + params[name] - allowed.lowest(params))
+        return min(max((least - own) / (least - most), 0.0), 1.0)
 
     def build(self, position: Floats) -> Any:
         """Return the model at a position; raise ExistenceError if the held values allow none."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
+from collections.abc import Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -19,9 +20,11 @@ from dppstat.fitting.results.fit_result import FitResult
 from dppstat.fitting.results.summary import notes_on_method_and_data
 from dppstat.fitting.results.uncertainty import Uncertainty
 from dppstat.fitting.sets.estimator import SetEstimator
+from dppstat.fitting.sets.matching import fitted_rows
 from dppstat.fitting.sets.sandwich import Contribution, Errors, sandwich
 from dppstat.fitting.sets.search import Term
 from dppstat.fitting.sets.space import RELATIVE, SetSpace, model_or_none, value_of
+from dppstat.geometry.pattern import PointPattern
 from dppstat.geometry.pattern_set import PatternSet
 from dppstat.geometry.polygon import WindowLike
 from dppstat.numerics.quasi_newton import quadratic_at, with_slopes
@@ -103,6 +106,12 @@ class SetFitResult(FitResult):
         ax.set_ylabel(plotting.as_text(levels[parameter].column or ""))
         return ax
 
+    def _model_for(self, patterns: Sequence[PointPattern]) -> Any:
+        """Return the models in the order of these patterns, which need not be that of the fit."""
+        models: Any = self.model
+        rows = fitted_rows(patterns, self.patterns, self._estimator.levels.values())
+        return dataclasses.replace(models, members=tuple(models[row] for row in rows))
+
     def _names_of(self, parameter: str) -> list[str]:
         is_trend = parameter == "rho" and self._estimator.terms is not None
         return self._estimator.levels[parameter].names("Intercept" if is_trend else parameter)
@@ -135,7 +144,8 @@ class SetFitResult(FitResult):
 
     @cached_property
     def _limits(self) -> dict[str, tuple[float, float]]:
-        limits = {name: (0.0, math.inf) for name in self.params.index if name.startswith("rho")}
+        intensities = self._names_of("rho") if self._estimator.terms is None else []
+        limits = dict.fromkeys(intensities, (0.0, math.inf))
         scale = getattr(self._estimator.family, "_scale_name", None)
         for name, parameter in self._space.parameters.items():
             if parameter != "angle":

@@ -157,7 +157,7 @@ def envelopes_over(
         notes.append(f"To single out a pattern as a misfit takes {needed:,} simulations or more.")
     return SetEnvelopeResult(
         pvalue=_joint_pvalue(shares),
-        table=patterns.table.join(own, lsuffix=" (table)"),
+        table=patterns._table_with(own),
         level=float(settings.level),
         nsim=nsim,
         notes=tuple(dict.fromkeys([*notes, *patterns.notes])),

@@ -31,7 +31,7 @@ from dppstat.inference.envelopes.statistics import Distances, Statistic, Statist
 from dppstat.models.base import Model
 from dppstat.models.multitype.model import Multitype
 from dppstat.models.process import PointProcess
-from dppstat.parallel.checkpoint import Checkpoint, CheckpointLike, is_first_revision
+from dppstat.parallel.checkpoint import Checkpoint, CheckpointLike, is_first_revision, thins_alike
 from dppstat.parallel.replicates import replicate
 
 _PLAIN_NSIM = 2499  # As Myllymäki et al. (2017) advise for a test at the 5% level.
@@ -131,21 +131,24 @@ def envelope_test(
             )
         settings.allowed(nsim := as_count("nsim", _PLAIN_NSIM if nsim is None else nsim))
         job = {"null": null, "statistic": statistic, "r": r, "nsim": nsim, "method": method}
-        is_own = isinstance(null, FitResult) and null.df_model > 0 and null._is_of(patterns)
+        is_own = isinstance(null, FitResult) and null.df_model > 0 and null._includes(patterns)
+        members = pattern if isinstance(pattern, PatternSet) else PatternSet(patterns)
+        model = null._model_for(members) if isinstance(null, FitResult) else null
+        stored = Checkpoint.of(
+            checkpoint, "envelope_test", rng, patterns=patterns, ranking=settings, **job
+        )
         return envelopes_over(
-            pattern if isinstance(pattern, PatternSet) else PatternSet(patterns),
-            null.model if isinstance(null, FitResult) else null,
-            partial(Statistics, statistic=statistic, r=r),
+            members,
+            model,
+            partial(Statistics, statistic=statistic, r=r, thins_alike=thins_alike(stored)),
             nsim,
             settings,
             method,
-            [_CONSERVATIVE] * is_own,
+            [_CONSERVATIVE] if is_own else [],
             rng=rng,
             workers=workers,
             progress=progress,
-            checkpoint=Checkpoint.of(
-                checkpoint, "envelope_test", rng, patterns=patterns, ranking=settings, **job
-            ),
+            checkpoint=stored,
         )
     refits = _check_two_stage(pattern, null, settings, adjusted, refits)
     view, kinds = Homogeniser.of(null, pattern.window), _types_of(pattern, null, statistic, types)
@@ -167,7 +170,7 @@ def envelope_test(
     job |= {} if kinds is None else {"types": kinds.codes(pattern)}
     stored = Checkpoint.of(checkpoint, "envelope_test", rng, pattern=pattern, **job, **stages)
     as_begun = is_first_revision(stored)
-    statistics = statistics_of(across_frame=as_begun)
+    statistics = statistics_of(across_frame=as_begun, thins_alike=thins_alike(stored))
     length = sum(len(part.r) for part in statistics.parts)
     require_memory(
         8.0 * COPIES_OF_THE_CURVES * (nsim * (length + 4) + refits),

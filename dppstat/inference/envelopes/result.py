@@ -56,8 +56,9 @@ class Part(NamedTuple):
 class EnvelopeResult:
     """An envelope and its test. `envelope_test` and `global_envelope` make these.
 
-    In a combined test the arrays hold the statistics end to end. ``test["G"]`` picks one out,
-    with the p-value of the whole.
+    In a combined test the arrays hold the statistics end to end. ``test["G"]`` picks one out.
+    Its `pvalue` and `rejected` are those of the joint test, and `outside` tells whether G has a
+    part in a rejection.
 
     Attributes
     ----------
@@ -101,6 +102,10 @@ class EnvelopeResult:
     # What is tested, if the parts' names do not say; and what the data are ranked among.
     _subject: str = ""
     _draws: str = "simulations"
+    # The statistics of the whole test, if this is one of them.
+    _whole: tuple[str, ...] = ()
+    # Whether the notes say already why distances were left out.
+    _explains_gaps: bool = False
 
     @property
     def statistics(self) -> tuple[str, ...]:
@@ -133,7 +138,7 @@ class EnvelopeResult:
     def notes(self) -> list[str]:
         """Caveats in plain words."""
         notes = list(self._notes)
-        for name in self.statistics:
+        for name in () if self._explains_gaps else self.statistics:
             part = self[name]
             if (omitted := part.r[part.left_out]).size:
                 where = f"{omitted[0]:.4g}" + f" to {omitted[-1]:.4g}" * (len(omitted) > 1)
@@ -150,7 +155,8 @@ class EnvelopeResult:
         start = sum(len(part.r) for part in self._parts[:index])
         rows = slice(start, start + len(self._parts[index].r))
         curves = {field: getattr(self, field)[rows] for field in _CURVES}
-        return dataclasses.replace(self, **curves, _parts=(self._parts[index],))
+        whole = self.statistics if len(self._parts) > 1 else self._whole
+        return dataclasses.replace(self, **curves, _parts=(self._parts[index],), _whole=whole)
 
     def to_frame(self) -> pd.DataFrame:
         """Return a table of the curves, one row for each statistic and distance."""
@@ -220,7 +226,19 @@ class EnvelopeResult:
         if self.kind == "pointwise":
             return f"Not a test: pointwise, {self.nsim:,} {self._draws}"
         name = "Adjusted p" if self.adjusted else "p"
+        if self._whole:
+            name = f"Joint {name.lower()}"
         return f"{name} = {self.pvalue:.3g} ({self.nsim:,} {self._draws})"
+
+    def _as_a_part(self, test: str, result: str) -> list[str]:
+        """Describe one statistic of a joint test, which has no p-value of its own."""
+        name, where = self.statistics[0], self._exits()
+        subject = self._subject or f"{len(self._whole)} statistics"
+        return [
+            f"{name}, as part of a joint global envelope test of {subject} {test}",
+            f"{name} leaves the envelope at r = {where}." if where else f"{name} stays inside.",
+            f"For all together, {result}",
+        ]
 
     def __repr__(self) -> str:
         subject, (low, high) = self._subject or ", ".join(self.statistics), self.p_interval
@@ -232,12 +250,14 @@ class EnvelopeResult:
         else:
             form = f"two-stage adjusted, {self.refits:,} refits" if self.adjusted else "plain"
             verdict = "rejected" if self.rejected else "not rejected"
-            lines = [
-                f"Global envelope test of {subject} ({self.kind}, {self.alternative}, {form}, "
-                f"{self.nsim:,} {self._draws})",
+            test = f"({self.kind}, {self.alternative}, {form}, {self.nsim:,} {self._draws})"
+            result = (
                 f"p = {self.pvalue:.3g}, p-interval [{low:.3g}, {high:.3g}]: {verdict} at the "
-                f"{100 * (1 - self.level):.3g}% level",
-            ]
+                f"{100 * (1 - self.level):.3g}% level"
+            )
+            if self._whole:
+                return "\n".join([*self._as_a_part(test, result), *self.notes])
+            lines = [f"Global envelope test of {subject} {test}", result]
             for name in self.statistics if self._subject and self.rejected else ():
                 if where := self[name]._exits():
                     lines.append(f"{name} leaves the envelope at r = {where}.")

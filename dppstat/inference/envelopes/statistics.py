@@ -17,6 +17,7 @@ from dppstat.geometry.polygon import Polygon
 from dppstat.geometry.types import Types
 from dppstat.inference.envelopes.homogenising import Homogeniser
 from dppstat.inference.envelopes.result import Part
+from dppstat.models.intensity import Intensity, intensity_at
 from dppstat.summaries.curve import Curve, distances_for
 from dppstat.summaries.marks import mark_connection
 from dppstat.summaries.neighbours import f_function, few_test_points, g_function, j_function
@@ -58,11 +59,16 @@ class Statistics:
         across_frame: bool = False,
         types: Types | None = None,
         unlike_only: bool = False,
+        thins_alike: bool = True,
     ) -> None:
         """With `across_frame`, default distances follow the box around even a scattered window.
 
         With `types`, each named statistic stands for its forms between all pairs of them, or
         `unlike_only` between those of two types.
+
+        The inhomogeneous F, G and J are those of a pattern thinned to its least intensity. If it
+        `thins_alike`, that of the data serves for every pattern: the least value of a flexible
+        trend varies so much that it would hide all else.
         """
         wanted: list[Any] = [*statistic] if isinstance(statistic, list | tuple) else [statistic]
         if not wanted:
@@ -85,7 +91,12 @@ class Statistics:
                 self._r[name] = distances_for(around, None, 0.5 if name == "R" else 0.25)
         self.has_users_code = len(named) < len(wanted)
         self.notes = list(homogeniser.notes) if named else []
+        self._thinned_to: dict[tuple[str, Any], float] = {}
         parts = self._evaluate(pattern)
+        for curve in (part.curve for part in parts if thins_alike and part.curve is not None):
+            if "min_intensity" in curve.settings and curve.name in named:
+                key = curve.name, curve.settings.get("types")
+                self._thinned_to.setdefault(key, curve.settings["min_intensity"])
         names = distinct_names([part.name for part in parts])
         self.parts = [part._replace(name=name) for part, name in zip(parts, names, strict=True)]
 
@@ -105,41 +116,44 @@ class Statistics:
         seen, intensity = (pattern, None) if self._view is None else self._view(pattern)
         if intensity is not None and "R" in self._r:
             raise InputError("R has no inhomogeneous form, which this null needs. Use 'L' or 'g'.")
-        options = {} if intensity is None else {"intensity": intensity}
         parts = []
         for each in self._wanted:
             if callable(each):
                 parts.append(Part.of(each(pattern), name_of(each)))
             elif self._types is None:
+                options = self._reweighting(seen, intensity, each, None)
                 parts.append(Part.of(NAMED[each](seen, self._r[each], **options), each))
             else:
-                found = each, seen, self._r[each], self._types, self._unlike_only
-                parts += _between_types(*found, options)
+                parts += self._between_types(each, seen, intensity, self._types)
         return parts
 
+    def _between_types(
+        self, name: str, pattern: PointPattern, intensity: Intensity | None, types: Types
+    ) -> list[Part]:
+        """Return a statistic for each pair of types; G, not being symmetric, in both orders."""
+        if name == "p" and intensity is not None:
+            raise InputError("p has no inhomogeneous form, which this null needs. Use 'L' or 'g'.")
+        parts = []
+        for i, j in itertools.product(range(len(types.labels)), repeat=2):
+            if (i <= j or name == "G") and not (self._unlike_only and i == j):
+                pair = types.labels[i], types.labels[j]
+                options = self._reweighting(pattern, intensity, name, pair)
+                curve = _CROSS[name](pattern, self._r[name], types=pair, mark=types.mark, **options)
+                label = f"{curve.name}[{types.names[i]},{types.names[j]}]"
+                parts.append(Part(label, curve.r, curve.values, curve))
+        return parts
 
-def _between_types(
-    name: str,
-    pattern: PointPattern,
-    r: ArrayLike | None,
-    types: Types,
-    unlike_only: bool,
-    options: dict[str, Any],
-) -> list[Part]:
-    """Return a statistic for each pair of types; in both orders for G, which is not symmetric."""
-    if name == "p" and options:
-        raise InputError("p has no inhomogeneous form, which this null needs. Use 'L' or 'g'.")
-    parts = []
-    for i, j in itertools.product(range(len(types.labels)), repeat=2):
-        if (i <= j or name == "G") and not (unlike_only and i == j):
-            pair = types.labels[i], types.labels[j]
-            curve = _CROSS[name](pattern, r, types=pair, mark=types.mark, **options)
-            parts.append(
-                Part(
-                    f"{curve.name}[{types.names[i]},{types.names[j]}]", curve.r, curve.values, curve
-                )
-            )
-    return parts
+    def _reweighting(
+        self, pattern: PointPattern, intensity: Intensity | None, name: str, pair: Any
+    ) -> dict[str, Any]:
+        """Return the arguments that make a statistic inhomogeneous, if it is to be."""
+        if intensity is None:
+            return {}
+        if (least := self._thinned_to.get((name, pair))) is None:
+            return {"intensity": intensity}
+        # A point where the intensity is lower still is kept for certain.
+        values = np.maximum(intensity_at(intensity, pattern.points), least)
+        return {"intensity": values, "min_intensity": least}
 
 
 def name_of(function: Callable[..., Any]) -> str:

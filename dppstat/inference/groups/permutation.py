@@ -14,16 +14,19 @@ from numpy.typing import ArrayLike
 
 from dppstat._arguments import as_count, as_generator, check_choice
 from dppstat._memory import require_memory
-from dppstat._types import Floats, Integers, Seed
-from dppstat._warnings import each_warning_once
+from dppstat._types import Booleans, Floats, Integers, Seed
+from dppstat._warnings import each_warning_once, warn
 from dppstat.errors import InputError
+from dppstat.geometry.levels import Levels
 from dppstat.geometry.pattern_set import PatternSet
 from dppstat.inference.envelopes.bands import COPIES_OF_THE_CURVES, Settings, build_envelope
 from dppstat.inference.envelopes.result import EnvelopeResult, Part
 from dppstat.inference.envelopes.statistics import Statistic
-from dppstat.inference.groups.curves import Curves, curves_of
+from dppstat.inference.groups.curves import Curves, curves_of, divided
+from dppstat.inference.groups.evidence import FEWEST_PAIRS
 
 _DIGITS = 12  # Sums in another order differ past these, and must count as ties.
+_SPANS_LISTED = 3
 
 
 @each_warning_once()
@@ -48,6 +51,7 @@ def group_test(
     envelope (Mrkvička, Myllymäki, Jílek and Hahn 2020). Where a group's mean leaves its band, it
     differs from the others. A small pattern's curve is noisier, so the means have the weights w of
     `pooled_curves`, and what is permuted is √wᵢ (Tᵢ − T̄) (Diggle, Lange and Benes 1991).
+    Distances at which a whole group would have under 10 pairs of points are left out.
 
     Parameters
     ----------
@@ -68,7 +72,8 @@ def group_test(
         "equal" gives all curves one weight. "unequal" does too, once each group's are scaled to the
         variance of all. These are the two choices of GET's ``graph.fanova``.
     r : array_like, optional
-        By default up to a quarter of the narrowest window's width.
+        By default up to a quarter of the typical window's width, or up to half of it if pairs are
+        few. A smaller window then counts up to half of its own.
     rng : int, numpy.random.Generator or None
     workers : int, default -1
 
@@ -114,31 +119,89 @@ def group_test(
         names = [f"{labels[i]} − {labels[j]}" for i, j in pairs]
     curve = None if part.curve is None else part.curve._as_difference() if contrasts else part.curve
     parts = [Part(name, part.r, own[0], curve) for name, own in zip(names, means, strict=True)]
-    result = build_envelope(parts, np.hstack(list(means[:, 1:])), settings, curves.notes)
+    is_tested, notes = _tested_distances(curves)
+    permuted = np.where(is_tested, means[:, 1:], np.nan)
+    result = build_envelope(parts, np.hstack(list(permuted)), settings, [*notes, *curves.notes])
     subject = f"{part.name} by {by}" + f", with each {unit} as one" * (unit is not None)
-    return dataclasses.replace(result, _subject=subject, _draws="permutations")
+    return dataclasses.replace(result, _subject=subject, _draws="permutations", _explains_gaps=True)
+
+
+def _tested_distances(curves: Curves) -> tuple[Booleans, list[str]]:
+    """Tell at which distances the groups can be compared, and say why not at the others."""
+    r, notes = curves.part.r, []
+    is_defined = curves.groups.totals(curves.weights).min(axis=0) > 0
+    if not is_defined.all():
+        notes.append(f"{_left_out(r, ~is_defined)}, as some group has no curve there.")
+    fewest = np.where(is_defined, curves.pairs.min(axis=0), -1)
+    is_tested = fewest >= FEWEST_PAIRS
+    if is_defined.any() and not is_tested.any():
+        is_tested[np.argmax(fewest)] = True
+        notes.append(
+            f"Some group has at most {fewest.max():.2g} pairs of points at any distance, and the "
+            f"test needs {FEWEST_PAIRS}. Its p-value is rough. Use larger distances, or more "
+            "patterns."
+        )
+        warn(notes[-1])
+    if (is_sparse := is_defined & ~is_tested).any():
+        notes.append(
+            f"{_left_out(r, is_sparse)}, as some group would have under {FEWEST_PAIRS} pairs of "
+            "points there."
+        )
+    return is_tested, notes
+
+
+def _left_out(r: Floats, which: Booleans) -> str:
+    edges = np.flatnonzero(np.diff(which, prepend=False, append=False))
+    spans = [
+        f"{r[start]:.3g}" if end == start + 1 else f"{r[start]:.3g} to {r[end - 1]:.3g}"
+        for start, end in edges.reshape(-1, 2)
+    ]
+    listed = ", ".join(spans if len(spans) <= _SPANS_LISTED else [spans[0], "…", spans[-1]])
+    return f"{which.sum()} of {len(r)} distances were left out (r = {listed})"
 
 
 def _permuted_means(curves: Curves, orders: Integers) -> Floats:
     """Return an array by group, permutation and distance, in which row i has the residual of j."""
     roots, totals = np.sqrt(curves.weights), curves.groups.totals(curves.weights)
-    centre = (curves.weights * curves.values).sum(axis=0) / totals.sum(axis=0)
+    centre = divided((curves.weights * curves.values).sum(axis=0), totals.sum(axis=0))
     residuals = roots * (curves.values - centre)
+    shares = divided(roots, totals[list(curves.groups.codes)])
     sums = np.zeros((len(totals), len(orders), len(centre)))
-    for row, group in enumerate(curves.groups.codes):
-        sums[group] += (roots[row] / totals[group] * residuals)[orders[:, row]]
+    sets, set_of_distance = np.unique(curves.weights > 0, axis=1, return_inverse=True)
+    for number, has_say in enumerate(sets.T):
+        distances = np.flatnonzero(set_of_distance.ravel() == number)
+        own_orders, own_residuals = _among(orders, has_say), residuals[:, distances]
+        own = np.zeros((len(totals), len(orders), len(distances)))
+        for row in np.flatnonzero(has_say):
+            weighted = shares[row, distances] * own_residuals
+            own[curves.groups.codes[row]] += weighted[own_orders[:, row]]
+        sums[:, :, distances] = own
     scale = np.abs(curves.values).max(axis=0).clip(1e-300)
-    return np.round((sums + centre) / scale, _DIGITS) * scale
+    means = np.round((sums + centre) / scale, _DIGITS) * scale
+    return np.where(totals[:, np.newaxis] > 0, means, np.nan)
+
+
+def _among(orders: Integers, has_say: Booleans) -> Integers:
+    """Restrict permutations to some rows, by following each one's cycle past the others."""
+    restricted = orders.copy()
+    while (is_pending := has_say & ~has_say[restricted]).any():
+        restricted[is_pending] = np.take_along_axis(orders, restricted, axis=1)[is_pending]
+    return restricted
 
 
 def _with_equal_spread(curves: Curves) -> Curves:
     """Scale each group's curves about their mean, to the variance of all the curves."""
     groups, codes = curves.groups, list(curves.groups.codes)
-    if (counts := np.bincount(codes)).min() < 2:
+    if np.bincount(codes).min() < 2:
         raise InputError("Unequal variances need two curves or more in each group.")
-    means = curves.means()[codes]
-    own = groups.totals((curves.values - means) ** 2) / (counts - 1)[:, np.newaxis]
-    ratios = np.divide(curves.values.var(axis=0, ddof=1), own, out=0 * own, where=own > 0)
+
+    def variances(levels: Levels) -> Floats:
+        centres = np.nan_to_num(curves._replace(groups=levels).means())[list(levels.codes)]
+        squares = levels.totals(curves.weights * (curves.values - centres) ** 2)
+        return divided(squares, levels.totals(curves.weights) - 1)
+
+    ratios = divided(variances(Levels.shared(len(codes))), variances(groups))
+    means = np.nan_to_num(curves.means())[codes]
     return curves._replace(values=means + (curves.values - means) * np.sqrt(ratios[codes]))
 
 

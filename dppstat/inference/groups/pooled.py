@@ -16,7 +16,7 @@ from dppstat._warnings import each_warning_once
 from dppstat.geometry.pattern import PointPattern
 from dppstat.inference.envelopes.result import Part
 from dppstat.inference.envelopes.statistics import Statistic
-from dppstat.inference.groups.curves import curves_of
+from dppstat.inference.groups.curves import curves_of, divided
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -109,7 +109,7 @@ def pooled_curves(
     unit : str, optional
         The column that holds the subjects. Their means are then what is averaged.
     r : array_like, optional
-        By default up to a quarter of the narrowest window's width.
+        By default as for `group_test`.
     workers : int, default -1
 
     Returns
@@ -125,10 +125,10 @@ def pooled_curves(
     """
     curves = curves_of(patterns, statistic, r, by=by, unit=unit, is_weighted=True, workers=workers)
     groups, means = curves.groups, curves.means()
-    counts = np.bincount(groups.codes)[:, np.newaxis]
+    counts = groups.totals(curves.weights > 0)
     squares = groups.totals((curves.weights * (curves.values - means[list(groups.codes)])) ** 2)
-    errors = np.sqrt(squares * counts / np.where(counts > 1, counts - 1, np.nan))
-    errors /= groups.totals(curves.weights)
+    spreads = np.sqrt(divided(squares * counts, counts - 1, np.nan))
+    errors = divided(spreads, groups.totals(curves.weights), np.nan)
     shown = curves.shown(means)
     if curves.as_k_in is not None:  # L goes as the d-th root of K.
         errors *= np.divide(shown, curves.as_k_in * means, out=0 * means, where=means > 0)
@@ -136,7 +136,7 @@ def pooled_curves(
         groups=tuple(label or "All" for label in groups.labels),
         values=shown,
         errors=errors,
-        counts=tuple(counts.ravel().tolist()),
+        counts=tuple(np.bincount(groups.codes).tolist()),
         notes=tuple(curves.notes),
         _part=curves.part,
     )

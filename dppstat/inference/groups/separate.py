@@ -81,7 +81,7 @@ def fit_each(
             f"have NaN. The first is row {failed[0]}: {rows['note'].iloc[failed[0]]}"
         )
     rows = rows[[*rows.columns.drop("note"), "note"]].astype({"at_boundary": "boolean"})
-    return patterns.table.join(rows, lsuffix=" (table)")
+    return patterns._table_with(rows)
 
 
 def _row(

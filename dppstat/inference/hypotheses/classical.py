@@ -75,7 +75,7 @@ class ClassicalTest:
         values = np.linspace(low, high, 257)
         plotting.draw_band(ax, values, 0 * values, self._law.pdf(values), "Poisson")
         ax.axvline(self.statistic, color=plotting.BLUE, linewidth=1.6, label="Data")
-        ax.set(xlabel=self.statistic_name, ylabel="Density", ylim=(0, None))
+        ax.set(xlabel=plotting.as_text(self.statistic_name), ylabel="Density", ylim=(0, None))
         ax.set_title(f"p = {self.pvalue:.3g} ({self.alternative})", loc="left", fontsize="medium")
         plotting.shared_legend([ax])
         return ax

@@ -2,6 +2,7 @@
 
 import math
 from functools import lru_cache
+from typing import ClassVar
 
 import numpy as np
 from scipy.special import erf, gammainc, poch, xlogy
@@ -94,6 +95,7 @@ class Matern(_BuiltIn):
     """
 
     nu: float = shape_parameter(search=(0.05, _GAUSSIAN_LIMIT))
+    _gaussian_shape: ClassVar = {"nu": math.inf}
 
     def spectral_shape(self, u: Floats) -> Floats:
         """Return (1 + (2πu)²)^(−ν − d/2)."""
@@ -132,6 +134,7 @@ class Cauchy(_BuiltIn):
     """
 
     nu: float = shape_parameter(search=(0.05, _GAUSSIAN_LIMIT))
+    _gaussian_shape: ClassVar = {"nu": math.inf}
 
     def spectral_shape(self, u: Floats) -> Floats:
         """Return 2^(1−ν) (2πu)^ν K_ν(2πu) / Γ(ν)."""
@@ -169,6 +172,7 @@ class PowerExponential(_BuiltIn):
 
     # Under 0.1 the spectrum spreads over more decades than the numerical kernel covers.
     nu: float = shape_parameter(minimum=0.1, inclusive=True, search=(0.1, 99.9))
+    _gaussian_shape: ClassVar = {"nu": 2.0}
 
     def spectral_shape(self, u: Floats) -> Floats:
         """Return exp(−u^ν)."""
@@ -203,10 +207,11 @@ class GeneralizedGamma(_BuiltIn):
     array([0., 1.])
     """
 
-    nu: float = shape_parameter(minimum=0.1, inclusive=True, search=(0.2, 49.9))
+    nu: float = shape_parameter(minimum=0.1, inclusive=True, search=(0.1, 99.9))
     gamma: float = shape_parameter(
         minimum=lambda earlier: 1 / earlier["nu"], inclusive=True, search=(0, 20)
     )
+    _gaussian_shape: ClassVar = {"nu": 2.0, "gamma": 0.5}
 
     def spectral_shape(self, u: Floats) -> Floats:
         """Return u^(γν − 1) exp(−u^ν), over its maximum."""
@@ -248,6 +253,7 @@ class Bessel(_BuiltIn):
     """
 
     sigma: float = shape_parameter(inclusive=True, search=(0, _GAUSSIAN_LIMIT), default=0.0)
+    _gaussian_shape: ClassVar = {"sigma": math.inf}
 
     def spectral_shape(self, u: Floats) -> Floats:
         """Return (1 − (πu)²/a)^(σ/2) where the bracket is positive, and 0 beyond."""

@@ -163,7 +163,7 @@ class Forecast:
         far = bands.share_past(REACH / cutoff)
         terms += _ERROR_IN_FAR_TERMS * far * bands.normalisers[1:].sum()
         weight = self._load.mean_square * max(self._crowding, 1)
-        return float((terms + bands.clipped) * window.volume * weight)
+        return float((terms + bands.error) * window.volume * weight)
 
     def _of_basis(self, cutoff: float, spacing: float) -> float:
         f = self._grid.values

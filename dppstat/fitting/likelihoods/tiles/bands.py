@@ -21,6 +21,10 @@ from dppstat.numerics.radial import sphere_area
 
 _HIGHEST_UNRESOLVED = 0.99  # Keeps φ/(1 − φ) finite. What is clipped counts as error.
 _NEGLIGIBLE = 1e-9  # With a smaller share of the intensity, the high band is left out.
+# The high band's part of φ/(1 − φ) is under the first for every spectrum that falls. One that peaks
+# on a ring may go far past it, and the value is then too high: by the second, for each point and
+# each unit of the excess.
+_HIGHEST_ODDS, _ERROR_PAST_THE_ODDS = 0.5, 0.03
 
 # In wavelengths of the cutoff: the distances over which the high band's kernel fades.
 REACH = 4.0
@@ -73,8 +77,8 @@ class Bands:
         The whole kernel, and the high band's terms of φ/(1 − φ) in φ², in φ³ and in the rest.
     normalisers : numpy.ndarray
         The same three terms of ∫ −log(1 − φ).
-    clipped : float
-        A bound on what the high band loses, for each unit of volume, where φ is all but 1.
+    error : float
+        What the high band may get wrong where φ is not small, for each unit of volume.
     """
 
     def __init__(self, model: IsotropicDPP, cutoff: float, shortest: float, longest: float) -> None:
@@ -83,7 +87,9 @@ class Bands:
         self.low = grid.transform(spectrum * share).table
         own = kernel_table(model, self.low)
         *terms, logs, clipped = high_band_terms(spectrum, grid.values, cutoff)
-        self.clipped = grid.integral(clipped)
+        odds = float(np.max(spectrum * (1 - share) + sum(terms)))
+        self.error = grid.integral(clipped)
+        self.error += _ERROR_PAST_THE_ODDS * model.rho * max(odds - _HIGHEST_ODDS, 0)
         if grid.integral(spectrum * (1 - share)) > _NEGLIGIBLE * model.rho:
             tables = [grid.transform(each).table for each in terms]
             self.normalisers = np.array(

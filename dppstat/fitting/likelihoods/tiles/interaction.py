@@ -96,7 +96,7 @@ class Interaction:
         )
 
     def evaluate(self, kernel: Kernel, retention: Retention | None = None) -> Evaluation:
-        """Evaluate a model, thinned or not. The error is that of rounding alone."""
+        """Evaluate a model, thinned or not. The error is of rounding and of the high band."""
         if retention is None:
             normaliser = float(np.sum(kernel.in_bulk * self._window.volume + kernel.at_edge))
             return self._total(kernel, self._plain_masses, normaliser, [self._patches])

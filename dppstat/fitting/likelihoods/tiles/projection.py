@@ -84,7 +84,7 @@ class Projection:
             np.zeros(len(shares), dtype=np.int64),
         )
         to_couplings = low.reshape(len(low), -1) / math.sqrt(model.rho * tiling.volume)
-        return Kernel(low, to_couplings, at_points, in_bulk, at_edge, bands.clipped * window.volume)
+        return Kernel(low, to_couplings, at_points, in_bulk, at_edge, bands.error * window.volume)
 
     def _high_band(self, bands: Bands, metric: Floats, outside: Outside) -> tuple[Floats, ...]:
         """Return the share of the band that each point sees, and the normaliser's two factors."""
