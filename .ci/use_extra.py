@@ -26,6 +26,16 @@ def r() -> None:
     assert len(dpp.read_points(DATA / "trees.rds")) > 0
 
 
+def parquet() -> None:
+    """Read a Parquet table."""
+    assert len(dpp.read_points(DATA / "cells.parquet", "0,5,0,5")) == 2
+
+
+def omics() -> None:
+    """Read an AnnData file."""
+    assert len(dpp.read_points(DATA / "cells.h5ad", "0,5,0,5")) == 2
+
+
 def dask() -> None:
     """Bootstrap on a cluster on loopback."""
     command = [sys.executable, "-m", "dppstat", "fit", "towns", "--bootstrap", "19", "--scheduler"]
@@ -38,4 +48,4 @@ def dask() -> None:
 
 
 if __name__ == "__main__":
-    {each.__name__: each for each in (gis, excel, r, dask)}[sys.argv[1]]()
+    {each.__name__: each for each in (gis, excel, r, parquet, omics, dask)}[sys.argv[1]]()

@@ -142,7 +142,7 @@ def test_the_report_says_what_was_done_and_its_python_gives_its_results(run, tmp
     (tmp_path / "wet.asc").write_text("ncols 2 nrows 1 xllcorner -9 yllcorner -9 dx 30 dy 60 1 2")
     options = ["--window", "box", "--where", "kind=</code><b>'a", "--nsim", "19", "--json", *extra]
     assert "duplicates" in run("analyze", "t.csv", *options)[2]
-    options += ["--duplicates", "drop", "--seed", "3", "--ratio-nsim", "0"]
+    options += ["--duplicates", "drop", "--seed", "3", "--ratio-nsim", "19"]
     result = json.loads(run("analyze", "t.csv", *options)[1])
     page = (tmp_path / "t-report.html").read_text(encoding="utf-8")
     assert "<b>" not in page
@@ -156,6 +156,9 @@ def test_the_report_says_what_was_done_and_its_python_gives_its_results(run, tmp
         result["headline"],
         result["envelope"]["pvalue"],
     )
+    assert result["ratio_tests"]
+    for key in ("ratio_tests", "close_pairs", "homogeneity"):
+        assert json.loads(json.dumps(names["result"].to_dict()[key])) == result[key]
     assert dict(names["fit"].params) == result["fits"][0]["params"]
 
 
@@ -247,3 +250,9 @@ def test_errors_are_one_line_and_leave_no_file(run, tmp_path, arguments, message
     assert (code, output) == (1, "")
     assert re.fullmatch(f"Error: .*{message}.*\n", errors)
     assert [path.name for path in tmp_path.iterdir()] == ["points.csv"]
+
+
+def test_a_missing_argument_gives_the_usage_and_no_traceback(run):
+    code, _, errors = run("analyze")
+    assert code == 2
+    assert "Missing argument" in errors

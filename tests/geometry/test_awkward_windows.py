@@ -39,7 +39,7 @@ def test_auto_is_exact_on_a_narrow_box_and_says_so(sides, form):
 def test_the_default_likelihood_peaks_at_the_truth_on_narrow_plots():
     # The difference in alpha is a score, whose mean is 0: a false alarm in 0.3% at 3 errors.
     model = dpp.Gaussian(rho=1, alpha=0.45)
-    patterns = dpp.simulate_many(model, dpp.Box([0, 0], [20, 0.7]), 90, rng=1, workers=1)
+    patterns = dpp.simulate_many(model, dpp.Box([0, 0], [20, 0.7]), 150, rng=1, workers=1)
 
     def score(form):
         low, high = (dpp.Gaussian(rho=1, alpha=0.45 + step) for step in (-0.01, 0.01))

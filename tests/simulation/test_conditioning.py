@@ -85,13 +85,13 @@ def test_inpainting_and_completion_match_nystroms_kernel(model):
     given, gap = np.array([[0.55, 0.5], [0.6, 0.1], [0.9, 0.7]]), dpp.Box([0, 0], [0.5, 1])
     kernel = plain_conditional(model, given, dpp.Box([0.5, 0], [1, 1]), 1)
     assert (
-        distance_from_kernel(completions(300, model, SQUARE, given, gap), kernel, gap, 22) < LIMIT
+        distance_from_kernel(completions(600, model, SQUARE, given, gap), kernel, gap, 22) < LIMIT
     )
 
     # Where the trend is high, so that the given points show.
     given = np.array([[0.15, 0.2], [0.1, 0.5], [0.2, 0.8], [0.4, 0.35], [0.4, 0.65]])
     thinned = plain_conditional(model, given, SQUARE, 0.6)
-    new = completions(700, model, SQUARE, given, retention=0.6)
+    new = completions(1200, model, SQUARE, given, retention=0.6)
     assert distance_from_kernel(new, lambda x, y: 0.4 * thinned(x, y), SQUARE, 22) < LIMIT
     unconditional = kernel_of(model)
     assert distance_from_kernel(new, lambda x, y: 0.4 * unconditional(x, y), SQUARE, 22) > LIMIT
