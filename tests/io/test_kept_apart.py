@@ -146,6 +146,8 @@ def test_napari_s_shapes_keep_their_form_and_make_no_holes():
     assert dpp.read_window("a.csv").volume == pytest.approx(np.pi * 40 * 25, rel=1e-4)
     with pytest.raises(dpp.InputError, match="shape 1 is a polygon of 2 vertices"):
         dpp.read_window(shapes[:-1])
+    with pytest.raises(dpp.InputError, match="shape 0 is a Ellipse"):
+        dpp.read_window(shapes.replace("ellipse", "Ellipse"))
 
 
 @pytest.mark.parametrize(

@@ -8,6 +8,7 @@ from dppstat._types import Floats
 from dppstat.errors import InputError
 
 _KIND, _VERTEX = "shape-type", "vertex-index"
+_WITH_AN_AREA = ("polygon", "rectangle", "ellipse", "path")
 _ELLIPSE_VERTICES = 720  # The polygon then lacks 0.001% of the area.
 
 
@@ -23,10 +24,10 @@ def shapes_of(source: str, vertices: Floats, columns: pd.DataFrame) -> list[shap
     for kind, corners in zip(
         columns[_KIND].iloc[starts], np.split(vertices, starts)[1:], strict=True
     ):
-        if kind == "line" or len(corners) < (4 if kind == "ellipse" else 3):
+        if kind not in _WITH_AN_AREA or len(corners) < (4 if kind == "ellipse" else 3):
             raise InputError(
-                f"{source}: shape {len(shapes)} is a {kind} of {len(corners)} vertices, which has "
-                "no area. Keep only polygons, rectangles and ellipses."
+                f"{source}: shape {len(shapes)} is a {kind} of {len(corners)} vertices, which is "
+                "no known area. Keep only polygons, rectangles and ellipses."
             )
         shapes.append(shapely.Polygon(_ellipse_in(corners) if kind == "ellipse" else corners))
     if not shapes:

@@ -13,7 +13,7 @@ from dppstat.io.tables.table import Table
 
 _KIND = "objectType"
 _PLANES = {"z": "slice", "t": "timepoint"}
-_CLASSES = ("classification", "Classification", "Class", "Name")
+_CLASSES = ("classification", "class", "name")
 _SUBCELLULAR = ("Subcellular spot", "Subcellular cluster", "Subcellular object")
 
 
@@ -40,7 +40,7 @@ def as_cells(table: Table) -> Table:
     if table.shapes is not None and _KIND in table.cells:
         table, is_inner = _with_centroids(table)
     for position, name in enumerate(table.cells):
-        if name in _CLASSES:
+        if str(name).lower() in _CLASSES:
             classes = table.cells.iloc[:, position].astype(str)
             is_inner |= classes.str.startswith(_SUBCELLULAR).to_numpy(bool, na_value=False)
     if is_inner.all():
