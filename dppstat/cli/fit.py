@@ -11,9 +11,8 @@ from dppstat.cli.options import flag, option
 from dppstat.cli.running import running
 from dppstat.errors import InputError
 from dppstat.fitting.fit import fit as fit_family
-from dppstat.fitting.fit import fittable_families, is_random
 from dppstat.fitting.results.profile import profiled
-from dppstat.fitting.table import METHODS
+from dppstat.fitting.table import METHODS, fittable_families, is_random
 from dppstat.io.saving.documents import save
 from dppstat.io.tables.numbers import is_number
 from dppstat.report.plain import describe_fit, describe_table

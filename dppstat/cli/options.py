@@ -187,11 +187,20 @@ def assignments(name: str, texts: list[str] | None, example: str) -> dict[str, l
     """Return the values that a repeated option NAME=VALUE gives to each name."""
     values: dict[str, list[str]] = {}
     for text in texts or []:
-        key, sign, value = (part.strip() for part in text.partition("="))
+        key, sign, value = (part.strip() for part in _split_assignment(text))
         if not (key and sign):
             raise InputError(f"{name} {text} must be NAME=VALUE, as in {name} {example}.")
         values.setdefault(key, []).append(value)
     return values
+
+
+def _split_assignment(text: str) -> tuple[str, str, str]:
+    """Split at the first =, unless that is in the label of a name such as alpha[dose=5]."""
+    name, sign, value = text.partition("=")
+    if "[" in name and "]=" in text:
+        name, sign, value = text.rpartition("]=")
+        return f"{name}]", sign, value
+    return name, sign, value
 
 
 def single_assignments(name: str, texts: list[str] | None, example: str) -> dict[str, str]:

@@ -2,14 +2,20 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
-from typing import Any, NamedTuple, Self
-
-import pandas as pd
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple, Self, TypeVar
 
 from dppstat._types import Floats
+from dppstat.fitting.covariance import Block
 from dppstat.fitting.intensity.constant import FirstStep
 from dppstat.models.base import Model
+from dppstat.parallel.replicates import map_on_workers
+
+Item = TypeVar("Item")
+Value = TypeVar("Value")
+
+_POINTS_WORTH_SHARING = 5000  # With fewer, handing the parts out takes longer than evaluating them.
 
 
 class Evaluation(NamedTuple):
@@ -36,10 +42,24 @@ class Criterion(ABC):
     peak_bytes = 0.0
     # The parameters of the intensity over which an evaluation maximises.
     coefficients: Sequence[str] = ()
+    # The number of points in a likelihood that is about as sharp.
+    n = 100
+    # Among how many workers a sum of criteria shares its parts.
+    workers = 1
 
     @abstractmethod
     def __call__(self, model: Model) -> Evaluation:
         """Evaluate a model, well enough for a search."""
+
+    def is_uneven(self, model: Model) -> bool:
+        """Tell whether the criterion has jumps near this model."""
+        is_cut = self.has_jumps and not model._is_poisson
+        return is_cut and model._root._spectral_cutoff() is not None
+
+    @cached_property
+    def solved_parts(self) -> dict[object, Any]:
+        """The maxima that searches have found, so that a profile repeats only what it changes."""
+        return {}
 
     def suited_to(self, model: Model) -> Self:
         """Return the criterion for a search near this model: itself, unless it is too coarse."""
@@ -57,12 +77,12 @@ class Criterion(ABC):
         """Return the intensity that goes with the model found, and the model at its height."""
         return step, model
 
-    def intensity_errors(self, model: Model, steps: dict[str, float], spread: Floats) -> pd.Series:
-        """Return the errors of the intensity's parameters, if the criterion has estimated those.
+    def with_coefficients(self, model: Model, steps: Mapping[str, float], known: Floats) -> Block:
+        """Return the covariance of the `coefficients` and of the model's own parameters.
 
-        `spread` is the covariance of the model's own parameters, in units of these `steps`.
+        Those have the covariance `known`, and these `steps` suit differences in them.
         """
-        return pd.Series(dtype=float)
+        raise NotImplementedError
 
     def holding(self, name: str, value: float) -> Self:
         """Return the criterion with one of its `coefficients` at a value."""
@@ -76,3 +96,16 @@ class Criterion(ABC):
     def settings(self) -> dict[str, Any]:
         """The settings in force, defaults included."""
         return {}
+
+
+def share_out(
+    function: Callable[[Item], Value],
+    items: Sequence[Item],
+    workers: int,
+    criteria: Sequence[Criterion],
+) -> list[Value]:
+    """Do some work on these criteria, on the workers if there is enough of it."""
+    if workers == 1 or len(items) <= 1 or sum(each.n for each in criteria) < _POINTS_WORTH_SHARING:
+        return list(map(function, items))
+    peak_bytes = max(each.peak_bytes for each in criteria)
+    return map_on_workers(function, items, workers, bytes_each=peak_bytes)

@@ -1,8 +1,9 @@
 """What an estimator finds."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import NamedTuple
 
+from dppstat.fitting.covariance import Block
 from dppstat.fitting.criterion import Criterion, Evaluation
 from dppstat.fitting.intensity.constant import FirstStep
 from dppstat.models.base import Model
@@ -18,12 +19,10 @@ class Estimate(NamedTuple):
     evaluations: int = 1
     converged: bool = True
     search_limits: Mapping[str, str] = {}
-    # Where the model lies in its space, if the standard errors are found there.
-    position: Sequence[float] = ()
     # The parameters, if some are shared in a way that the model does not show.
     reported: Mapping[str, float] | None = None
-    # The standard errors, if they come with the estimate.
-    errors: Mapping[str, float] | None = None
+    # The covariance of the parameters, if it comes with the estimate.
+    covariance: Block | None = None
 
     @property
     def model(self) -> Model:

@@ -2,8 +2,10 @@
 
 import dataclasses
 from collections.abc import Mapping, Sequence
-from typing import Any
+from functools import cached_property
+from typing import Any, Self
 
+from dppstat.errors import InputError
 from dppstat.fitting.criterion import Criterion, Evaluation
 from dppstat.fitting.diagnostics import misfits
 from dppstat.fitting.estimate import Estimate
@@ -12,15 +14,22 @@ from dppstat.fitting.intensity.constant import FirstStep
 from dppstat.fitting.intensity.smooth import Smoothing, SmoothStep
 from dppstat.fitting.intensity.terms import Terms
 from dppstat.fitting.intensity.trend import TrendStep
+from dppstat.fitting.layout import STRETCH_NAMES, Layout, Role
 from dppstat.fitting.method import Method, WholeMethod
-from dppstat.fitting.search.best_model import Search
-from dppstat.fitting.search.space import STRETCH_NAMES, ParameterSpace
+from dppstat.fitting.search.problem import Space
+from dppstat.fitting.search.solve import solve
+from dppstat.fitting.search.space import ParameterSpace
 from dppstat.fitting.table import method_for
 from dppstat.geometry.levels import Levels
 from dppstat.geometry.pattern import PointPattern, require_points
+from dppstat.models.base import Model
 from dppstat.models.capabilities import HasKernel, Searchable
 from dppstat.models.process import PointProcess
 from dppstat.models.stationary.poisson import Poisson
+
+# A search places its maximum to about this share of alpha_max.
+_BOUNDARY_TOLERANCE = 1e-5
+_LABELS_LISTED = 30
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -74,16 +83,87 @@ class Estimator:
         """Name the method by which simulations of a fit to these patterns are drawn."""
         return self.entry.sampler(self.options, self.family, patterns, self.terms is not None)
 
+    @cached_property
+    def layout(self) -> Layout:
+        """The rows of the parameters."""
+        names = [*self.family._parameter_names(), *(STRETCH_NAMES if self.anisotropic else ())]
+        return Layout(self.family, dict.fromkeys(names, Levels.shared(1)))
+
+    @property
+    def clusters(self) -> Levels | None:
+        """The groups of patterns by which the errors go, if any."""
+        return None
+
     @property
     def free(self) -> list[str]:
-        """The stationary model's parameters that are not fixed."""
-        names = [*self.family._parameter_names(), *(STRETCH_NAMES if self.anisotropic else ())]
-        return [name for name in names if name not in self.fixed]
+        """The labels of the stationary model's parameters that are not fixed."""
+        return [row.label for row in self.layout if row.label not in self.fixed]
 
     @property
     def searched(self) -> list[str]:
-        """The parameters that the second step estimates."""
-        return [name for name in self.free if name != "rho" or self.rho == "joint"]
+        """The labels of the parameters that the second step estimates."""
+        counted = [] if self.rho == "joint" else self.layout.named("rho")
+        known = {*self.fixed, *(row.label for row in counted)}
+        return [row.label for row in self.layout if row.label not in known]
+
+    def with_checked_values(self) -> Self:
+        """Return the estimator with a value for each row that `fixed` names.
+
+        The name of a parameter that has levels stands for them all, unless a level has its own.
+        """
+        # A trend takes the place of the intensity.
+        rows = [x for x in self.layout if self.terms is None or x.role is not Role.INTENSITY]
+        known = {row.name for row in rows} | {row.label for row in rows}
+        for name in self.fixed.keys() - known:
+            labels = ", ".join(row.label for row in rows[-_LABELS_LISTED:])
+            raise InputError(
+                f"{self.family.__name__} has no parameter {name!r} to fix. It has {labels}."
+            )
+        fixed = {}
+        for name in self.fixed:
+            for row in (row for row in rows if name in (row.name, row.label)):
+                value = self.fixed.get(row.label, self.fixed[name])
+                fixed[row.label] = self.family._as_parameter(row.name, value)
+        return dataclasses.replace(self, fixed=fixed)
+
+    def with_defaults_for(self, patterns: Sequence[PointPattern]) -> Self:
+        """Return the estimator with the defaults that these data decide for every refit."""
+        has_trend = self.terms is not None or self.smoothing is not None
+        chosen = self.entry.chosen_once(self.options, *self._as_scored(patterns), has_trend)
+        return dataclasses.replace(self, options={**self.options, **chosen})
+
+    def _as_scored(
+        self, patterns: Sequence[PointPattern]
+    ) -> tuple[type[PointProcess], Sequence[PointPattern]]:
+        """Return the family and the data as the criterion will see them."""
+        is_mapped = self.separable is not None
+        return self.family, self.first_step(patterns).patterns if is_mapped else patterns
+
+    def members(self, stationary: Model) -> Sequence[Model]:
+        """Return the models that use the rows: that of each pattern or type, or just the one."""
+        return [stationary]
+
+    def objectives(self, criterion: Criterion, stationary: Model) -> list[tuple[Criterion, Model]]:
+        """Return the independent parts of a criterion, each with its model."""
+        return [(criterion, stationary)]
+
+    def at_bound(self, estimate: Estimate) -> set[int]:
+        """Return the numbers of the `members` that are as repulsive as they can be."""
+        members = self.members(estimate.stationary) if self.is_searched else []
+        return {
+            number
+            for number, model in enumerate(members)
+            if not model._is_poisson and self._is_at_bound(model, estimate)
+        }
+
+    def _is_at_bound(self, model: Model, estimate: Estimate) -> bool:
+        highest = (1 - _BOUNDARY_TOLERANCE) * estimate.criterion.ceiling
+        return bool(model._root._scale_share > highest)
+
+    @property
+    def has_levels(self) -> bool:
+        """Whether the parameters are laid out by pattern or by type."""
+        return self.levels_of("rho") is not None
 
     def levels_of(self, parameter: str) -> Levels | None:
         """Return the groups of patterns among which a parameter differs, if it does."""
@@ -136,20 +216,27 @@ class Estimator:
 
     def second_step(self, step: FirstStep, criterion: Criterion) -> Estimate:
         """Estimate the repulsion."""
-        if not self.is_searched:
+        if not (self.is_searched or self.has_levels):
             model: Any = self.entry.solve(step, self.family, self._held(step.rho))
             is_reweighted = step.reweighting is not None  # The first step was the whole fit.
             return Estimate(
                 step, criterion, model, Evaluation(0.0, 0.0) if is_reweighted else criterion(model)
             )
         space = self.space(step, criterion)
-        search = Search(criterion, space)
-        limits = space.at_search_limit(search.maximum.position)
-        step, model = criterion.completed(step, search.model)
-        found = (model, search.evaluation, search.evaluations, search.maximum.converged)
-        return Estimate(step, criterion, *found, limits)
+        optimum = solve(criterion, space)
+        step, model = criterion.completed(step, optimum.model)
+        return Estimate(
+            step,
+            criterion,
+            model,
+            optimum.evaluation,
+            optimum.evaluations,
+            optimum.converged,
+            space.at_search_limit(optimum.position),
+            space.values(optimum.position),
+        )
 
-    def space(self, step: FirstStep, criterion: Criterion) -> Any:
+    def space(self, step: FirstStep, criterion: Criterion) -> Space:
         """Return the models among which the second step searches."""
         assert issubclass(self.family, Searchable)
         return ParameterSpace(

@@ -10,6 +10,7 @@ from dppstat.fitting.estimate import Estimate
 from dppstat.fitting.intensity.constant import FirstStep
 from dppstat.fitting.intensity.terms import Terms
 from dppstat.fitting.intensity.trend import TrendStep
+from dppstat.fitting.total import Total
 from dppstat.geometry.pattern import PointPattern
 from dppstat.models.capabilities import Searchable
 from dppstat.models.process import PointProcess
@@ -52,6 +53,20 @@ class Method(ABC):
     @abstractmethod
     def criterion(self, step: FirstStep, family: Family, options: Any) -> Criterion:
         """Return what is maximised over the family, given the estimate of the intensity."""
+
+    def total(
+        self,
+        steps: Sequence[FirstStep],
+        pools: Sequence[Sequence[int]],
+        family: Family,
+        options: Any,
+    ) -> Criterion:
+        """Return the criterion of a set, with `parts` for the patterns, whose `steps` are given.
+
+        The patterns in each of the `pools`, by number, have the same pair correlation.
+        """
+        parts = [self.criterion(step, family, options) for step in steps]
+        return Total(parts, parts[0].settings)
 
     def supports(self, family: Family) -> bool:
         """Tell whether the method can fit this family."""

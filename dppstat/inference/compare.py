@@ -9,10 +9,11 @@ from dppstat._remedies import argument
 from dppstat._types import Seed
 from dppstat._warnings import each_warning_once
 from dppstat.errors import InputError
-from dppstat.fitting.fit import fit, is_random
+from dppstat.fitting.fit import fit
 from dppstat.fitting.intensity.terms import Covariates
 from dppstat.fitting.likelihoods.table import default_form, forms_of
 from dppstat.fitting.results.fit_result import FitResult
+from dppstat.fitting.table import is_random
 from dppstat.geometry.pattern import PointPattern, as_replicates
 from dppstat.geometry.types import TypedPattern, Types
 from dppstat.models.base import Model
@@ -186,6 +187,8 @@ def label(result: FitResult) -> str:
     details += ["anisotropic"] * ("anisotropic" in settings)
     details += ["joint rho"] * (result.rho_estimator == "joint")
     details += [f"{name}={settings[name]!r}" for name in ("trend", "separable") if name in settings]
+    if result.two_step and result._estimator.entry.is_likelihood:
+        details.append("two steps")
     details += [
         f"{name} {'shared' if column == 'shared' else f'by {column}'}"
         for name, column in settings.get("vary", {}).items()

@@ -421,6 +421,11 @@ class Searchable(HasExistenceBound):
         """How near the model is to its existence bound, as a ratio of lengths."""
         return self.params[self._scale_name] / self.alpha_max
 
+    @property
+    def _relative_scale(self) -> float:
+        """The scale parameter over the greatest at which a model exists."""
+        return self.params[self._scale_name] / self._scale_at(1)
+
     def _scale_at(self, share: float) -> float:
         """Return the scale parameter at which `_scale_share` has this value."""
         return share * self.alpha_max

@@ -1,9 +1,7 @@
 """Maximising over a unit cube of many dimensions, with derivatives by differences."""
 
-import itertools
 import math
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 import scipy
@@ -11,17 +9,10 @@ import scipy
 from dppstat._types import Floats
 from dppstat.numerics.maximise import Maximum, Objective
 
-# Both are well over the noise of a tabulated kernel, and well under a standard error.
-_SLOPE_STEP, _CURVATURE_STEP = 2e-4, 5e-3
+# Well over the noise of a tabulated kernel, and well under a standard error.
+_SLOPE_STEP = 2e-4
 _LEAST_GAIN, _MOST_ITERATIONS = 1e-6, 300
 _PENALTY = 1e3  # Stands for an infinite fall, which the line search cannot take.
-
-
-class Quadratic(NamedTuple):
-    """A function's gradient and its second derivatives."""
-
-    gradient: Floats
-    hessian: Floats
 
 
 def with_slopes(objective: Objective, position: Floats) -> tuple[float, Floats]:
@@ -37,20 +28,6 @@ def with_slopes(objective: Objective, position: Floats) -> tuple[float, Floats]:
         (left, first), (right, last) = min(known), max(known)
         slopes[axis] = (last - first) / (right - left) if right > left else 0.0
     return value, slopes
-
-
-def quadratic_at(objective: Objective, position: Floats, axes: list[int]) -> Quadratic:
-    """Differentiate twice along these axes, on none of which the position is at a face."""
-    steps = np.minimum(_CURVATURE_STEP, np.minimum(position, 1 - position)[axes])
-    moves = np.eye(len(position))[axes] * steps[:, np.newaxis]
-    centre = objective(position)
-    up, down = (np.array([objective(position + sign * each) for each in moves]) for sign in (1, -1))
-    with np.errstate(invalid="ignore"):
-        hessian = np.diag(bends := up + down - 2 * centre)
-        for i, j in itertools.combinations(range(len(axes)), 2):
-            both = sum(objective(position + sign * (moves[i] + moves[j])) for sign in (1, -1))
-            hessian[i, j] = hessian[j, i] = (both - 2 * centre - bends[i] - bends[j]) / 2
-        return Quadratic((up - down) / (2 * steps), hessian / np.outer(steps, steps))
 
 
 def ascend(

@@ -85,7 +85,7 @@ def test_every_simulation_is_smoothed_again(monkeypatch):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"trend": IMAGE, "method": "mle"}, "needs method='contrast' or method='adaptive'"),
+        ({"trend": IMAGE, "method": "mle"}, "needs method='contrast' or .*method='adaptive'"),
         ({"trend": dpp.kernel_intensity(PINES[1:], 1, pixels=8)}, "of other points"),
         ({"trend": IMAGE, "covariates": {}}, "need a trend that uses them"),
         ({"trend": dpp.Raster([[1]], PINES.window)}, "must be a formula"),

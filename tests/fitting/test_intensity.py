@@ -9,6 +9,7 @@ import shapely
 from families import unit_box
 
 import dppstat as dpp
+from dppstat.fitting.covariance import sandwich
 from dppstat.fitting.intensity import trend
 
 PINES, MUCOSA = dpp.datasets.load("japanese_pines"), dpp.datasets.load("mucosa")
@@ -104,8 +105,11 @@ def test_the_errors_of_a_trend_allow_for_the_repulsion():
         steps, key=lambda step: abs(step.rho - 150) + 100 * abs(step.coefficients["x"] - 0.3)
     )
     # The spread has an error of 3.5%, so this is 3.4 of them; Poisson errors fail it.
-    assert typical.errors(base)["x"] == pytest.approx(spread, rel=0.12)
-    assert typical.errors(dpp.Poisson(rho=150))["x"] > 1.15 * spread
+    repulsive, independent = (
+        sandwich(*typical.evidence(model))[0].errors[1] for model in (base, dpp.Poisson(rho=150))
+    )
+    assert repulsive == pytest.approx(spread, rel=0.12)
+    assert independent > 1.15 * spread
 
 
 @PINES_LOOK_CLUSTERED
@@ -209,7 +213,6 @@ def test_names_in_a_summary_stay_text():
         ),
         ({"trend": "alpha", "covariates": {"alpha": np.hypot}}, "name of a parameter"),
         ({"covariates": {"soil": SOIL}}, "need a trend"),
-        ({"trend": "x", "method": "palm"}, "needs method='mle' or method='contrast'"),
         ({"trend": "x", "fixed": {"rho": 2}}, "rho cannot be fixed"),
         ({"separable": (1, 2), "pattern": [PINES] * 2}, "needs one pattern"),
         ({"separable": 9}, "each of the 2 axes"),

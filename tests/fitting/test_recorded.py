@@ -37,6 +37,7 @@ def test_a_fit_keeps_its_numbers(name):
 
 
 @pytest.mark.xdist_group("recorded")
+@pytest.mark.filterwarnings("ignore:The simulations take the patterns as independent")
 @pytest.mark.parametrize("name", STORED)
 def test_a_stored_fit_opens_and_its_bootstrap_goes_on(name, tmp_path, monkeypatch):
     stem = DATA / "fits_v1" / name.replace(" ", "_")

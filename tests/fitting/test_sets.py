@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 import dppstat as dpp
-from dppstat.fitting.likelihoods import joint
+from dppstat.fitting import criterion
 from dppstat.inference.hypotheses.nesting import is_nested
 
 TABLE = {"group": list("aaabbb"), "subject": [1, 1, 2, 3, 4, 4], "batch": list("uvuvuv")}
@@ -121,11 +121,11 @@ def test_clustered_errors_are_those_of_the_subjects_scores(study):
     assert fit.bse["alpha"] == pytest.approx(expected, rel=0.01)
     lower = alpha - scipy.stats.t.ppf(0.975, 3) * expected
     assert fit.conf_int().loc["alpha", "lower"] == pytest.approx(lower, rel=0.01)
-    assert "unit='subject'" in str(
-        dpp.likelihood_ratio_test(
-            dpp.fit(study, dpp.Poisson, vary={"rho": "pattern"}), fit, 1, rng=1
-        )
-    )
+    poisson = dpp.fit(study, dpp.Poisson, vary={"rho": "pattern"})
+    with pytest.warns(dpp.DPPWarning, match="unit='subject'"):
+        assert "unit='subject'" in str(dpp.likelihood_ratio_test(poisson, fit, 1, rng=1))
+    with pytest.warns(dpp.DPPWarning, match="ignore any differences by subject"):
+        fit.bootstrap(2, rng=1, workers=1)
 
 
 def test_empty_and_tiny_patterns_count_in_the_joint_likelihood(study):
@@ -144,7 +144,7 @@ def test_empty_and_tiny_patterns_count_in_the_joint_likelihood(study):
         patterns, dpp.Gaussian, vary=dict.fromkeys(["rho", "alpha"], "pattern"), **PERIODIC
     )
     assert math.isnan(each.params["alpha[2]"])
-    assert "not identified by these data: alpha[2]" in " ".join(each.notes)
+    assert "for alpha[2] are left out, as the likelihood has no clear peak" in " ".join(each.notes)
 
 
 def test_a_shared_trend_is_the_closed_form_and_its_likelihood_is_exact(study):
@@ -164,7 +164,7 @@ def test_a_shared_trend_is_the_closed_form_and_its_likelihood_is_exact(study):
 
 
 def test_workers_change_no_digit(study, fitted, monkeypatch):
-    monkeypatch.setattr(joint, "_POINTS_WORTH_SHARING", 0)
+    monkeypatch.setattr(criterion, "_POINTS_WORTH_SHARING", 0)
     shared = dpp.fit(study, dpp.Gaussian, vary=BY_GROUP, workers=2, **PERIODIC)
     pd.testing.assert_series_equal(shared.params, fitted.params, check_exact=True)
 
@@ -216,10 +216,9 @@ def test_a_stored_fit_opens_whole_and_a_new_one_comes_back(fitted, tmp_path):
         ({"vary": {"nu": "group"}}, "no parameter 'nu' to vary"),
         ({"vary": ["alpha"]}, "must map parameters to columns"),
         ({"vary": {"alpha": "group", "relative_alpha": None}}, "two scales"),
-        ({"vary": BY_GROUP, "fixed": {"alpha": 0.01}}, r"no parameter 'alpha' to fix.*alpha\[a\]"),
+        ({"vary": BY_GROUP, "fixed": {"alpha[z]": 0.01}}, r"'alpha\[z\]' to fix.*alpha\[a\]"),
         ({"vary": {}, "fixed": {"relative_alpha": 2}}, "at most 1"),
         ({"vary": BY_GROUP, "fixed": {"alpha[a]": 1}}, "alpha"),
-        ({"vary": BY_GROUP, "method": "contrast"}, "needs method='mle'"),
         ({"vary": BY_GROUP, "rho": "joint"}, "cannot be joint"),
         ({"vary": {"ratio": "group"}, "anisotropic": True}, "vary both"),
         ({"workers": 2}, "workers needs"),

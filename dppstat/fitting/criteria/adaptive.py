@@ -6,7 +6,7 @@ the maximum of that. The other roots, such as the one at which no pair has weigh
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -15,19 +15,15 @@ import numpy as np
 import scipy
 
 from dppstat._arguments import as_probability
-from dppstat._types import Floats
-from dppstat.fitting.criteria.pairwise import CompositeLikelihood
+from dppstat.fitting.criteria.pairwise import CompositeLikelihood, require_pairs, total_of_pairs
 from dppstat.fitting.criterion import Criterion, Evaluation
 from dppstat.fitting.intensity.constant import FirstStep
 from dppstat.fitting.method import Family, Method, Rows, option
-from dppstat.geometry.quadrature import sphere_quadrature, spread_points
 from dppstat.models.base import Model
-from dppstat.models.intensity import intensity_at, values_at
 
 # In mean spacings. Past this no DPP of the families has 1 − g over 0.01, and a smaller epsilon
 # gets a range that grows as that of the slowest kernel does.
 _REACH, _USUAL_EPSILON = 4.0, 0.01
-_PLACES, _DISTANCES = 2**14, 9  # At which the mean product of a trend's values is taken.
 
 
 class AdaptiveLikelihood(CompositeLikelihood):
@@ -39,8 +35,9 @@ class AdaptiveLikelihood(CompositeLikelihood):
         window, self._epsilon, self._rho = step.patterns[0].window, epsilon, step.rho
         reach = _REACH * max(_USUAL_EPSILON / epsilon, 1) ** (1 / (window.d + 1))
         diagonal = max(math.hypot(*each.window.sides) for each in step.patterns)
-        super().__init__(step.patterns, min(reach * step.rho ** (-1 / window.d), diagonal))
-        self._measure *= step.rho**2 if step.reweighting is None else self._mean_products(step)
+        super().__init__(step, min(reach * step.rho ** (-1 / window.d), diagonal))
+        if step.reweighting is None:
+            self._measure *= step.rho**2
 
     def __call__(self, model: Model) -> Evaluation:
         """Evaluate the gain over the Poisson process."""
@@ -59,28 +56,6 @@ class AdaptiveLikelihood(CompositeLikelihood):
     def settings(self) -> dict[str, Any]:
         """The value of 1 − g under which a pair has no weight."""
         return {"epsilon": self._epsilon}
-
-    def _mean_products(self, step: FirstStep) -> Floats:
-        """Return the mean of ρ(u) ρ(v) over the window's pairs at each of the radii."""
-        (pattern,), trend = step.patterns, step.reweighting
-        assert trend is not None
-        window, knots = pattern.window, np.linspace(0, 1, _DISTANCES) ** 2 * self._rmax
-        places, directions = spread_points(window, _PLACES), sphere_quadrature(window.d, 8).nodes
-        directions = directions[
-            np.random.default_rng(0).integers(len(directions), size=len(places))
-        ]
-        here = values_at("intensity", trend, places)
-        means: list[float] = []
-        for distance in knots:
-            inside = window._contains(partners := places + distance * directions)
-            there = values_at("intensity", trend, partners[inside])
-            means.append(np.mean(here[inside] * there) if inside.any() else means[-1])
-        # A kernel estimate's square holds each point paired with itself, and the pairs do not.
-        others = (
-            intensity_at(trend, pattern.points).sum()
-            / values_at("intensity", trend, pattern.points).sum()
-        )
-        return others * np.interp(self._radii, knots, means)
 
 
 @lru_cache(maxsize=4)
@@ -109,7 +84,19 @@ class AdaptiveComposite(Method):
     name, title, Options = "adaptive", "Adaptive composite", AdaptiveOptions
 
     def criterion(self, step: FirstStep, family: Family, options: AdaptiveOptions) -> Criterion:
-        return AdaptiveLikelihood(step, as_probability("epsilon", options.epsilon))
+        likelihood = AdaptiveLikelihood(step, as_probability("epsilon", options.epsilon))
+        require_pairs([likelihood])
+        return likelihood
+
+    def total(
+        self,
+        steps: Sequence[FirstStep],
+        pools: Sequence[Sequence[int]],
+        family: Family,
+        options: AdaptiveOptions,
+    ) -> Criterion:
+        epsilon = as_probability("epsilon", options.epsilon)
+        return total_of_pairs(steps, lambda step: AdaptiveLikelihood(step, epsilon))
 
     def takes_trend(self, family: Family) -> bool:
         return True

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -18,11 +18,13 @@ from dppstat.fitting.intensity.by_type import TypeStep
 from dppstat.fitting.intensity.constant import FirstStep
 from dppstat.fitting.likelihoods.base import require_distinct
 from dppstat.fitting.method import Family, Method, Rows, option
+from dppstat.fitting.total import Silent, Total, Weighted
 from dppstat.geometry.pattern import PointPattern, require_points
 from dppstat.geometry.quadrature import MAX_QUADRATURE_DIMENSION
 from dppstat.models.base import Model
 from dppstat.models.intensity import Intensity
 from dppstat.models.stationary.poisson import Poisson
+from dppstat.summaries.curve import Curve
 from dppstat.summaries.pcf import default_bandwidth, pcf
 from dppstat.summaries.ripley import k_function
 
@@ -58,7 +60,16 @@ class MinimumContrast(Method):
     def criterion(self, step: FirstStep, family: Family, options: ContrastOptions) -> Criterion:
         if isinstance(step, TypeStep):
             return CrossContrast(step, options)
-        return Contrast(step.patterns, step.reweighting, options)
+        return Contrast(step.patterns, [step.reweighting] * len(step.patterns), options)
+
+    def total(
+        self,
+        steps: Sequence[FirstStep],
+        pools: Sequence[Sequence[int]],
+        family: Family,
+        options: ContrastOptions,
+    ) -> Criterion:
+        return PooledContrasts(steps, pools, options)
 
     def takes_trend(self, family: Family) -> bool:
         return True
@@ -90,14 +101,14 @@ class Contrast(Criterion):
     def __init__(
         self,
         patterns: Sequence[PointPattern],
-        intensity: Intensity | None,
+        intensities: Sequence[Intensity | None],
         options: ContrastOptions,
     ) -> None:
         statistic, correction, bandwidth = options.statistic, options.correction, options.bandwidth
         d = patterns[0].window.d
         if statistic is None:
             # In three dimensions, the default kernel of g would smooth the repulsion away.
-            suits_g = intensity is not None and (d <= 2 or bandwidth is not None)
+            suits_g = any(x is not None for x in intensities) and (d <= 2 or bandwidth is not None)
             statistic = "pcf" if suits_g else "K"
         check_choice("statistic", statistic, ["K", "pcf", "g"])
         self._on_k = statistic == "K"
@@ -114,7 +125,7 @@ class Contrast(Criterion):
             "correction": correction,
         }
         self._r = np.linspace(rmin, rmax, _DISTANCES)
-        estimate = partial(k_function, r=self._r, correction=correction, intensity=intensity)
+        estimate = partial(k_function, r=self._r, correction=correction)
         if not self._on_k:
             if bandwidth is None:
                 bandwidth = default_bandwidth(_intensity(patterns), d)
@@ -131,7 +142,7 @@ class Contrast(Criterion):
         for pattern in patterns:
             require_distinct(pattern)
         require_points(max(map(len, patterns)), "a contrast", 2)
-        self._target = np.atleast_2d(self._estimated(estimate, patterns)) ** self._q
+        self._target = np.atleast_2d(self._estimated(estimate, patterns, intensities)) ** self._q
         if (undefined := self._r[~np.isfinite(self._target).all(axis=0)]).size:
             raise InputError(
                 f"The estimate of {statistic} is undefined at r = {undefined[0]:.6g}. Narrow the "
@@ -152,10 +163,17 @@ class Contrast(Criterion):
         """The statistic, its range and its estimator, and the two powers."""
         return dict(self._settings)
 
-    def _estimated(self, estimate: Any, patterns: Sequence[PointPattern]) -> Floats:
-        curves = [estimate(each).values if len(each) > 1 else 0 * self._r for each in patterns]
-        pairs = [len(each) * (len(each) - 1) / each.window.volume for each in patterns]
-        return np.average(curves, axis=0, weights=pairs)
+    def _estimated(
+        self,
+        estimate: Callable[..., Curve],
+        patterns: Sequence[PointPattern],
+        intensities: Sequence[Intensity | None],
+    ) -> Floats:
+        curves = [
+            estimate(pattern, intensity=intensity).values if len(pattern) > 1 else 0 * self._r
+            for pattern, intensity in zip(patterns, intensities, strict=True)
+        ]
+        return np.average(curves, axis=0, weights=list(map(_pairs_by_volume, patterns)))
 
     def _theory(self, model: Any) -> Floats:
         return model._k_function(self._r) if self._on_k else model._pcf(self._r)
@@ -163,6 +181,39 @@ class Contrast(Criterion):
     def _distance(self, model: Model) -> float:
         gaps = np.abs(self._target - np.maximum(self._theory(model), 0) ** self._q)
         return float(np.sum(self._weights * np.trapezoid(gaps**self._p, self._r)))
+
+
+class PooledContrasts(Total):
+    """The mean of the contrasts of a set's pools, each weighted by its share of the pairs.
+
+    A pool's curves are averaged first, since the root of a small pattern's curve is biased.
+    """
+
+    def __init__(
+        self, steps: Sequence[FirstStep], pools: Sequence[Sequence[int]], options: ContrastOptions
+    ) -> None:
+        def contrast_of(numbers: Iterable[int], options: ContrastOptions) -> Contrast:
+            own = [steps[number] for number in numbers]
+            return Contrast([x.patterns[0] for x in own], [x.reweighting for x in own], options)
+
+        whole = contrast_of(range(len(steps)), options)
+        as_for_all = ContrastOptions(**whole.settings)
+        pairs = np.array([_pairs_by_volume(step.patterns[0]) for step in steps])
+        contrasts: dict[int, Contrast] = {}
+        for pool in (list(pool) for pool in pools if pairs[list(pool)].any()):
+            contrast = whole if len(pools) == 1 else contrast_of(pool, as_for_all)
+            contrasts |= dict.fromkeys(pool, contrast)
+        nulls = {i: pairs[i] / pairs.sum() * own.objective(0) for i, own in contrasts.items()}
+        self._null = math.fsum(nulls.values())
+        parts = [
+            Weighted(contrasts[i], nulls[i] / self._null) if i in contrasts else Silent()
+            for i in range(len(steps))
+        ]
+        super().__init__(parts, whole.settings)
+
+    def objective(self, value: float) -> float:
+        """Return the mean contrast D."""
+        return (1 - value / _SCALE) * self._null
 
 
 class CrossContrast(Contrast):
@@ -173,12 +224,18 @@ class CrossContrast(Contrast):
         self._pairs = list(itertools.combinations_with_replacement(range(len(self._counts)), 2))
         pairs = [self._counts[i] * self._counts[j] * (1 + (i != j)) for i, j in self._pairs]
         self._weights = np.array(pairs) / sum(pairs)
-        super().__init__(step.patterns, step.reweighting, options)
+        super().__init__(step.patterns, [step.reweighting], options)
 
-    def _estimated(self, estimate: Any, patterns: Sequence[PointPattern]) -> Floats:
+    def _estimated(
+        self,
+        estimate: Callable[..., Curve],
+        patterns: Sequence[PointPattern],
+        intensities: Sequence[Intensity | None],
+    ) -> Floats:
         def between(i: int, j: int) -> Floats:
             types = self._types.labels[i], self._types.labels[j]
-            return estimate(patterns[0], types=types, mark=self._types.mark).values
+            mark = self._types.mark
+            return estimate(patterns[0], intensity=intensities[0], types=types, mark=mark).values
 
         return np.array([(between(i, j) + between(j, i)) / 2 for i, j in self._pairs])
 
@@ -200,6 +257,10 @@ def as_reach(patterns: Sequence[PointPattern], rmax: float) -> float:
     if as_positive("rmax", rmax) > diagonal:
         raise InputError(f"rmax = {rmax:g} is over the window's diagonal, {diagonal:g}. Lower it.")
     return float(rmax)
+
+
+def _pairs_by_volume(pattern: PointPattern) -> float:
+    return (len(pattern) - 1) * pattern.intensity
 
 
 def _intensity(patterns: Sequence[PointPattern]) -> float:

@@ -203,7 +203,7 @@ class _SimulatedMethod(_GibbsMethod):
             criterion(step.complete(model)),
             found.steps,
             found.converged,
-            errors=parameters.errors(found.position, found.covariance),
+            covariance=parameters.covariance(found.position, found.covariance),
         )
 
     def chosen_once(

@@ -5,13 +5,14 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from dppstat._types import Floats
+from dppstat.fitting.covariance import Block, Evidence
 from dppstat.fitting.intensity.constant import FirstStep
 from dppstat.fitting.intensity.terms import Terms
 from dppstat.fitting.intensity.trend import LogLinear, Retention, TrendStep
 from dppstat.geometry.pattern import PointPattern
+from dppstat.models.base import Model
 from dppstat.models.gibbs.base import InhomogeneousGibbs
 
 _RIDGE = 1e-11
@@ -27,9 +28,9 @@ class ActivityStep(TrendStep):
             base=stationary, trend=Retention(self._terms, self.trend.weights, self.rho)
         )
 
-    def errors(self, stationary: Any) -> pd.Series:
-        """Return no errors: a method that has any gives them with its estimate."""
-        return pd.Series(dtype=float)
+    def evidence(self, stationary: Model) -> list[Evidence]:
+        """Return none: a method that has errors gives them with its estimate."""
+        return []
 
     @property
     def notes(self) -> list[str]:
@@ -117,8 +118,8 @@ class Parameters:
         )
         return step, self.interaction(position, peak)
 
-    def errors(self, position: Floats, covariance: Floats) -> dict[str, float]:
-        """Return the parameters' standard errors, from the coordinates'; none where that is 0."""
+    def covariance(self, position: Floats, of_coordinates: Floats) -> Block:
+        """Return the parameters' covariance, from that of the coordinates."""
         jacobian, names = np.eye(len(position)), ["beta"] * self.split
         if self.terms is not None:
             jacobian[: self.split, : self.split], names = (
@@ -130,12 +131,7 @@ class Parameters:
         for axis, name in enumerate(self.strengths, self.split):
             ends = (self.family._value(name, position[axis] + each) for each in (_STEP, -_STEP))
             jacobian[axis, axis] = (next(ends) - next(ends)) / (2 * _STEP)
-        variances = np.sum(jacobian @ covariance * jacobian, axis=1).tolist()
-        return {
-            k: math.sqrt(x)
-            for k, x in zip([*names, *self.strengths], variances, strict=True)
-            if x > 0
-        }
+        return Block.of([*names, *self.strengths], jacobian @ of_coordinates @ jacobian.T)
 
     def newton_step(
         self, position: Floats, score: Floats, information: Floats

@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
+from dppstat.fitting.covariance import Evidence
 from dppstat.fitting.intensity.constant import FirstStep
 from dppstat.fitting.intensity.terms import Terms
 from dppstat.fitting.intensity.thinning import Thinning
@@ -59,13 +59,15 @@ class TypeStep(FirstStep):
         own = zip(self.steps, stationary.members, strict=True)
         return stationary._with_members([step.complete(each) for step, each in own])
 
-    def errors(self, stationary: Any) -> pd.Series:
-        """Return the standard errors of `values`. Each type on its own is a plain DPP."""
-        errors: list[float] = []
-        for step, model in zip(self.steps, stationary.members, strict=True):
-            variance = model.rho * (1 - model.repulsiveness) / self.typed.window.volume
-            errors += step.errors(model).tolist() or [variance**0.5 if variance > 0 else np.nan]
-        return pd.Series(errors, list(self.values))
+    def evidence(self, stationary: Any) -> list[Evidence]:
+        """Return what each type says about its own intensity, for which it is a plain DPP."""
+        return [
+            evidence._replace(labels=[f"{name}[{label}]" for name in evidence.labels])
+            for label, step, model in zip(
+                self.types.names, self.steps, stationary.members, strict=True
+            )
+            for evidence in step.evidence(model)
+        ]
 
     @property
     def notes(self) -> list[str]:

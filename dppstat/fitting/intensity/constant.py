@@ -2,11 +2,15 @@
 
 from collections.abc import Sequence
 
-import pandas as pd
+import numpy as np
 
+from dppstat.fitting.covariance import Contribution, Evidence
 from dppstat.geometry.pattern import PointPattern
 from dppstat.models.base import Model
+from dppstat.models.capabilities import HasExistenceBound
 from dppstat.models.intensity import Intensity, intensity_at
+
+_ROUNDING = 1e-9
 
 
 class FirstStep:
@@ -55,11 +59,27 @@ class FirstStep:
         """The highest `crowding` that this estimate of the intensity leaves open."""
         return self.crowding
 
-    def errors(self, stationary: Model) -> pd.Series:
-        """Return the standard errors of the coefficients."""
-        return pd.Series(dtype=float)
+    @property
+    def has_trend(self) -> bool:
+        """Whether the intensity varies within a pattern."""
+        return bool(self.label)
+
+    def evidence(self, stationary: Model) -> list[Evidence]:
+        """Return what the data say about the intensity's parameters."""
+        if self.has_trend or not isinstance(stationary, HasExistenceBound):
+            return []
+        count = stationary.rho * sum(each.window.volume for each in self.patterns)
+        variance = count * dispersion(stationary)
+        of_log_rho = Contribution([0], np.zeros(1), np.array([[count]]), np.array([[variance]]))
+        return [Evidence(["rho"], [of_log_rho], np.array([[stationary.rho]]))]
 
     @property
     def notes(self) -> list[str]:
         """Caveats in plain words."""
         return []
+
+
+def dispersion(model: Model) -> float:
+    """Return the variance of a DPP's count over its mean: 1 less its repulsiveness."""
+    rest = 1 - model.repulsiveness
+    return rest if rest > _ROUNDING else 0.0

@@ -6,13 +6,13 @@ See "Trends" in docs/methods.md.
 import math
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.linalg import cho_factor, cho_solve, solve_triangular
 
 from dppstat._arguments import as_floats
 from dppstat._types import Floats
 from dppstat.errors import InputError
+from dppstat.fitting.covariance import Contribution, Evidence
 from dppstat.fitting.intensity.constant import FirstStep
 from dppstat.fitting.intensity.terms import Terms
 from dppstat.geometry.ball import Ball
@@ -126,8 +126,8 @@ class TrendStep(FirstStep):
             base=stationary, retention=Retention(self._terms, self.trend.weights, self.rho)
         )
 
-    def errors(self, stationary: Model) -> pd.Series:
-        """Return the sandwich errors, from S⁻¹ (S − ∬ z(u) z(v)ᵀ ρ(u) ρ(v) (1 − g)) S⁻¹."""
+    def evidence(self, stationary: Model) -> list[Evidence]:
+        """Return the information S, and the score's variance S − ∬ z(u) z(v)ᵀ ρ(u) ρ(v) (1 − g)."""
         terms = self._terms
         information = self.information()
         variance = information
@@ -135,9 +135,9 @@ class TrendStep(FirstStep):
             variance = information - variance_removed(
                 stationary, terms, self.beta, terms.window, terms.rule
             )
-        bread = terms.to_coefficients @ np.linalg.inv(information)
-        variances = np.sum(bread @ variance * bread, axis=1)
-        return pd.Series(np.sqrt(np.where(variances > 0, variances, np.nan)), index=terms.names)
+        axes = list(range(len(information)))
+        of_beta = Contribution(axes, np.zeros(len(axes)), information, variance)
+        return [Evidence(terms.names, [of_beta], terms.to_coefficients)]
 
     @property
     def notes(self) -> list[str]:

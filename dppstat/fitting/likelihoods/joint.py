@@ -1,17 +1,12 @@
 """The likelihood of independent patterns."""
 
 import math
-from collections.abc import Callable, Sequence
-from typing import Any, TypeVar
+from collections.abc import Sequence
+from typing import Any
 
-from dppstat.fitting.criterion import Criterion, Evaluation
+from dppstat.fitting.criterion import Criterion, Evaluation, share_out
 from dppstat.fitting.likelihoods.base import Likelihood
 from dppstat.models.base import Model
-from dppstat.parallel.replicates import map_on_workers
-
-Value = TypeVar("Value")
-
-_POINTS_WORTH_SHARING = 5000  # With fewer, handing the parts out takes longer than evaluating them.
 
 
 class JointLikelihood(Likelihood):
@@ -29,8 +24,6 @@ class JointLikelihood(Likelihood):
         self._pooled = math.fsum(
             part.n * math.log(self.intensity / part.intensity) for part in parts
         )
-        # The maxima that searches have found, so that a profile repeats only what it changes.
-        self.maxima: dict[Any, Any] = {}
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -39,7 +32,7 @@ class JointLikelihood(Likelihood):
 
     def __call__(self, model: Model) -> Evaluation:
         """Evaluate a model on every part."""
-        return self.total(self.each(_evaluate, self._pairs(model)))
+        return self.total(share_out(_evaluate, self._pairs(model), self.workers, self.parts))
 
     def suited_to(self, model: Model) -> "JointLikelihood":
         """Return the sum of parts that each suit this model."""
@@ -50,13 +43,7 @@ class JointLikelihood(Likelihood):
         """Evaluate it again, as closely as each part can."""
         if all(type(part).refined is Criterion.refined for part in self.parts):
             return found
-        return self.total(self.each(_refine, self._pairs(model)))
-
-    def each(self, function: Callable[[Any], Value], items: Sequence[Any]) -> list[Value]:
-        """Do some work on the parts, on the workers if there is enough of it."""
-        if self.workers == 1 or len(items) == 1 or self.n < _POINTS_WORTH_SHARING:
-            return list(map(function, items))
-        return map_on_workers(function, items, self.workers, bytes_each=self.peak_bytes)
+        return self.total(share_out(_refine, self._pairs(model), self.workers, self.parts))
 
     def total(self, terms: Sequence[Evaluation]) -> Evaluation:
         """Add evaluations that cover all the parts."""

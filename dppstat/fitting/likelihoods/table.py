@@ -12,7 +12,8 @@ from dppstat._types import Seed
 from dppstat.errors import InputError
 from dppstat.fitting.intensity.by_type import TypeStep
 from dppstat.fitting.intensity.constant import FirstStep
-from dppstat.fitting.intensity.trend import TrendStep
+from dppstat.fitting.intensity.thinning import Thinning
+from dppstat.fitting.intensity.trend import LogLinear, TrendStep
 from dppstat.fitting.likelihoods.base import Likelihood, PatternLikelihood
 from dppstat.fitting.likelihoods.convolution import ConvolutionLikelihood
 from dppstat.fitting.likelihoods.exact import EdgeCorrectedLikelihood, ExactLikelihood
@@ -221,6 +222,22 @@ class MaximumLikelihood(Method):
             _checked_form(step.patterns, family, name, neighbours, has_trend=True)
             return TrendLikelihood(step, name)
         return likelihood_of(step.patterns, family, name, neighbours)
+
+    def total(
+        self,
+        steps: Sequence[FirstStep],
+        pools: Sequence[Sequence[int]],
+        family: Family,
+        options: LikelihoodOptions,
+    ) -> Likelihood:
+        parts = []
+        for step in steps:
+            trend, thinning = step.reweighting, None
+            if isinstance(trend, LogLinear):
+                thinning = Thinning(trend._at, trend.terms.breaks).over(step.rho)
+            form = options.likelihood, options.neighbours
+            parts.append(likelihood_of(step.patterns, family, *form, thinning))
+        return JointLikelihood(parts)
 
     def supports(self, family: Family) -> bool:
         return super().supports(family) and bool(forms_of(family))

@@ -8,16 +8,16 @@ See "Trends" in docs/methods.md.
 
 import copy
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import Any, NamedTuple, Self
 
 import numpy as np
-import pandas as pd
 from scipy.linalg import null_space
 
 from dppstat._memory import require_memory
 from dppstat._types import Floats
+from dppstat.fitting.covariance import Block
 from dppstat.fitting.criterion import Evaluation
 from dppstat.fitting.intensity.constant import FirstStep
 from dppstat.fitting.intensity.thinning import Thinning
@@ -123,27 +123,28 @@ class TrendLikelihood(Likelihood):
         error = abs(step.rho * whole.value - coarse) + step.rho * whole.error
         return interaction.plus(Evaluation(poisson, float(error)))
 
-    def intensity_errors(self, model: Model, steps: dict[str, float], spread: Floats) -> pd.Series:
-        """Return the coefficients' standard errors, from the observed information."""
+    def with_coefficients(self, model: Model, steps: Mapping[str, float], known: Floats) -> Block:
+        """Return the covariance of the trend's coefficients β and the model's parameters θ."""
         beta = self._beta(model)
         # In this basis a step of 1 is about a standard error, and the coefficients are
         # uncorrelated.
         basis = np.linalg.inv(np.linalg.cholesky(self._step.information())).T
         function = self._objective(model)[0]
         centre = function(beta)[1]
-        information = (
-            np.array([centre - function(beta + _STEP * each)[1] for each in basis.T]) @ basis
-        )
-        inverse = np.linalg.inv((information + information.T) / (2 * _STEP))
+        falls = np.array([centre - function(beta + _STEP * move)[1] for move in basis.T]) @ basis
+        cov_given_theta = np.linalg.inv((falls + falls.T) / (2 * _STEP))
 
-        def slope(name: str, shift: float) -> Floats:
+        def score(name: str, shift: float) -> Floats:
             return self._objective(model._with(**{name: model.params[name] + shift}))[0](beta)[1]
 
-        pulls = np.array([slope(name, h) - slope(name, -h) for name, h in steps.items()]) / 2
-        follows = pulls.reshape(len(steps), len(beta)) @ basis @ inverse
+        differences = [(score(name, h) - score(name, -h)) / (2 * h) for name, h in steps.items()]
+        cross_hessian = np.reshape(differences, (len(steps), len(beta))) @ basis
         to_names = self._terms.to_coefficients @ basis
-        variances = np.sum(to_names @ (inverse + follows.T @ spread @ follows) * to_names, axis=1)
-        return pd.Series(np.sqrt(np.where(variances > 0, variances, np.nan)), self._terms.names)
+        dbeta_dtheta = to_names @ cov_given_theta @ cross_hessian.T
+        cov_beta = to_names @ cov_given_theta @ to_names.T + dbeta_dtheta @ known @ dbeta_dtheta.T
+        cross = dbeta_dtheta @ known
+        matrix = np.block([[cov_beta, cross], [cross.T, known]])
+        return Block.of([*self._terms.names, *steps], matrix)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_columns"}

@@ -13,8 +13,9 @@ from dppstat._arguments import as_count, as_probability
 from dppstat.errors import InputError
 from dppstat.fitting.estimate import Estimate
 from dppstat.fitting.estimator import Estimator
+from dppstat.fitting.layout import Role
+from dppstat.fitting.results.limits import within_limits
 from dppstat.fitting.results.refitting import converged, on_simulations
-from dppstat.fitting.results.uncertainty import within_limits
 from dppstat.geometry.pattern import PointPattern
 
 
@@ -102,10 +103,10 @@ def bootstrap(
         estimate.model, patterns, refit, nsim, estimator.sampler(patterns), **running
     )
     estimates = pd.DataFrame(rows)[params.index]
-    for name in params.index if estimator.anisotropic else ():
-        if name.partition("[")[0] == "angle":  # Directions that are π apart are the same.
-            start = params[name] - math.pi / 2
-            estimates[name] = start + (estimates[name] - start) % math.pi
+    for row in estimator.layout.with_role(Role.STRETCH):
+        if row.name == "angle" and row.label in params:  # Directions that are π apart are the same.
+            start = params[row.label] - math.pi / 2
+            estimates[row.label] = start + (estimates[row.label] - start) % math.pi
     return Bootstrap(
         params=params,
         estimates=estimates,

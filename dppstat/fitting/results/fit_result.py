@@ -11,24 +11,25 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy.special import ndtri
+from scipy.special import ndtri, stdtrit
 
 from dppstat._arguments import as_probability, check_choice
+from dppstat._memory import require_memory
 from dppstat._types import Seed
+from dppstat._warnings import warn
 from dppstat.errors import InputError
+from dppstat.fitting.covariance import Block
 from dppstat.fitting.estimate import Estimate
 from dppstat.fitting.estimator import Estimator
+from dppstat.fitting.layout import Role
 from dppstat.fitting.likelihoods.base import poisson_baseline
+from dppstat.fitting.method import WholeMethod
 from dppstat.fitting.results.bootstrap import Bootstrap, bootstrap
+from dppstat.fitting.results.limits import limits_of, within_limits
 from dppstat.fitting.results.profile import Profile, Profiler, profiled
 from dppstat.fitting.results.residuals import Residuals
 from dppstat.fitting.results.summary import notes_on_fit, summarise
-from dppstat.fitting.results.uncertainty import (
-    Uncertainty,
-    limits_of,
-    uncertainty_of,
-    within_limits,
-)
+from dppstat.fitting.results.uncertainty import Uncertainty, uncertainty_of
 from dppstat.geometry.pattern import PointPattern
 from dppstat.geometry.polygon import WindowLike
 from dppstat.models.base import Model
@@ -41,9 +42,6 @@ from dppstat.summaries.intensity.dependence import RocCurve, roc_of
 
 if TYPE_CHECKING:
     from statsmodels.iolib.summary import Summary
-
-# A search places its maximum to about this share of alpha_max.
-_BOUNDARY_TOLERANCE = 1e-5
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -114,6 +112,15 @@ class FitResult:
         return "fixed" if "rho" in self.fixed else (*models, self._estimator.rho)[0]
 
     @property
+    def two_step(self) -> bool:
+        """Whether a trend was fitted first, by the Poisson likelihood, and the repulsion after it.
+
+        The likelihood of such a fit is a little under the joint maximum.
+        """
+        is_second_step = self._estimator.is_searched and not self._estimate.criterion.coefficients
+        return is_second_step and self._estimator.terms is not None
+
+    @property
     def params(self) -> pd.Series:
         """The parameters by name, fixed ones too. A trend's coefficients take the place of rho."""
         return pd.Series(self._estimate.params)
@@ -177,10 +184,7 @@ class FitResult:
     @property
     def at_boundary(self) -> bool:
         """Whether alpha = alpha_max: the fit is as repulsive as its family can be."""
-        if not self._estimator.is_searched:
-            return False
-        highest = (1 - _BOUNDARY_TOLERANCE) * self._estimate.criterion.ceiling
-        return bool(self.model._root._scale_share > highest)
+        return bool(self._estimator.at_bound(self._estimate))
 
     @property
     def bse(self) -> pd.Series:
@@ -190,6 +194,34 @@ class FitResult:
         variance of a DPP's count, and those of a trend allow for the repulsion in the same way.
         """
         return self._uncertainty.errors.copy()
+
+    def cov_params(self) -> pd.DataFrame:
+        """Return the covariance matrix of the estimates, of whose diagonal `bse` is the root.
+
+        The rows and columns of parameters without an error are NaN. An intensity that was counted
+        or fitted first is taken as uncorrelated with the repulsion, and with that of another type.
+
+        Returns
+        -------
+        pandas.DataFrame
+            By parameter name.
+
+        Examples
+        --------
+        >>> fit = dpp.fit(dpp.datasets.load("swedishpines"), dpp.Poisson, trend="x")
+        >>> round(float(fit.cov_params().loc["Intercept", "x"]), 5)
+        -0.00095
+        """
+        errors = self.bse
+        require_memory(24.0 * len(errors) ** 2, "The covariance matrix", "Use fit.bse.")
+        correlations = np.eye(len(errors))
+        for block in self._covariance_blocks:
+            rows = errors.index.get_indexer(block.labels)
+            is_reported = np.ix_(rows >= 0, rows >= 0)
+            own = (block.matrix / np.outer(block.errors, block.errors))[is_reported]
+            correlations[np.ix_(rows[rows >= 0], rows[rows >= 0])] = (own + own.T) / 2
+        np.fill_diagonal(correlations, 1)
+        return pd.DataFrame(correlations * np.outer(errors, errors), errors.index, errors.index)
 
     @property
     def notes(self) -> list[str]:
@@ -220,7 +252,10 @@ class FitResult:
         rho  268.9  337.1
         """
         check_choice("method", method, ["wald", "profile"])
-        half_width = self._quantile((1 + as_probability("level", level)) / 2) * self.bse
+        probability = (1 + as_probability("level", level)) / 2
+        freedom = self._uncertainty.freedom.to_numpy()
+        quantiles = np.where(np.isinf(freedom), ndtri(probability), stdtrit(freedom, probability))
+        half_width = quantiles * self.bse
         table = pd.DataFrame({"lower": self.params - half_width, "upper": self.params + half_width})
         table = within_limits(table, self._limits)
         names = profiled(self._estimator, self._estimate) or self._estimator.searched
@@ -269,7 +304,7 @@ class FitResult:
             deviance=deviance,
             interval=profiler.interval(level),
             level=level,
-            units=units.get(name.partition("[")[0]),
+            units=units.get(self._estimator.layout[name].name),
         )
 
     def bootstrap(
@@ -308,6 +343,12 @@ class FitResult:
                 "The fit is at the edge of the parameter space, where bootstrap intervals are only "
                 "a rough guide."
             )
+        if (clusters := self._estimator.clusters) is not None:
+            notes.append(
+                "The simulations take the patterns as independent, so the bootstrap's intervals "
+                f"ignore any differences by {clusters.column}. The summary's allow for them."
+            )
+            warn(notes[-1])
         running = {
             "rng": rng,
             "workers": workers,
@@ -380,10 +421,6 @@ class FitResult:
                 )
         return simulate(self.model, window, method, rng=rng)
 
-    def _quantile(self, probability: float) -> Any:
-        """Return by how many standard errors an interval reaches past each estimate."""
-        return ndtri(probability)
-
     @property
     def _rows(self) -> dict[str, str]:
         """Further facts for the summary."""
@@ -432,7 +469,10 @@ class FitResult:
 
     @property
     def _default_profile(self) -> str:
-        return getattr(self._estimator.family, "_scale_name", "")
+        """The first coherence that was searched, or failing that the first scale."""
+        rows = [self._estimator.layout[label] for label in self._estimator.searched]
+        roles = [Role.BETWEEN_TYPES, Role.SCALE]
+        return next((row.label for role in roles for row in rows if row.role is role), "")
 
     @property
     def _peak_bytes(self) -> float:
@@ -446,7 +486,16 @@ class FitResult:
     @cached_property
     def _uncertainty(self) -> Uncertainty:
         """The standard errors and the notes on them, which a saved fit keeps."""
-        return uncertainty_of(self._estimator, self._estimate, self.at_boundary)
+        return uncertainty_of(self._estimator, self._estimate)
+
+    @cached_property
+    def _covariance_blocks(self) -> Sequence[Block]:
+        """The covariance in blocks, which are found again for a fit that was loaded."""
+        if self._uncertainty.blocks is not None or self.bse.isna().all():
+            return self._uncertainty.blocks or []
+        is_by_simulation = isinstance(self._estimator.entry, WholeMethod)
+        estimate = self._estimator(self.patterns) if is_by_simulation else self._estimate
+        return uncertainty_of(self._estimator, estimate).blocks or []
 
     def __repr__(self) -> str:
         score = f"llf={self.llf:.3f}, aic={self.aic:.3f}"

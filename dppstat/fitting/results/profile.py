@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from functools import cache
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 import pandas as pd
@@ -18,10 +18,14 @@ from dppstat._arguments import as_floats, check_choice
 from dppstat._remedies import argument, in_python
 from dppstat._types import Floats
 from dppstat.errors import ExistenceError, InputError
+from dppstat.fitting.covariance import sandwich
 from dppstat.fitting.estimate import Estimate
 from dppstat.fitting.estimator import Estimator
+from dppstat.fitting.layout import Parameter, Role
 from dppstat.fitting.method import WholeMethod
-from dppstat.fitting.search.best_model import NoLikelihoodError
+from dppstat.fitting.search.solve import NoLikelihoodError
+from dppstat.models.capabilities import Searchable
+from dppstat.models.parameters import ShapeRange
 from dppstat.models.stationary.poisson import Poisson
 
 if TYPE_CHECKING:
@@ -82,7 +86,7 @@ class Profile:
         cut = np.full(2, -_critical(self.level) / 2)
         plotting.draw_reference(ax, span, cut, f"{100 * self.level:g}% cut-off")
         plotting.draw_interval(ax, np.clip(self.interval, *span), self.estimate)
-        if span[0] > 0 and _is_wide(self.name, self.estimate, span[1]):
+        if 0 < 10 * span[0] < span[1] and np.median(self.values) < span[1] / 3:  # As ratios grow.
             ax.set_xscale("log")
         else:
             ax.locator_params(axis="x", nbins=6)
@@ -124,25 +128,26 @@ class Profiler:
         self.centre = {**estimate.stationary.params, **estimate.params}[name]
         self._peak = self._criterion(estimate.stationary).value
         self._held_at = cache(self._refit)
-        self._space = estimator.space(estimate.step, self._criterion)
+        self._row = estimator.layout[name]
         if name in self._criterion.coefficients:
-            reach = _ERRORS_SEARCHED * estimate.step.errors(Poisson(rho=1))[name]
+            (of_poisson,) = sandwich(estimate.step.evidence(Poisson(rho=1))[0])
+            reach = _ERRORS_SEARCHED * of_poisson.errors[of_poisson.labels.index(name)]
             low, high = self.centre - reach, self.centre + reach
-        elif estimator.anisotropic and name.partition("[")[0] == "angle":
+        elif self._row.role is Role.STRETCH and self._row.name == "angle":
             low, high = self.centre - math.pi / 2, self.centre + math.pi / 2
         else:
-            low, high = self._space.extent(name)
+            low, high = estimator.space(estimate.step, self._criterion).extent(name)
         self._limits = min(low, self.centre), max(high, self.centre)
 
     def interval(self, level: float) -> tuple[float, float]:
         """Return the interval, open where the search has ended with the likelihood still high."""
         low, high = self._crossings(_critical(level))
-        scale = getattr(self._estimator.family, "_scale_name", "")
-        if self._name.partition("[")[0] in (scale, f"relative_{scale}"):
+        if self._row.role is Role.SCALE:
             is_open = low == self._limits[0] or self._needs_an_extreme_shape(low)
             return 0.0 if is_open else low, math.inf if self._needs_an_extreme_shape(high) else high
-        if (allowed := self._space.shapes.get(self._name)) is None:
+        if self._row.role is not Role.SHAPE:
             return low, high
+        allowed = self._range_of(self._row)
         if low == self._limits[0] and not callable(allowed.minimum):
             low = float(allowed.minimum)
         return low, math.inf if high == self._limits[1] else high
@@ -150,22 +155,27 @@ class Profiler:
     def _needs_an_extreme_shape(self, value: float) -> bool:
         found = self._held_at(value)
         limits = found.search_limits if found else {}
-        # An attained minimum is a true end of the family.
-        return any(
-            limits.get(name) in ("upper", "lower" if allowed.search[0] else "upper")
-            for name, allowed in self._space.shapes.items()
-        )
+        for label, end in limits.items():
+            row = self._estimator.layout[label]
+            if row.role is Role.SHAPE and set(row.users) & set(self._row.users):
+                is_true_end = end == "lower" and not self._range_of(row).search[0]
+                if not is_true_end:
+                    return True
+        return False
+
+    def _range_of(self, shape: Parameter) -> ShapeRange:
+        return cast(Searchable, self._estimator.family)._shape_ranges()[shape.name]
 
     def grid(self, values: ArrayLike | None, level: float) -> Floats:
         """Check the values of a profile; by default they reach a little past the interval."""
         if values is None:
             low, high = self._crossings(_critical(level) + _DEVIANCE_SHOWN, tolerance=0.02)
             # A drop that comes only from the end of a shape's search is not shown.
-            if self._name == "alpha" and self._needs_an_extreme_shape(low):
+            if self._row.name == "alpha" and self._needs_an_extreme_shape(low):
                 low = max(low, self.centre / _POINTS)
-            if self._name == "alpha" and self._needs_an_extreme_shape(high):
+            if self._row.name == "alpha" and self._needs_an_extreme_shape(high):
                 high = min(high, self.centre * _POINTS)
-            is_wide = low > 0 and _is_wide(self._name, self.centre, high)
+            is_wide = low > 0 and _is_wide(self._row, self.centre, high)
             return np.union1d(
                 (np.geomspace if is_wide else np.linspace)(low, high, _POINTS), self.centre
             )
@@ -227,7 +237,7 @@ def _critical(level: float) -> float:
     return float(chdtri(1, 1 - level))
 
 
-def _is_wide(name: str, estimate: float, highest: float) -> bool:
+def _is_wide(row: Parameter, estimate: float, highest: float) -> bool:
     """Tell whether a logarithmic axis suits the values."""
-    has_units = name.partition("[")[0] in ("rho", "alpha", "beta")
+    has_units = row.role in (Role.INTENSITY, Role.SCALE) and not row.is_relative
     return highest > _WIDE * (estimate / 10 if has_units else 1)

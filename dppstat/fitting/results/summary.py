@@ -5,12 +5,15 @@ from __future__ import annotations
 import html
 import math
 import textwrap
+from collections import defaultdict
 from copy import deepcopy
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from dppstat._remedies import argument
+from dppstat.fitting.layout import Role
+from dppstat.fitting.results.uncertainty import listed
 from dppstat.geometry.rounding import Rounding
 from dppstat.models.capabilities import HasExistenceBound, Searchable
 
@@ -23,37 +26,71 @@ _INTENSITIES = {"count": "n/|W|", "joint": "joint MLE"}
 
 def notes_on_fit(fit: Any) -> list[str]:
     """Return the caveats of a fit, the gravest first."""
-    notes, model = list(fit._misfits), fit.model._root
-    scale = getattr(model, "_scale_name", None)
-    if fit.at_boundary:
-        notes.append(
-            f"The fit is on the boundary {scale} = {scale}_max: the family cannot be more "
-            "repulsive at this intensity, and the pattern may be more regular than the model."
-        )
-        if fit._estimate.criterion.coefficients:
-            notes.append(
-                "There a lower peak of the trend makes room for more repulsion, so the likelihood "
-                "flattens the trend, and may put a slope at exactly 0. "
-                f"{argument('fit', 'method', 'contrast')} fits the trend on its own."
-            )
-    for name, end in fit._estimate.search_limits.items():
-        meaning = "the model is Poisson in effect" if name == scale else "it is not identified"
-        notes.append(f"{name} is at the {end} end of the range searched: {meaning}.")
+    notes = [*fit._misfits, *_notes_on_the_boundary(fit), *_notes_on_search_limits(fit)]
     if not fit.converged:
         notes.append("The optimiser stopped before it met its tolerance.")
     notes += fit._uncertainty.notes
-    if scale and scale in fit._limits:
-        (low, high), most = fit.conf_int().loc[scale], fit._limits[scale][1]
+    return [*notes, *_notes_on_cut_intervals(fit), *_notes_on_method_and_data(fit)]
+
+
+def _notes_on_the_boundary(fit: Any) -> list[str]:
+    if not (at_bound := fit._estimator.at_bound(fit._estimate)):
+        return []
+    layout, scale = fit._estimator.layout, fit._estimator.family._scale_name
+    if layout.with_role(Role.BETWEEN_TYPES):
+        return [
+            "The fit is on the boundary: at these intensities the types cannot repel more, "
+            "within or between. A very regular type leaves no room for coherence."
+        ]
+    labels = [row.label for row in layout.with_role(Role.SCALE) if at_bound & set(row.users)]
+    whose = "" if labels == [scale] else f", for {listed(labels)}"
+    notes = [
+        f"The fit is on the boundary {scale} = {scale}_max{whose}: the family cannot be more "
+        "repulsive at this intensity, and the pattern may be more regular than the model."
+    ]
+    if fit._estimate.criterion.coefficients:
+        notes.append(
+            "There a lower peak of the trend makes room for more repulsion, so the likelihood "
+            "flattens the trend, and may put a slope at exactly 0. "
+            f"{argument('fit', 'method', 'contrast')} fits the trend on its own."
+        )
+    return notes
+
+
+def _notes_on_search_limits(fit: Any) -> list[str]:
+    layout, labels = fit._estimator.layout, defaultdict(list)
+    for label, end in fit._estimate.search_limits.items():
+        meaning = "it is not identified"
+        if layout[label].role is Role.SCALE:
+            meaning = "the model is Poisson in effect"
+            if layout.with_role(Role.BETWEEN_TYPES):
+                meaning = "that type is Poisson in effect, and its coherences are not identified"
+        labels[end, meaning].append(label)
+    return [
+        f"{listed(own)} is at the {end} end of the range searched: {meaning}."
+        for (end, meaning), own in labels.items()
+    ]
+
+
+def _notes_on_cut_intervals(fit: Any) -> list[str]:
+    scales = [x for x in fit._estimator.layout.with_role(Role.SCALE) if x.label in fit._limits]
+    intervals = fit.conf_int()
+    labels, bounds = [], set()
+    for row in scales:
+        (low, high), most = intervals.loc[row.label], fit._limits[row.label][1]
         if high == most or low == 0:
-            bound = f"{scale}_max = {most:.4g}" if high == most else "0"
-            notes.append(
-                f"The 95% interval for {scale} is cut at {bound}, past which no model exists, and "
-                f"is only a rough guide. {argument('FitResult', 'profile')} gives a better one."
-            )
-    return [*notes, *notes_on_method_and_data(fit)]
+            labels.append(row.label)
+            bounds.add(f"{row.name}_max = {most:.4g}" if high == most else "0")
+    if not labels:
+        return []
+    bound = bounds.pop() if len(bounds) == 1 else "a bound"
+    return [
+        f"The 95% interval for {listed(labels)} is cut at {bound}, past which no model exists, and "
+        f"is only a rough guide. {argument('FitResult', 'profile')} gives a better one."
+    ]
 
 
-def notes_on_method_and_data(fit: Any) -> list[str]:
+def _notes_on_method_and_data(fit: Any) -> list[str]:
     """Return the caveats that do not depend on the estimates."""
     notes, estimator = [], fit._estimator
     if not estimator.is_poisson:
@@ -127,6 +164,8 @@ def _facts(fit: Any) -> tuple[dict[str, str], dict[str, str]]:
         left["Intensity"] = {**_INTENSITIES, "trend": fit._estimate.step.label}.get(
             fit.rho_estimator, fit.rho_estimator
         )
+    if fit.two_step and method.is_likelihood:
+        left["Method"] = "Likelihood, in two steps"
     left["No. Points"] = str(fit.nobs)
     if len(fit.patterns) > 1:
         left["Replicates"] = str(len(fit.patterns))
@@ -138,7 +177,7 @@ def _facts(fit: Any) -> tuple[dict[str, str], dict[str, str]]:
         right["Correlation range"] = f"{model.correlation_range:.4g}"
     if isinstance(root, Searchable):
         scale = root._scale_name
-        right[f"{scale} / {scale}_max"] = f"{root.params[scale] / root._scale_at(1):.3f}"
+        right[f"{scale} / {scale}_max"] = f"{root._relative_scale:.3f}"
         right["At boundary"] = str(fit.at_boundary)
     return left, right
 

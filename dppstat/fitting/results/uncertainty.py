@@ -1,111 +1,230 @@
-"""Standard errors, and the reasons for leaving some out.
+"""The covariance of a fit's estimates, and the reasons for leaving some out.
 
 See "Standard errors" in docs/methods.md.
 """
 
+import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import scipy
 
 from dppstat._remedies import argument
+from dppstat.fitting.covariance import Block, Evidence, sandwich
+from dppstat.fitting.criterion import share_out
 from dppstat.fitting.estimate import Estimate
 from dppstat.fitting.estimator import Estimator
-from dppstat.fitting.results.hessian import covariance
-from dppstat.models.capabilities import HasExistenceBound
+from dppstat.fitting.layout import Parameter, Role
+from dppstat.fitting.results.information import Neighbourhood, contribution, units_of
 
 _Z_95 = 1.96
+_MOST_LISTED, _FEW_CLUSTERS = 12, 5
+# The likelihood depends on a coherence's square, which is within 0.0001 of its ends outside these.
+_INNER_COHERENCES = 0.01, 0.99995
+
+_NO_INFORMATION = "this method has no observed information"
+_AT_THE_EDGE = "they do not hold at the edge of the parameter space"
+_UNEVEN = "a spectral density with a sharp cutoff makes this likelihood uneven"
+_NO_PEAK = "the likelihood has no clear peak, so these data do not identify them"
 
 
 class Uncertainty(NamedTuple):
-    """Standard errors by name, and sentences on those that are NaN though they were wanted."""
+    """Standard errors and their degrees of freedom by label, and sentences on those that are NaN.
+
+    A saved fit keeps these, but not the `blocks` of the covariance matrix.
+    """
 
     errors: pd.Series
+    freedom: pd.Series
     notes: list[str]
+    blocks: Sequence[Block] | None = None
 
 
-def limits_of(estimator: Estimator, estimate: Estimate) -> dict[str, tuple[float, float]]:
-    """Return for the model's free parameters the range of values at which a model exists.
-
-    The intensity is taken as known if it is counted, as it is in a profile.
-    """
-    model, root = estimate.stationary, estimate.stationary._root
-    limits = {name: each for name, each in root._limits.items() if name in estimator.free}
-    if "rho" in estimator.free and "rho" in estimate.params:
-        is_bounded = estimator.is_searched and estimator.searched in ([], ["rho"])
-        limits["rho"] = 0.0, root.rho_max if is_bounded else math.inf
-    if not estimator.is_searched:
-        return limits
-    space = estimator.space(estimate.step, estimate.criterion)
-    for name in estimator.searched:
-        if name == root._scale_name:
-            limits[name] = 0.0, max(space.extent(name)[1], root._scale_at(1))
-        elif name in space.shapes:
-            limits[name] = space.shapes[name].lowest(model.params), math.inf
-        elif name == "ratio":
-            limits[name] = float("angle" in estimator.searched), math.inf
-    return limits
-
-
-def within_limits(
-    intervals: pd.DataFrame, limits: Mapping[str, tuple[float, float]]
-) -> pd.DataFrame:
-    """Cut intervals, a row for each parameter, to the values at which a model exists."""
-    bounds = np.reshape([limits.get(name, (-np.inf, np.inf)) for name in intervals.index], (-1, 2))
-    return intervals.clip(bounds[:, 0], bounds[:, 1], axis=0)
-
-
-def uncertainty_of(estimator: Estimator, estimate: Estimate, at_boundary: bool) -> Uncertainty:
+def uncertainty_of(estimator: Estimator, estimate: Estimate) -> Uncertainty:
     """Return the errors of the intensity, and for a likelihood those of the other parameters."""
-    model, step, names = estimate.stationary, estimate.step, estimator.searched
-    errors = pd.Series(np.nan, index=list(estimate.params))
-    if estimate.errors is not None:
-        errors.update(estimate.errors)
-        missing = ", ".join(name for name in names if name in errors and math.isnan(errors[name]))
-        note = (
-            f"There is no standard error for {missing}. See {argument('FitResult', 'bootstrap')}."
-        )
-        return Uncertainty(errors, [note] * bool(missing))
-    errors.update(step.errors(model))
-    if not step.label and "rho" in estimator.free and "rho" not in names:
-        volume = sum(each.window.volume for each in step.patterns)
-        if isinstance(model, HasExistenceBound) and model.repulsiveness < 1 - 1e-9:
-            errors["rho"] = math.sqrt(model.rho * (1 - model.repulsiveness) / volume)
-    if not names:
-        if estimate.criterion.coefficients and not at_boundary:
-            errors.update(estimate.criterion.intensity_errors(model, {}, np.empty((0, 0))))
-        return Uncertainty(errors, [])
+    labels = list(estimate.params)
+    if estimate.covariance is not None:
+        blocks = [estimate.covariance]
+        errors = _errors(blocks).reindex(labels)
+        missing = [x for x in estimator.searched if x in errors and math.isnan(errors[x])]
+        note = f"There is no standard error for {listed(missing)}. See {_remedy('bootstrap')}."
+        return Uncertainty(errors, _freedom(blocks, labels), [note] if missing else [], blocks)
 
-    def left_out(reason: str, *methods: str) -> Uncertainty:
-        remedy = " and ".join(
-            argument("FitResult", each) for each in methods or ("profile", "bootstrap")
-        )
-        listed = ", ".join(name for name in names if name in errors)
-        note = f"Standard errors and intervals for {listed} are left out, as {reason}."
-        return Uncertainty(errors, [f"{note} See {remedy}."])
+    of_intensity = estimate.step.evidence(estimate.stationary)
+    blocks = [block for each in of_intensity for block in sandwich(each, estimator.clusters)]
+    searched = _Searched(estimator, estimate)
+    blocks += searched.blocks  # Where they have the intensity too, the later blocks count.
+    errors = _errors(blocks).reindex(labels)
+    errors[[x for x in labels if x in estimator.fixed or x in searched.left_out]] = np.nan
+    notes = _notes_on_left_out({x: why for x, why in searched.left_out.items() if x in errors})
+    if lost := _unidentified_angles(estimator, estimate, errors):
+        errors[lost] = np.nan
+        notes.append(f"The ratio may well be 1, so the {listed(lost)} is not identified.")
+    freedom = _freedom(blocks, labels)
+    return Uncertainty(errors, freedom, [*notes, *_notes_on_clusters(estimator, freedom)], blocks)
 
-    root = model._root
-    if not (estimator.entry.is_likelihood and estimator.is_searched):
-        return left_out("this method has no observed information", "bootstrap")
-    if at_boundary or estimate.search_limits:
-        return left_out("they do not hold at the edge of the parameter space")
-    if estimate.criterion.has_jumps and root._spectral_cutoff() is not None:
-        return left_out("a spectral density with a sharp cutoff makes this likelihood uneven")
-    criterion = estimate.criterion.suited_to(model)  # That of a loaded fit is not yet.
-    if (spread := covariance(criterion, model, names)) is None:
-        return left_out("the likelihood has no clear peak, so these data do not identify them")
-    found = spread.errors
-    for name, allowed in root._shape_ranges().items():
-        excess = model.params[name] - allowed.lowest(model.params)
-        if name in names and _Z_95 * found[name] > excess:
-            return left_out(
-                f"these data do not identify {name}; hold it with {argument('fit', 'fixed')}"
+
+def listed(labels: Sequence[str]) -> str:
+    """Join labels, of which a set may have too many for a sentence."""
+    return ", ".join([*labels[:_MOST_LISTED], *(["…"] if len(labels) > _MOST_LISTED else [])])
+
+
+class _Searched:
+    """The covariance of the parameters that were searched, and why some are `left_out`.
+
+    One rule serves all. A pattern or a type is spoiled if its model is at an edge of the parameter
+    space, or the like. A parameter has no error if it is at an edge, or all its users are spoiled.
+    """
+
+    def __init__(self, estimator: Estimator, estimate: Estimate) -> None:
+        self._estimator = estimator
+        self._estimate = estimate
+        self._values = {**estimate.stationary.params, **estimate.params}
+        self._members = estimator.members(estimate.stationary)
+        self._rows = [estimator.layout[label] for label in estimator.searched]
+        self._is_relative = estimator.layout.is_relative
+        self.left_out: dict[str, str] = {}
+        self.blocks: list[Block] = []
+        if not (estimator.entry.is_likelihood and estimator.is_searched):
+            self.left_out = dict.fromkeys(estimator.searched, _NO_INFORMATION)
+            return
+
+        at_bound = estimator.at_bound(estimate)
+        at_edge = [row for row in self._rows if self._is_at_an_edge(row, at_bound)]
+        self._leave_out(at_edge, at_bound, _AT_THE_EDGE)
+        criterion = estimate.criterion.suited_to(estimate.stationary)  # A loaded fit's is not yet.
+        uneven = {i for i, model in enumerate(self._members) if criterion.is_uneven(model)}
+        self._leave_out([], uneven, _UNEVEN)
+        rows = [row for row in self._rows if row.label not in self.left_out]
+        if not rows and (self.left_out or at_bound or not criterion.coefficients):
+            return
+
+        terms = estimator.objectives(criterion, estimate.stationary)
+        in_term = self._axes_by_term(rows, len(terms))
+        values = np.array([self._values[row.label] for row in rows])
+        around = [
+            Neighbourhood(
+                *terms[i],
+                axes,
+                [rows[k] for k in axes],
+                values[axes],
+                self._keeps_share(i, at_edge),
             )
-    errors[names] = found
-    errors.update(criterion.intensity_errors(model, *spread))
-    if {"ratio", "angle"} <= set(names) and _Z_95 * found["ratio"] > model.params["ratio"] - 1:
-        errors["angle"] = np.nan
-        return Uncertainty(errors, ["The ratio may well be 1, so the angle is not identified."])
-    return Uncertainty(errors, [])
+            for i, axes in enumerate([] if i in uneven else x for i, x in enumerate(in_term))
+        ]
+        found = share_out(contribution, around, criterion.workers, [each for each, _ in terms])
+        jacobian = scipy.sparse.diags_array(units_of(rows, values)).tocsr() if rows else np.eye(0)
+        evidence = Evidence([row.label for row in rows], [part for part, _ in found], jacobian)
+        self.blocks = sandwich(evidence, estimator.clusters)
+        self._leave_out_the_unidentified(rows)
+        if self.left_out and criterion.coefficients:
+            self.blocks = []
+        elif criterion.coefficients:
+            steps = dict(zip(evidence.labels, found[0][1] * around[0].units, strict=True))
+            of_repulsion = self.blocks[0].matrix if rows else np.eye(0)
+            self.blocks = [criterion.with_coefficients(estimate.stationary, steps, of_repulsion)]
+
+    def _is_at_an_edge(self, row: Parameter, at_bound: set[int]) -> bool:
+        if row.role is Role.BETWEEN_TYPES:
+            return not _INNER_COHERENCES[0] < self._values[row.label] < _INNER_COHERENCES[1]
+        is_at_bound = row.role is Role.SCALE and not at_bound.isdisjoint(row.users)
+        return is_at_bound or row.label in self._estimate.search_limits
+
+    def _leave_out(self, rows: Iterable[Parameter], spoiled: set[int], reason: str) -> None:
+        """Leave out these rows, and any whose users are all among theirs or the `spoiled`."""
+        spoiled = set(spoiled)
+        for row in rows:
+            self.left_out.setdefault(row.label, reason)
+            spoiled.update(() if row.role is Role.BETWEEN_TYPES else row.users)
+        for row in self._rows if spoiled else ():
+            if row.role is Role.BETWEEN_TYPES:
+                pairs = list(itertools.combinations(range(len(self._members)), 2))
+                is_spoiled = all(spoiled.intersection(pairs[user]) for user in row.users)
+            else:
+                is_spoiled = spoiled.issuperset(row.users)
+            if is_spoiled:
+                self.left_out.setdefault(row.label, reason)
+
+    def _leave_out_the_unidentified(self, rows: Sequence[Parameter]) -> None:
+        errors = _errors(self.blocks).reindex([row.label for row in rows])
+        self.left_out |= dict.fromkeys(errors.index[errors.isna()], _NO_PEAK)
+        for row in (row for row in rows if row.role is Role.SHAPE):
+            model = max((self._members[user] for user in row.users), key=lambda x: len(x.params))
+            if row.label in self.left_out:
+                continue
+            lowest = model._root._shape_ranges()[row.name].lowest(model.params)
+            if _Z_95 * errors[row.label] > self._values[row.label] - lowest:
+                remedy = f"hold it with {argument('fit', 'fixed')}"
+                self._leave_out([row], set(), f"these data do not identify {row.name}; {remedy}")
+
+    def _axes_by_term(self, rows: Sequence[Parameter], count: int) -> list[list[int]]:
+        """Return for each objective the numbers of the rows on which it depends."""
+        if count == 1:
+            return [list(range(len(rows)))]
+        axes: list[list[int]] = [[] for _ in range(count)]
+        for axis, row in enumerate(rows):
+            for user in row.users:
+                if not self._members[user]._is_poisson:  # That of a pattern without points is.
+                    axes[user].append(axis)
+        return axes
+
+    def _keeps_share(self, term: int, at_edge: Sequence[Parameter]) -> bool:
+        """Tell whether a pattern's scale follows its bound: being relative, or held at an edge."""
+        if self._is_relative:
+            return True
+        has_own_model = len(self._members) == len(self._estimate.step.patterns)
+        return has_own_model and any(x.role is Role.SCALE and term in x.users for x in at_edge)
+
+
+def _errors(blocks: Sequence[Block]) -> pd.Series:
+    errors = {
+        x: error for block in blocks for x, error in zip(block.labels, block.errors, strict=True)
+    }
+    return pd.Series(errors, dtype=float)
+
+
+def _freedom(blocks: Sequence[Block], labels: Sequence[str]) -> pd.Series:
+    freedom = {x: n for block in blocks for x, n in zip(block.labels, block.freedom, strict=True)}
+    return pd.Series([freedom.get(label, np.inf) for label in labels], labels, float)
+
+
+def _unidentified_angles(estimator: Estimator, estimate: Estimate, errors: pd.Series) -> list[str]:
+    stretch = estimator.layout.with_role(Role.STRETCH)
+    ratios, angles = stretch[: len(stretch) // 2], stretch[len(stretch) // 2 :]
+    return [
+        angle.label
+        for ratio, angle in zip(ratios, angles, strict=True)
+        if errors[angle.label] > 0
+        and _Z_95 * errors[ratio.label] > estimate.params[ratio.label] - 1
+    ]
+
+
+def _notes_on_left_out(reasons: Mapping[str, str]) -> list[str]:
+    notes = []
+    for reason in dict.fromkeys(reasons.values()):
+        labels = [label for label in reasons if reasons[label] == reason]
+        remedies = ["bootstrap"] if reason == _NO_INFORMATION else ["profile", "bootstrap"]
+        notes.append(
+            f"Standard errors and intervals for {listed(labels)} are left out, as {reason}. See "
+            f"{_remedy(*remedies)}."
+        )
+    return notes
+
+
+def _notes_on_clusters(estimator: Estimator, freedom: pd.Series) -> list[str]:
+    if estimator.clusters is None:
+        return []
+    notes = [
+        f"The errors are clustered by {estimator.clusters.column}, and the intervals use Student's "
+        "t. A parameter of a single cluster keeps the model's own error."
+    ]
+    if (fewest := freedom.min() + 1) < _FEW_CLUSTERS:
+        notes.append(f"Some errors rest on {fewest:.0f} clusters, and are only rough.")
+    return notes
+
+
+def _remedy(*methods: str) -> str:
+    return " and ".join(argument("FitResult", method) for method in methods)

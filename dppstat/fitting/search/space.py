@@ -12,12 +12,12 @@ import numpy as np
 
 from dppstat._types import Floats
 from dppstat.errors import ExistenceError
+from dppstat.fitting.layout import STRETCH_NAMES
+from dppstat.fitting.search.problem import Space
 from dppstat.geometry.pattern import PointPattern
 from dppstat.models.base import Model
 from dppstat.models.capabilities import Searchable
 from dppstat.models.derived.transformed import Anisotropic
-
-STRETCH_NAMES = ("ratio", "angle")
 
 # At this share of alpha_max, a model cannot be told from the Poisson process.
 _LEAST_ALPHA_SHARE = 1e-3
@@ -32,7 +32,7 @@ _STRETCH_STARTS = (0.3, 0.5, 0.7)
 _LONE_STRETCH_STARTS = (0.1, 0.25, 0.4, 0.5, 0.6, 0.75, 0.9)
 
 
-class ParameterSpace:
+class ParameterSpace(Space):
     """Maps the unit cube onto the models of a family that exist and have the held values.
 
     alpha runs up to `ceiling` · alpha_max, so the existence bound is a face of the cube. A shape
@@ -54,27 +54,27 @@ class ParameterSpace:
         self.shapes, self._ceiling = family._shape_ranges(), ceiling
         self._stretch = STRETCH_NAMES if anisotropic else ()
         names = [*family._parameter_names(), *self._stretch]
-        self.names = [name for name in names if name not in held]
+        self.parameters = {name: name for name in names if name not in held}
         self._is_polar = anisotropic and not set(held) & set(STRETCH_NAMES)
         stretch = _STRETCH_STARTS if self._is_polar else _LONE_STRETCH_STARTS
-        starts = {**_STARTS, **dict.fromkeys(self._stretch, stretch)}
         self._scale = family._scale_name
-        starts[self._scale] = _FINE_ALPHA_STARTS if fine_scan else _STARTS["alpha"]
-        self.starts = [starts.get(name, _SHAPE_STARTS) for name in self.names]
+        self._starts = {**_STARTS, **dict.fromkeys(self._stretch, stretch)}
+        self._starts[self._scale] = _FINE_ALPHA_STARTS if fine_scan else _STARTS["alpha"]
         n, volume = max(sum(map(len, patterns)), 1), sum(each.window.volume for each in patterns)
         self._log_rho_span = min(3.0, _RHO_STANDARD_ERRORS / math.sqrt(n))
         self._highest_rho = n / volume * math.exp(self._log_rho_span)
 
-    def slices(self) -> list[dict[int, float]]:
-        """Return the coordinates, by axis, at which the family is a smaller one.
+    def starts(self, name: str) -> Sequence[float]:
+        """Return the coordinates that are scanned for a parameter."""
+        return self._starts.get(name, _SHAPE_STARTS)
 
-        These are the lower faces that a shape attains, where φ may jump, and the Gaussian model.
-        """
-        axes = {name: axis for axis, name in enumerate(self.names) if name in self.shapes}
-        slices = [{axes[name]: 0.0} for name in axes if self.shapes[name].search[0] == 0]
+    def slices(self) -> list[dict[str, float]]:
+        """Return the lower faces that a shape attains, where φ may jump, and the Gaussian model."""
+        free = [name for name in self.parameters if name in self.shapes]
+        slices = [{name: 0.0} for name in free if self.shapes[name].search[0] == 0]
         gaussian = self._family._gaussian_shape
-        if axes and gaussian.keys() == axes.keys():
-            slices.append({axes[name]: self._coordinate(name, gaussian) for name in axes})
+        if free and gaussian.keys() == set(free):
+            slices.append({name: self._coordinate(name, gaussian) for name in free})
         return slices
 
     def _coordinate(self, name: str, params: Mapping[str, float]) -> float:
@@ -83,9 +83,9 @@ class ParameterSpace:
         own = 1 / (1 + params[name] - allowed.lowest(params))
         return min(max((least - own) / (least - most), 0.0), 1.0)
 
-    def build(self, position: Floats) -> Any:
+    def build(self, position: Floats) -> Model:
         """Return the model at a position; raise ExistenceError if the held values allow none."""
-        free = dict(zip(self.names, position.tolist(), strict=True))
+        free = dict(zip(self.parameters, position.tolist(), strict=True))
         params = {name: value for name, value in self._held.items() if name not in self._stretch}
         for name, allowed in self.shapes.items():
             if name in free:
@@ -110,9 +110,11 @@ class ParameterSpace:
                 f"{model} has alpha over {self._ceiling:g} alpha_max, the most that this "
                 "likelihood allows. Lower alpha, or use another likelihood."
             )
-        return Anisotropic(base=model, **self._stretched(free)) if self._stretch else model
+        if self._stretch:
+            model = Anisotropic(base=model, **self._stretched(free))
+        return model
 
-    def model(self, position: Floats) -> Model | None:
+    def _model_or_none(self, position: Floats) -> Model | None:
         """Return the model at a position, or None if the held values allow none."""
         try:
             return self.build(position)
@@ -135,7 +137,7 @@ class ParameterSpace:
         if name == "ratio":
             return 1.0 if self._is_polar else 1 / _GREATEST_RATIO, _GREATEST_RATIO
         axes = [np.linspace(0, 1, 2 if each in self._stretch else 11) for each in self.names]
-        models = (self.model(np.array(position)) for position in itertools.product(*axes))
+        models = (self._model_or_none(np.array(position)) for position in itertools.product(*axes))
         values = [model.params[name] for model in models if model is not None]
         if name in self.shapes:  # Past the last model on the grid there may be more.
             allowed = self.shapes[name]

@@ -1,32 +1,31 @@
 """The estimator of a family over a set, and the checks of its arguments."""
 
 import dataclasses
-import math
+from collections import defaultdict
 from collections.abc import Hashable, Mapping, Sequence
-from typing import Any
+from functools import cached_property
+from typing import Any, cast
 
-import numpy as np
 import pandas as pd
 
 from dppstat._remedies import argument
 from dppstat.errors import InputError
-from dppstat.fitting.estimate import Estimate
+from dppstat.fitting.criterion import Criterion
 from dppstat.fitting.estimator import Estimator
+from dppstat.fitting.layout import STRETCH_NAMES, Layout, relative_name
 from dppstat.fitting.likelihoods.joint import JointLikelihood
-from dppstat.fitting.likelihoods.table import likelihood_of
-from dppstat.fitting.search.best_model import NoLikelihoodError
-from dppstat.fitting.search.space import STRETCH_NAMES
 from dppstat.fitting.sets.intensity import SetStep
-from dppstat.fitting.sets.search import best_position
-from dppstat.fitting.sets.space import RELATIVE, Intensities, SetSpace
+from dppstat.fitting.sets.space import Intensities, SetSpace
 from dppstat.geometry.levels import Levels
 from dppstat.geometry.pattern import PointPattern
-from dppstat.models.stationary.isotropic import IsotropicDPP
+from dppstat.models.base import Model
+from dppstat.models.capabilities import Searchable
+from dppstat.models.derived.varying import Varying
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class SetEstimator(Estimator):
-    """Maximum likelihood, with `levels` for every parameter. Errors may go by `cluster`."""
+    """An estimator with `levels` for every parameter. Errors may go by `cluster`."""
 
     levels: Mapping[str, Levels]
     cluster: Levels | None = None
@@ -41,34 +40,30 @@ class SetEstimator(Estimator):
         clusters = None if cluster is None else Levels.of(table, cluster, "cluster")
         if clusters is not None and len(clusters) < 2:
             raise InputError(f"cluster = {cluster!r} has one value, and clustered errors need 2.")
-        estimator = cls(**plain.fields, levels=levels, cluster=clusters)
-        for name, value in plain.fixed.items():
-            if name not in estimator.names or name.startswith("Intercept"):
-                raise InputError(
-                    f"There is no parameter {name!r} to fix. These models have "
-                    f"{', '.join(estimator.names[-12:])}."
-                )
-            if name.startswith(RELATIVE) and not 0 < value <= 1:
-                raise InputError(f"{name} = {value:g} must be over 0 and at most 1.")
+        estimator = cls(**plain.fields, levels=levels, cluster=clusters).with_checked_values()
+        for row in estimator.layout.named(relative_name(plain.family)):
+            if not 0 < (value := estimator.fixed.get(row.label, 1)) <= 1:
+                raise InputError(f"{row.label} = {value:g} must be over 0 and at most 1.")
         return estimator
 
-    @property
-    def names(self) -> list[str]:
-        """Every parameter at each of its levels, but for the slopes of a trend."""
-        shown = {"rho": "rho" if self.terms is None else "Intercept"}
-        return [
-            each for name, own in self.levels.items() for each in own.names(shown.get(name, name))
-        ]
+    @cached_property
+    def layout(self) -> Layout:
+        """Every parameter at each of its levels. With a trend, rho is an intercept."""
+        return Layout(self.family, self.levels, "rho" if self.terms is None else "Intercept")
 
     @property
-    def free(self) -> list[str]:
-        """The parameters that are not fixed."""
-        return [name for name in self.names if name not in self.fixed]
+    def clusters(self) -> Levels | None:
+        """The groups of patterns by which the errors go, if any."""
+        return self.cluster
 
-    @property
-    def searched(self) -> list[str]:
-        """The parameters that the second step estimates."""
-        return [name for name in self.names[len(self.levels["rho"]) :] if name not in self.fixed]
+    def members(self, stationary: Model) -> Sequence[Model]:
+        """Return each pattern's model."""
+        return list(cast(Varying, stationary))
+
+    def objectives(self, criterion: Criterion, stationary: Model) -> list[tuple[Criterion, Model]]:
+        """Return each pattern's likelihood and model."""
+        parts = cast(JointLikelihood, criterion).parts
+        return list(zip(parts, self.members(stationary), strict=True))
 
     @property
     def fewest_points(self) -> int:
@@ -85,7 +80,7 @@ class SetEstimator(Estimator):
         vary = {
             name: each.column or "shared"
             for name, each in self.levels.items()
-            if each.column or name == RELATIVE
+            if each.column or name == relative_name(self.family)
         }
         clustered = {} if self.cluster is None else {"cluster": self.cluster.column}
         return {**super().arguments, "vary": vary, **clustered}
@@ -94,33 +89,36 @@ class SetEstimator(Estimator):
         """Estimate the intensities."""
         return SetStep(patterns, self.levels["rho"], self.terms, self.fixed)
 
-    def criterion(self, step: Any) -> JointLikelihood:
-        """Return the sum of the patterns' log-likelihoods."""
-        form = self.options["likelihood"], self.options.get("neighbours")
-        parts = [
-            likelihood_of([each], self.family, *form, step.thinning(index))
-            for index, each in enumerate(step.patterns)
-        ]
-        return JointLikelihood(parts, self.workers)
+    def criterion(self, step: Any) -> Criterion:
+        """Return the sum of the patterns' criteria."""
+        steps = [step.of_pattern(index) for index in range(len(step.patterns))]
+        total = self.entry.total(
+            steps, self._pools(), self.family, self.entry.Options(**self.options)
+        )
+        total.workers = self.workers
+        return total
+
+    def _pools(self) -> list[list[int]]:
+        """Group the patterns that have one pair correlation, whatever the parameters are."""
+        # A scale that is relative to its bound follows the intensity.
+        is_relative = self.layout.is_relative
+        names = [name for name in self.levels if name != "rho" or is_relative]
+        pools = defaultdict(list)
+        for index in range(len(self.levels["rho"].codes)):
+            pools[tuple(self.levels[name].codes[index] for name in names)].append(index)
+        return list(pools.values())
 
     def space(self, step: Any, criterion: Any) -> SetSpace:
         """Return the models among which the second step searches."""
         intensities = Intensities(step.patterns, step.peaks, step.values)
-        return SetSpace(self.family, self.levels, self.fixed, intensities, criterion.ceiling)
-
-    def second_step(self, step: Any, criterion: Any) -> Estimate:
-        """Estimate the repulsion."""
-        space = self.space(step, criterion)
-        position, evaluations, converged = best_position(criterion, space)
-        models: Any = space.build(position)
-        if (evaluation := criterion(models)).value == -math.inf:
-            rows = [i for i, part in enumerate(criterion.parts) if np.isinf(part(models[i]).value)]
-            raise NoLikelihoodError(
-                f"The likelihood of the patterns in rows {rows} is 0 for every model that was "
-                "tried. Hold fewer parameters fixed, and check for points that nearly coincide."
-            )
-        found = evaluation, evaluations, converged, space.at_search_limit(position)
-        return Estimate(step, criterion, models, *found, position.tolist())
+        return SetSpace(
+            self.family,
+            self.levels,
+            self.fixed,
+            intensities,
+            criterion.ceiling,
+            fine_scan=not self.entry.is_likelihood,
+        )
 
 
 def _levels(plain: Estimator, table: pd.DataFrame, vary: Any) -> dict[str, Levels]:
@@ -130,11 +128,12 @@ def _levels(plain: Estimator, table: pd.DataFrame, vary: Any) -> dict[str, Level
             f"{argument('fit', 'vary', {'rho': 'pattern', 'alpha': 'group'})}."
         )
     names = [*plain.family._parameter_names(), *STRETCH_NAMES * plain.anisotropic]
-    asked = {name.partition("[")[0] for name in map(str, [*vary, *plain.fixed])}
-    if RELATIVE in asked and issubclass(plain.family, IsotropicDPP):
-        if "alpha" in asked:
-            raise InputError(f"alpha and {RELATIVE} are two scales for one parameter. Name one.")
-        names[names.index("alpha")] = RELATIVE
+    asked = {*vary, *plain.fixed}
+    relative = relative_name(plain.family)
+    if relative in asked and issubclass(plain.family, Searchable):
+        if (scale := plain.family._scale_name) in asked:
+            raise InputError(f"{scale} and {relative} are two scales for one parameter. Name one.")
+        names[names.index(scale)] = relative
     for name in vary.keys() - {*names}:
         raise InputError(
             f"{plain.family.__name__} has no parameter {name!r} to vary. It has {', '.join(names)}."

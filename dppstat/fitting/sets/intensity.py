@@ -13,11 +13,10 @@ import scipy
 import shapely
 
 from dppstat._types import Floats
-from dppstat.fitting.intensity.constant import FirstStep
+from dppstat.fitting.covariance import Contribution, Evidence
+from dppstat.fitting.intensity.constant import FirstStep, dispersion
 from dppstat.fitting.intensity.terms import Terms
-from dppstat.fitting.intensity.thinning import Thinning
 from dppstat.fitting.intensity.trend import LogLinear, Retention, variance_removed
-from dppstat.fitting.sets.sandwich import Contribution
 from dppstat.geometry.box import Box
 from dppstat.geometry.levels import Levels
 from dppstat.geometry.pattern import PointPattern, TooFewPointsError
@@ -84,7 +83,7 @@ class SetStep(FirstStep):
         return dict(zip([*self.names, *self._terms.names[1:]], map(float, values), strict=True))
 
     @property
-    def jacobian(self) -> Any:
+    def _jacobian(self) -> "scipy.sparse.csr_array":
         """The derivatives of `values` in the logarithms of the heights and in the slopes."""
         if self._terms is None:
             return scipy.sparse.diags_array(self.heights).tocsr()
@@ -95,12 +94,13 @@ class SetStep(FirstStep):
         ]
         return scipy.sparse.block_array(blocks).tocsr()
 
-    def thinning(self, index: int) -> Thinning | None:
-        """Return a pattern's retention, if its intensity varies."""
-        if self._terms is None or not self.peaks[index]:
-            return None
-        trend = LogLinear(self._terms, self._terms.to_columns @ self._beta(index))
-        return Thinning(trend._at, self._terms.breaks).over(self.peaks[index])
+    def of_pattern(self, index: int) -> FirstStep:
+        """Return one pattern's intensity, as if that had been estimated from it alone."""
+        step = FirstStep([self.patterns[index]])
+        step.rho = float(self.peaks[index])
+        if self._terms is not None and step.rho:
+            step.reweighting = LogLinear(self._terms, self._terms.to_columns @ self._beta(index))
+        return step
 
     def complete(self, stationary: Any) -> Any:
         """Thin each pattern's model to its trend."""
@@ -115,7 +115,7 @@ class SetStep(FirstStep):
         own = {"family": stationary.family, "values": stationary.values, "d": stationary.d}
         return Varying(members=tuple(members), **own)
 
-    def contributions(self, stationary: Varying) -> list[Contribution]:
+    def evidence(self, stationary: Any) -> list[Evidence]:
         """Return each pattern's score and information, and the score's variance under its model."""
         found, moments = [], self._moments(self.slopes)
         shared = list(range(len(self.heights), len(self.heights) + len(self.slopes)))
@@ -123,14 +123,14 @@ class SetStep(FirstStep):
             level, (total, first, second) = self.levels.codes[i], moments[i]
             information = self.heights[level] * np.block([[total, first], [first[:, None], second]])
             score = np.append(len(pattern), self._at_points[i].sum(axis=0)) - information[0]
-            variance = information * (1 - model.repulsiveness)
+            variance = information * dispersion(model)
             if self._terms is not None and model.repulsiveness > 0:
                 window, pairs = pattern.window, _PAIRS_IN_ALL / len(self.patterns)
                 rule, unit = self._on[window].rule, np.append(1 / self._constant, 0 * first + 1)
                 removed = variance_removed(model, self._terms, self._beta(i), window, rule, pairs)
                 variance = information - np.outer(unit, unit) * removed
             found.append(Contribution([level, *shared], score, information, variance))
-        return found
+        return [Evidence(list(self.values), found, self._jacobian)]
 
     @property
     def crowding(self) -> float:

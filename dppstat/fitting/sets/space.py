@@ -10,15 +10,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dppstat._types import Floats
-from dppstat.errors import ExistenceError, InputError
-from dppstat.fitting.search.space import STRETCH_NAMES, ParameterSpace
+from dppstat.errors import InputError
+from dppstat.fitting.criterion import Criterion
+from dppstat.fitting.layout import STRETCH_NAMES, relative_name
+from dppstat.fitting.likelihoods.joint import JointLikelihood
+from dppstat.fitting.search.problem import Space, Term
+from dppstat.fitting.search.space import ParameterSpace
+from dppstat.fitting.total import Total
 from dppstat.geometry.levels import Levels
 from dppstat.geometry.pattern import PointPattern
+from dppstat.models.base import Model
 from dppstat.models.derived.varying import Varying
-from dppstat.models.parameters import ShapeRange
 from dppstat.models.stationary.poisson import Poisson
-
-RELATIVE = "relative_alpha"
 
 _NO_POINTS = 1e-12  # The expected count that stands for an intensity of 0, which no model has.
 _MOST_AXES_OF_A_PATTERN = 12  # Each costs two evaluations of its likelihood in every step.
@@ -42,16 +45,18 @@ class _Cell(NamedTuple):
 class Member(NamedTuple):
     """One pattern's model as a function of the coordinates on which it depends, its `axes`.
 
-    `cells` are its own, and then any others that share its scale and so help to bound it.
+    `cells` are its own, and then any others that share its scale and so help to bound it. If the
+    scale `is_relative`, it is the share of its bound that is `held`, or else that of the cell.
     """
 
     axes: list[int]
     cells: list[_Cell]
     rho: float
-    relative: float | bool
-    independent: Poisson | None
+    is_relative: bool = False
+    held: float | None = None
+    independent: Poisson | None = None
 
-    def model(self, position: Floats) -> Any:
+    def build(self, position: Floats) -> Any:
         """Return the model at these coordinates; raise ExistenceError if there is none."""
         if self.independent is not None:
             return self.independent
@@ -59,20 +64,17 @@ class Member(NamedTuple):
             space.build(position[np.searchsorted(self.axes, axes)]) for space, axes in self.cells
         )
         root, name = own._root, own._root._scale_name
-        if self.relative is False:
+        if not self.is_relative:
             scale = min(each.params[name] for each in (own, *others))
         else:
-            share = root._scale_share if self.relative is True else self.relative
+            share = root._relative_scale if self.held is None else self.held
             unbounded = root._without_bound(d=root.d, **{**root.params, "rho": self.rho})
-            scale = unbounded._scale_at(share)
+            scale = share * unbounded._scale_at(1)
         return own._with(rho=self.rho, **{name: scale})
 
 
-class SetSpace:
-    """Gives every parameter an axis for each of its levels. `names` are those of the axes."""
-
-    # A profile asks which parameters are shapes, whose names here have their levels.
-    shapes: Mapping[str, ShapeRange] = {}
+class SetSpace(Space):
+    """Gives every parameter an axis for each of its levels."""
 
     def __init__(
         self,
@@ -81,16 +83,23 @@ class SetSpace:
         fixed: Mapping[str, float],
         step: Intensities,
         ceiling: float,
+        *,
+        fine_scan: bool = False,
     ) -> None:
-        self._family, self._fixed, self._step, self._ceiling = family, fixed, step, ceiling
+        self._family = family
+        self._fixed = fixed
+        self._step = step
+        self._ceiling = ceiling
+        self._fine_scan = fine_scan
         self._levels = {name: each for name, each in levels.items() if name != "rho"}
         self._named = {name: each.names(name) for name, each in self._levels.items()}
         self.parameters = {
             each: name for name, own in self._named.items() for each in own if each not in fixed
         }
-        self.names = list(self.parameters)
         self._axis = {name: axis for axis, name in enumerate(self.names)}
-        self._scale = RELATIVE if RELATIVE in levels else getattr(family, "_scale_name", "")
+        self._relative = relative_name(family)
+        self._is_relative = self._relative in levels
+        self._scale = self._relative if self._is_relative else getattr(family, "_scale_name", "")
         keys = [self._names_at(i) for i in range(len(step.patterns))]
         highest: dict[tuple[str, ...], float] = {}
         for key, peak in zip(keys, step.peaks.tolist(), strict=True):
@@ -109,14 +118,14 @@ class SetSpace:
             for name in key
         }
 
-    def build(self, position: Floats) -> Varying:
+    def build(self, position: Floats) -> Any:
         """Return the models at a position; raise ExistenceError if the held values allow none."""
-        models = tuple(each.model(position[each.axes]) for each in self.members)
+        models = tuple(each.build(position[each.axes]) for each in self.members)
         values = dict(self._step.values)
         for parameter, names in self._named.items():
             for name in names:
                 found = (
-                    value_of(models[self.examples[name]], parameter)
+                    self._value_of(models[self.examples[name]], parameter)
                     if name in self.examples
                     else math.nan
                 )
@@ -124,27 +133,37 @@ class SetSpace:
         d = self._step.patterns[0].window.d
         return Varying(family=self._family.__name__, members=models, values=values, d=d)
 
-    def held_at(self, index: int) -> list[tuple[str, float]]:
-        """Return the values that are held in a pattern's model."""
-        return [(name, self._fixed[name]) for name in self._names_at(index) if name in self._fixed]
+    def terms(self, criterion: Criterion) -> list[Term]:
+        """Return each pattern's criterion."""
+        assert isinstance(criterion, JointLikelihood | Total)
+        return list(map(Term, criterion.parts, self.members))
 
-    def starts(self, parameter: str) -> Any:
+    def held_in(self, term: int) -> list[tuple[str, float]]:
+        """Return the values that are held in a pattern's model."""
+        return [(name, self._fixed[name]) for name in self._names_at(term) if name in self._fixed]
+
+    def starts(self, name: str) -> Sequence[float]:
         """Return the coordinates that are scanned for a parameter."""
-        name = "alpha" if parameter == RELATIVE else parameter
-        spaces = (cell.space for cell in self._cells.values() if name in cell.space.names)
-        return next((space.starts[space.names.index(name)] for space in spaces), (0.5,))
+        own = self._family._scale_name if name == self._relative else name
+        return next(iter(self._cells.values())).space.starts(own)
+
+    def slices(self) -> list[dict[str, float]]:
+        """Return the smaller families of the cell in which the most parameters are free."""
+        spaces = [cell.space for cell in self._cells.values()]
+        return max(spaces, key=lambda space: len(space.parameters)).slices()
 
     def at_search_limit(self, position: Floats) -> dict[str, str]:
         """Name the parameters at the "lower" or "upper" end of their search."""
+        labels = self.names
         return {
-            self.names[axes[space.names.index(name)]]: end
+            labels[axes[space.names.index(name)]]: end
             for space, axes in self._cells.values()
             for name, end in space.at_search_limit(position[axes]).items()
         }
 
     def extent(self, name: str) -> tuple[float, float]:
         """Return the least and the greatest value of a parameter among the models."""
-        if (parameter := self.parameters[name]) == RELATIVE:
+        if (parameter := self.parameters[name]) == self._relative:
             return 1e-3 * self._ceiling, self._ceiling
         if parameter == "angle":
             return 0.0, math.pi
@@ -163,49 +182,38 @@ class SetSpace:
     def _cell(self, key: tuple[str, ...], rho: float) -> _Cell:
         own = dict(zip(self._levels, key, strict=True))
         held = {each: self._fixed[name] for each, name in own.items() if name in self._fixed}
-        if RELATIVE in own:
-            own["alpha"] = own.pop(RELATIVE)
-        if held.pop(RELATIVE, None) is not None:  # Any scale that exists will do in its place.
-            held["alpha"] = 1e-9 * rho ** (-1 / self._step.patterns[0].window.d)
+        if self._is_relative:
+            scale = self._family._scale_name
+            own[scale] = own.pop(self._relative)
+            if held.pop(self._relative, None) is not None:
+                # Any scale that exists will do in its place. It may be a length or an area.
+                spacing = rho ** (-1 / self._step.patterns[0].window.d)
+                held[scale] = 1e-9 * min(spacing, spacing**2)
         space = ParameterSpace(
             self._family,
             {"rho": rho, **held},
             self._step.patterns[:1],
             anisotropic=STRETCH_NAMES[0] in own,
             ceiling=self._ceiling,
-            fine_scan=False,
+            fine_scan=self._fine_scan,
         )
         return _Cell(space, [self._axis[own[name]] for name in space.names])
 
     def _member(self, index: int, key: tuple[str, ...]) -> Member:
         window, rho = self._step.patterns[index].window, float(self._step.peaks[index])
         if not (rho and self._levels):
-            return Member(
-                [], [], rho, False, Poisson(rho=rho or _NO_POINTS / window.volume, d=window.d)
-            )
+            independent = Poisson(rho=rho or _NO_POINTS / window.volume, d=window.d)
+            return Member([], [], rho, independent=independent)
         own, scale = self._cells[key], self._scale_in(key)
-        is_relative = self._scale == RELATIVE
-        sharing = [] if is_relative or scale in self._fixed else self._by_scale[scale]
+        sharing = [] if self._is_relative or scale in self._fixed else self._by_scale[scale]
         cells = [own, *(each for each in sharing if each is not own)]
-        if (
-            len(axes := sorted({axis for each in cells for axis in each.axes}))
-            > _MOST_AXES_OF_A_PATTERN
-        ):
+        axes = sorted({axis for cell in cells for axis in cell.axes})
+        if len(axes) > _MOST_AXES_OF_A_PATTERN:
             raise InputError(
                 f"The bound on {scale} would depend on {len(axes) - 1} shapes, over the limit of "
-                f"{_MOST_AXES_OF_A_PATTERN - 1}. Share the shape, or use {RELATIVE}."
+                f"{_MOST_AXES_OF_A_PATTERN - 1}. Share the shape, or use {self._relative}."
             )
-        return Member(axes, cells, rho, is_relative and self._fixed.get(scale, True), None)
+        return Member(axes, cells, rho, self._is_relative, self._fixed.get(scale))
 
-
-def value_of(model: Any, parameter: str) -> float:
-    """Return a model's parameter, or its scale as a share of the greatest that exists."""
-    return float(model._root._scale_share if parameter == RELATIVE else model.params[parameter])
-
-
-def model_or_none(member: Member, position: Floats) -> Any:
-    """Return a pattern's model, or None where the held values allow none."""
-    try:
-        return member.model(position)
-    except ExistenceError:
-        return None
+    def _value_of(self, model: Model, name: str) -> float:
+        return float(model._root._relative_scale if name == self._relative else model.params[name])

@@ -1,9 +1,9 @@
 """The estimator of a multitype model, and the checks of its arguments."""
 
 import dataclasses
-import math
 from collections.abc import Hashable, Mapping, Sequence
-from typing import Any
+from functools import cached_property
+from typing import Any, cast
 
 from dppstat._remedies import argument
 from dppstat.errors import InputError
@@ -11,12 +11,14 @@ from dppstat.fitting.diagnostics import attractions, misfits
 from dppstat.fitting.estimate import Estimate
 from dppstat.fitting.estimator import Estimator
 from dppstat.fitting.intensity.by_type import TypeStep
-from dppstat.fitting.search.best_model import NoLikelihoodError
-from dppstat.fitting.types.space import TypeSearch, TypeSpace
+from dppstat.fitting.layout import Layout
+from dppstat.fitting.types.space import TypeSpace
 from dppstat.geometry.levels import Levels
 from dppstat.geometry.pattern import PointPattern
-from dppstat.geometry.types import Types
-from dppstat.models.multitype.model import pair_names
+from dppstat.geometry.types import TypedPattern, Types
+from dppstat.models.base import Model
+from dppstat.models.multitype.model import Multitype, pair_names
+from dppstat.models.process import PointProcess
 from dppstat.models.stationary.isotropic import IsotropicDPP
 from dppstat.models.stationary.poisson import Poisson
 
@@ -38,30 +40,18 @@ class TypeEstimator(Estimator):
             )
         estimator = cls(**plain.fields, mark=types.mark, labels=types.labels)
         names = [name for name in estimator.levels if name != "rho"]
-        for name, column in (
-            vary.items() if isinstance(vary, Mapping) else [(vary, None)] * (vary is not None)
+        vary = {} if vary is None else vary
+        allowed = None, "shared", types.mark
+        if not isinstance(vary, Mapping) or any(
+            name not in names or column not in allowed for name, column in vary.items()
         ):
-            if name not in names or column not in (None, "shared", types.mark):
-                raise InputError(
-                    f"With types, each of {', '.join(names)} differs by type unless it is "
-                    f"shared, as with {argument('fit', 'vary', {'alpha': 'shared'})}. vary = "
-                    f"{vary!r} says something else."
-                )
-        shared = tuple(name for name in names if (vary or {}).get(name, types.mark) != types.mark)
-        estimator, fixed = dataclasses.replace(estimator, shared=shared), dict[str, float]()
-        for name, value in sorted(
-            plain.fixed.items()
-        ):  # A type's own value comes after the general.
-            own = estimator.levels[name].names(name) if name in estimator.levels else [name]
-            if own[0] not in estimator.names or (
-                name.startswith("rho") and plain.terms is not None
-            ):
-                raise InputError(
-                    f"There is no parameter {name!r} to fix. The model has "
-                    f"{', '.join(estimator.names[:30])}."
-                )
-            fixed |= dict.fromkeys(own, value)
-        return dataclasses.replace(estimator, fixed=fixed)
+            raise InputError(
+                f"With types, each of {', '.join(names)} differs by type unless it is "
+                f"shared, as with {argument('fit', 'vary', {'alpha': 'shared'})}. vary = "
+                f"{vary!r} says something else."
+            )
+        shared = tuple(name for name in names if vary.get(name, types.mark) != types.mark)
+        return dataclasses.replace(estimator, shared=shared).with_checked_values()
 
     @property
     def types(self) -> Types:
@@ -80,20 +70,24 @@ class TypeEstimator(Estimator):
             for name, own in rows.items()
         }
 
-    @property
-    def names(self) -> list[str]:
-        """Every parameter for each of its types, with rho for the first of a trend's."""
-        return [each for name, own in self.levels.items() for each in own.names(name)]
+    @cached_property
+    def layout(self) -> Layout:
+        """Every parameter for each of its types or pairs of types."""
+        return Layout(self.family, self.levels)
 
-    @property
-    def free(self) -> list[str]:
-        """The parameters that are not fixed."""
-        return [name for name in self.names if name not in self.fixed]
+    def _as_scored(
+        self, patterns: Sequence[PointPattern]
+    ) -> tuple[type[PointProcess], Sequence[PointPattern]]:
+        return Multitype, [TypedPattern.of(patterns[0], self.types)]
 
-    @property
-    def searched(self) -> list[str]:
-        """The parameters that the second step estimates."""
-        return [name for name in self.free if not name.startswith("rho[")]
+    def members(self, stationary: Model) -> Sequence[Model]:
+        """Return each type's model."""
+        return cast(Multitype, stationary).members
+
+    def at_bound(self, estimate: Estimate) -> set[int]:
+        """Return all the types if their joint bound is reached, which their own imply."""
+        is_at_bound = self.is_searched and self._is_at_bound(estimate.stationary, estimate)
+        return set(range(len(self.labels))) if is_at_bound else set()
 
     @property
     def fewest_points(self) -> int:
@@ -127,17 +121,3 @@ class TypeEstimator(Estimator):
     def space(self, step: Any, criterion: Any) -> TypeSpace:
         """Return the models among which the second step searches."""
         return TypeSpace(self.family, self.levels, self.fixed, step)
-
-    def second_step(self, step: Any, criterion: Any) -> Estimate:
-        """Estimate the repulsion within the types and between them."""
-        space = self.space(step, criterion)
-        search = TypeSearch(criterion, space, len(step.typed) if self.entry.is_likelihood else 100)
-        position, value, converged = search.best()
-        model: Any = space.build(position)
-        if value == -math.inf:
-            raise NoLikelihoodError(
-                "The likelihood is 0 for every model that was tried. Hold fewer parameters fixed, "
-                "and check for points that nearly coincide."
-            )
-        found = criterion(model), search.evaluations, converged, space.at_search_limit(position)
-        return Estimate(step, criterion, model, *found, position.tolist(), space.values(position))

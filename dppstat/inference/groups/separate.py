@@ -14,9 +14,9 @@ from dppstat import plotting
 from dppstat._warnings import warn
 from dppstat.errors import DPPWarning, ExistenceError, InputError
 from dppstat.fitting.fit import fit
+from dppstat.fitting.layout import relative_name
 from dppstat.fitting.results.fit_result import FitResult
 from dppstat.fitting.results.profile import Profiler
-from dppstat.fitting.sets.space import RELATIVE
 from dppstat.geometry.levels import Levels
 from dppstat.geometry.pattern import PointPattern, as_replicates
 from dppstat.geometry.pattern_set import PatternSet
@@ -109,7 +109,7 @@ def _estimates(result: FitResult) -> dict[str, Any]:
         profiler = Profiler(estimator, result._estimate, str(scale))
         table.loc[scale, ["_lower", "_upper"]] = profiler.interval(_LEVEL)
     if scale == "alpha":
-        table.loc[RELATIVE] = table.loc["alpha"] / root.alpha_max
+        table.loc[relative_name(estimator.family)] = table.loc["alpha"] / root.alpha_max
     values = {name + end: value for name, row in table.iterrows() for end, value in row.items()}
     return values | {"llf": result.llf, "aic": result.aic, "at_boundary": result.at_boundary}
 

@@ -3,8 +3,7 @@
 import numpy as np
 
 from dppstat.fitting.estimator import Estimator
-from dppstat.fitting.search.space import STRETCH_NAMES
-from dppstat.fitting.sets.space import RELATIVE
+from dppstat.fitting.layout import STRETCH_NAMES, Role, relative_name
 from dppstat.geometry.levels import Levels
 from dppstat.models.capabilities import Searchable
 from dppstat.models.stationary.families import (
@@ -37,16 +36,18 @@ def _holds_variation(inner: Estimator, outer: Estimator) -> bool:
         return levels is None or len(levels) == 1 or (own is not None and own.refines(levels))
 
     names = [*inner.family._parameter_names(), *STRETCH_NAMES]
-    held = {value for name, value in inner.fixed.items() if name.startswith("coherence")}
-    own = [name for name in inner.free if name.startswith("coherence")]
-    others = [*names, *["coherence"] * bool(own or len(held) > 1)]
-    if not all(is_free_by(name, inner.levels_of(name)) for name in others if name != "alpha"):
+    held = {inner.fixed.get(row.label) for row in inner.layout.with_role(Role.BETWEEN_TYPES)}
+    may_differ = None in held or len(held) > 1
+    others = [*names, "coherence"] if may_differ else names
+    scale = getattr(outer.family, "_scale_name", "alpha")
+    if not all(is_free_by(name, inner.levels_of(name)) for name in others if name != scale):
         return False
-    scales = ["alpha" if each.levels_of(RELATIVE) is None else RELATIVE for each in (inner, outer)]
-    if inner.is_poisson or scales[0] == scales[1]:
-        return is_free_by(scales[1], inner.levels_of(scales[0]))
+    relative = relative_name(outer.family)
+    of_inner, of_outer = (relative if x.layout.is_relative else scale for x in (inner, outer))
+    if inner.is_poisson or of_inner == of_outer:
+        return is_free_by(of_outer, inner.levels_of(of_inner))
     # On the other scale, the repulsion differs wherever anything does that sets its bound.
-    return all(is_free_by(scales[1], inner.levels_of(name)) for name in [*names, RELATIVE])
+    return all(is_free_by(of_outer, inner.levels_of(name)) for name in [*names, relative])
 
 
 def _holds_family(inner: Estimator, outer: Estimator) -> bool:
@@ -54,11 +55,11 @@ def _holds_family(inner: Estimator, outer: Estimator) -> bool:
     if inner.family is outer.family:
         # A value that is held for all the types is held for each.
         return all(
-            inner.fixed.get(k, inner.fixed.get(k.partition("[")[0])) == v for k, v in held.items()
+            inner.fixed.get(k, inner.fixed.get(outer.layout[k].name)) == v for k, v in held.items()
         )
     if inner.is_poisson:
         return issubclass(outer.family, Searchable) and not any(
-            outer.family._scale_name in name for name in held
+            outer.layout[label].role is Role.SCALE for label in held
         )
     return not held and outer.family in _WIDER.get(inner.family, ())
 

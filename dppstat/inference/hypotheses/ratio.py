@@ -7,6 +7,7 @@ import numpy as np
 
 from dppstat._arguments import as_count
 from dppstat._types import Seed
+from dppstat._warnings import warn
 from dppstat.errors import InputError
 from dppstat.fitting.estimate import Estimate
 from dppstat.fitting.estimator import Estimator
@@ -176,6 +177,7 @@ def gain_test(
             f"The simulations take the patterns as independent, so differences by {subject} count "
             f"against the null. group_test(..., unit={subject!r}) allows for those."
         )
+        warn(notes[-1])
     return MonteCarloTest(
         title=f"{'Likelihood ratio' if by_likelihood else 'Contrast'} test of {label(null)} "
         f"against {label(alternative)}",

@@ -1,10 +1,11 @@
 """Fits in the saved format. Their results are stored, so loading estimates nothing again."""
 
 import dataclasses
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any, cast
 
+import numpy as np
 import pandas as pd
 
 from dppstat.errors import InputError
@@ -150,20 +151,16 @@ def set_fit_fields(result: SetFitResult) -> dict[str, Any]:
     fields, estimator = fit_fields(result), result._estimator
     step: Any = result._estimate.step
     fields["arguments"] |= {"levels": estimator.levels, "cluster": estimator.cluster}
-    own = {"position": list(result._estimate.position), "freedom": result._freedom}
-    return fields | {"trend": step.slopes, "table": result.table, **own}
+    freedom = result._uncertainty.freedom
+    return fields | {"trend": step.slopes, "table": result.table, "freedom": freedom}
 
 
-def set_fit(
-    *, table: pd.DataFrame, position: list[float], freedom: pd.Series, **fields: Any
-) -> SetFitResult:
+def set_fit(*, table: pd.DataFrame, **fields: Any) -> FitResult:
     """Build a fit over a set."""
     estimator = SetEstimator(family=saved_family(fields["family"]), **fields["arguments"])
     patterns, levels = fields["patterns"], estimator.levels["rho"]
     step = SetStep(patterns, levels, estimator.terms, estimator.fixed, fields["trend"])
-    result = _result(partial(SetFitResult, table=table), estimator, step, position, **fields)
-    vars(result)["_freedom"] = freedom
-    return cast(SetFitResult, result)
+    return _result(partial(SetFitResult, table=table), estimator, step, **fields)
 
 
 def multitype_fit_fields(result: MultitypeFitResult) -> dict[str, Any]:
@@ -171,10 +168,10 @@ def multitype_fit_fields(result: MultitypeFitResult) -> dict[str, Any]:
     fields, estimator, estimate = fit_fields(result), result._estimator, result._estimate
     fields["arguments"] |= {name: getattr(estimator, name) for name in ("mark", "labels", "shared")}
     trends = [_trend_fields(each) for each in cast(TypeStep, estimate.step).steps]
-    return fields | {"trend": trends, "position": list(estimate.position), "params": result.params}
+    return fields | {"trend": trends, "params": result.params}
 
 
-def multitype_fit(*, position: list[float], params: pd.Series, **fields: Any) -> FitResult:
+def multitype_fit(*, params: pd.Series, **fields: Any) -> FitResult:
     """Build a fit of several types."""
     estimator = TypeEstimator(family=saved_family(fields["family"]), **fields["arguments"])
     pattern, types, terms, steps = fields["patterns"][0], estimator.types, estimator.terms, None
@@ -182,14 +179,13 @@ def multitype_fit(*, position: list[float], params: pd.Series, **fields: Any) ->
         parts = zip(TypedPattern.of(pattern, types).parts, fields["trend"], strict=True)
         steps = [_trend_step(part, estimator, trend) for part, trend in parts]
     step = TypeStep(pattern, types, terms, estimator.fixed, steps)
-    return _result(MultitypeFitResult, estimator, step, position, params.to_dict(), **fields)
+    return _result(MultitypeFitResult, estimator, step, params.to_dict(), **fields)
 
 
 def _result(
     make_result: Callable[..., FitResult],
     estimator: Estimator,
     step: FirstStep,
-    position: Sequence[float] = (),
     reported: dict[str, float] | None = None,
     *,
     patterns: list[PointPattern],
@@ -206,13 +202,19 @@ def _result(
     bse: pd.Series,
     bse_notes: list[str],
     warnings: list[str],
+    freedom: pd.Series | None = None,
+    position: object = None,
 ) -> FitResult:
-    """Put the stored results together, with the criterion that profiles need."""
+    """Put the stored results together, with the criterion that profiles need.
+
+    Some files have the `position` of the model in its search's cube, which is not needed.
+    """
     as_used = dataclasses.replace(estimator, options={**estimator.options, **settings})
     found = Evaluation(float(value), float(error)), evaluations, converged, search_limits
-    estimate = Estimate(step, as_used.criterion(step), stationary, *found, position, reported)
+    estimate = Estimate(step, as_used.criterion(step), stationary, *found, reported)
     result = make_result(tuple(patterns), estimator, estimate, tuple(warnings))
-    vars(result)["_uncertainty"] = Uncertainty(bse, bse_notes)
+    freedom = pd.Series(np.inf, bse.index) if freedom is None else freedom
+    vars(result)["_uncertainty"] = Uncertainty(bse, freedom, bse_notes)
     return result
 
 

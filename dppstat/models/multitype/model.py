@@ -1,6 +1,7 @@
 """The multitype DPP, in which each type keeps its own model."""
 
 import itertools
+from collections import Counter
 from collections.abc import Hashable, Mapping, Sequence
 from functools import cached_property
 from numbers import Real
@@ -324,8 +325,13 @@ class Multitype(HasKFunction):
 
 
 def pair_names(types: Types) -> list[str]:
-    """Name each pair of types, in the order of their coherences."""
-    return [",".join(pair) for pair in itertools.combinations(types.names, 2)]
+    """Name each pair of types, in the order of their coherences.
+
+    Where commas in the labels would give two pairs one name, their labels are in quotes.
+    """
+    pairs = list(itertools.combinations(types.names, 2))
+    counts = Counter(",".join(pair) for pair in pairs)
+    return [",".join(pair if counts[",".join(pair)] == 1 else map(repr, pair)) for pair in pairs]
 
 
 def coherence_matrix(values: ArrayLike, count: int) -> Floats:

@@ -1,0 +1,100 @@
+"""A fit's parameters as rows, and which patterns or types use each.
+
+A plain fit is the case in which one model, number 0, uses every row.
+"""
+
+import dataclasses
+import enum
+from collections.abc import Iterator, Mapping
+
+from dppstat.geometry.levels import Levels
+from dppstat.models.capabilities import Searchable
+from dppstat.models.process import PointProcess
+
+STRETCH_NAMES = ("ratio", "angle")
+COHERENCE = "coherence"
+
+
+class Role(enum.Enum):
+    """What a parameter does in its model."""
+
+    INTENSITY = enum.auto()
+    TREND = enum.auto()
+    SCALE = enum.auto()
+    SHAPE = enum.auto()
+    STRETCH = enum.auto()
+    BETWEEN_TYPES = enum.auto()
+    # Of a family that its method solves for in its own way, as a Gibbs family is.
+    INTERACTION = enum.auto()
+
+
+@dataclasses.dataclass(frozen=True)
+class Parameter:
+    """One row. Its `label`, such as ``alpha[treated]``, is for users, and is never parsed.
+
+    `users` numbers the patterns or the types whose models have this value. For a parameter between
+    types, it numbers the pairs of types.
+    """
+
+    name: str
+    label: str
+    role: Role
+    users: tuple[int, ...] = (0,)
+    # Whether it is a scale that is given as a share of its bound.
+    is_relative: bool = False
+
+
+class Layout:
+    """The rows of a family's parameters, each of which has a row at each of its levels."""
+
+    def __init__(
+        self, family: type[PointProcess], levels: Mapping[str, Levels], intensity_label: str = "rho"
+    ) -> None:
+        self._rows: dict[str, Parameter] = {}
+        for name, division in levels.items():
+            labels = division.names(intensity_label if name == "rho" else name)
+            for label, users in zip(labels, division.rows(), strict=True):
+                is_relative = name == relative_name(family)
+                role = _role(family, name)
+                self._rows[label] = Parameter(name, label, role, tuple(users.tolist()), is_relative)
+
+    def __iter__(self) -> Iterator[Parameter]:
+        return iter(self._rows.values())
+
+    def __contains__(self, label: object) -> bool:
+        return label in self._rows
+
+    def __getitem__(self, label: str) -> Parameter:
+        """Return the row of a label. What a fit reports beside the rows is of its trend."""
+        return self._rows.get(label) or Parameter(label, label, Role.TREND)
+
+    def named(self, name: str) -> list[Parameter]:
+        """Return a parameter's rows, one for each of its levels."""
+        return [row for row in self if row.name == name]
+
+    @property
+    def is_relative(self) -> bool:
+        """Whether the scale is given as a share of its bound."""
+        return any(row.is_relative for row in self)
+
+    def with_role(self, role: Role) -> list[Parameter]:
+        """Return the rows that have this role."""
+        return [row for row in self if row.role is role]
+
+
+def relative_name(family: type[PointProcess]) -> str:
+    """Name a family's scale as a share of the greatest at which a model exists."""
+    return f"relative_{getattr(family, '_scale_name', 'alpha')}"
+
+
+def _role(family: type[PointProcess], name: str) -> Role:
+    is_own = name in family._parameter_names()
+    if name == family._height_name:
+        return Role.INTENSITY
+    if not is_own and name in STRETCH_NAMES:
+        return Role.STRETCH
+    if not is_own and name == COHERENCE:
+        return Role.BETWEEN_TYPES
+    if not issubclass(family, Searchable):
+        return Role.INTERACTION
+    return Role.SCALE if name in (family._scale_name, relative_name(family)) else Role.SHAPE

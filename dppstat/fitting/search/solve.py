@@ -1,0 +1,191 @@
+"""Maximising a criterion over a space, in parts that share no parameter.
+
+See "The search" in docs/methods.md.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from dppstat._types import Floats, Integers
+from dppstat.errors import ExistenceError, InputError
+from dppstat.fitting.criterion import Criterion, Evaluation, share_out
+from dppstat.fitting.search.constrained import ConstrainedSpace, climb_within
+from dppstat.fitting.search.problem import Space, Term
+from dppstat.models.base import Model
+from dppstat.numerics.components import components
+from dppstat.numerics.maximise import Maximum, maximise
+from dppstat.numerics.quasi_newton import ascend, with_slopes
+
+_PARTS_TO_SHARE_WHOLE = 8  # With fewer parts, the workers share the patterns of each.
+_CLEAR_OF_A_FACE = 0.1  # At the Poisson face the slope is 0, so no climb could leave it.
+
+
+class NoLikelihoodError(InputError):
+    """No model that was tried could have given the data."""
+
+
+class Optimum(NamedTuple):
+    """The best model, its value, the number of models tried for a pattern, and if that settled."""
+
+    position: Floats
+    model: Model
+    evaluation: Evaluation
+    evaluations: int
+    converged: bool
+
+
+class _Found(NamedTuple):
+    position: Floats
+    evaluations: int
+    converged: bool
+
+
+class _Part(NamedTuple):
+    """Objectives that share parameters. `kinds` numbers the parameter of each of the `axes`.
+
+    `starts` and `slices` go by those numbers.
+    """
+
+    terms: list[Term]
+    axes: Integers
+    kinds: Integers
+    starts: list[Sequence[float]]
+    slices: list[dict[int, float]]
+    workers: int
+
+
+def solve(criterion: Criterion, space: Space) -> Optimum:
+    """Find the maximum, by the optimiser that suits the problem's shape."""
+    terms = space.terms(criterion)
+    if isinstance(space, ConstrainedSpace):
+        position, _, converged = climb_within(space, terms[0])
+        found = _Found(position, len(terms[0].evaluations), converged)
+    else:
+        found = _solve_in_parts(criterion, space, terms)
+    model = _model_at(space, found.position)
+    is_known = terms[0].criterion is criterion and found.position.tobytes() in terms[0].evaluations
+    evaluation = terms[0].evaluations[found.position.tobytes()] if is_known else criterion(model)
+    if evaluation.value == -math.inf:
+        rows = [i for i, x in enumerate(terms) if x(found.position[x.models.axes]) == -math.inf]
+        whose = f" of the patterns in rows {rows}" if len(terms) > 1 else ""
+        raise NoLikelihoodError(
+            f"The likelihood{whose} is 0 for every model that was tried. Hold fewer parameters "
+            "fixed, and check for points that nearly coincide."
+        )
+    return Optimum(found.position, model, evaluation, max(found.evaluations, 1), found.converged)
+
+
+def _model_at(space: Space, position: Floats) -> Model:
+    try:
+        return space.build(position)
+    except ExistenceError as error:
+        if not space.names:
+            raise
+        lead = "No model of the family exists with the fixed values."
+        raise ExistenceError(f"{lead} {error}") from None
+
+
+def _solve_in_parts(criterion: Criterion, space: Space, terms: list[Term]) -> _Found:
+    labels = space.names
+    split = components([term.models.axes for term in terms], len(labels))
+    has_many = len(split) >= _PARTS_TO_SHARE_WHOLE
+    # A profile holds one parameter, and need not solve the other parts again.
+    solved = criterion.solved_parts if len(terms) > 1 else {}
+    keys, unsolved = [], {}
+    for rows, axes in split:
+        held = sorted({value for row in rows for value in space.held_in(row)})
+        keys.append(key := (*(labels[axis] for axis in axes), *held))
+        if key not in solved:
+            workers = 1 if has_many else criterion.workers
+            unsolved[key] = _part(space, [terms[row] for row in rows], axes, workers)
+    workers = criterion.workers if has_many else 1
+    maxima = share_out(_solve, list(unsolved.values()), workers, [x.criterion for x in terms])
+    solved.update(zip(unsolved, maxima, strict=True))
+
+    position = np.full(len(labels), 0.5)
+    for (_, axes), key in zip(split, keys, strict=True):
+        position[axes] = solved[key].position
+    evaluations = max((solved[key].evaluations for key in keys), default=1)
+    return _Found(position, evaluations, all(solved[key].converged for key in keys))
+
+
+def _part(space: Space, terms: list[Term], axes: Integers, workers: int) -> _Part:
+    of_axes = np.array(list(space.parameters.values()))[axes].tolist()
+    names = list(dict.fromkeys(of_axes))
+    slices = [
+        {names.index(name): coordinate for name, coordinate in held.items()}
+        for held in space.slices()
+        if held.keys() <= set(names)
+    ]
+    kinds = np.array([names.index(name) for name in of_axes])
+    return _Part(terms, axes, kinds, [space.starts(name) for name in names], slices, workers)
+
+
+def _solve(part: _Part) -> _Found:
+    """Search with the levels of each parameter tied together, and then free them."""
+    own_axes = [np.searchsorted(part.axes, term.models.axes) for term in part.terms]
+    criteria = [term.criterion for term in part.terms]
+    seen: dict[bytes, float] = {}
+    differenced = 0
+
+    def at(position: Floats) -> list[tuple[Term, Floats]]:
+        return [(term, position[axes]) for term, axes in zip(part.terms, own_axes, strict=True)]
+
+    def tied(values: Floats) -> float:
+        if (key := values.tobytes()) not in seen:
+            seen[key] = math.fsum(share_out(_value, at(values[part.kinds]), part.workers, criteria))
+        return seen[key]
+
+    def exists(values: Floats) -> bool:
+        return all(term.model(own) is not None for term, own in at(values[part.kinds]))
+
+    def search(held: Mapping[int, float]) -> Maximum:
+        """Search where some of the tied coordinates have these values."""
+        free = [kind for kind in range(len(part.starts)) if kind not in held]
+
+        def embedded(values: Floats) -> Floats:
+            whole = np.empty(len(part.starts))
+            whole[free] = values
+            whole[list(held)] = list(held.values())
+            return whole
+
+        first, middle = at(embedded(np.full(len(free), 0.5))[part.kinds])[0]
+        found = maximise(
+            lambda values: tied(embedded(values)),
+            [part.starts[kind] for kind in free],
+            lambda values: exists(embedded(values)),
+            rough=(model := first.model(middle)) is not None and first.criterion.is_uneven(model),
+        )
+        return found._replace(position=embedded(found.position)[part.kinds])
+
+    def sloped(position: Floats) -> tuple[float, Floats]:
+        nonlocal differenced
+        differenced += 1 + 2 * max(map(len, own_axes))
+        found = share_out(_value_and_slopes, at(position), part.workers, criteria)
+        gradient = np.zeros(len(position))
+        for axes, (_, slopes) in zip(own_axes, found, strict=True):
+            gradient[axes] += slopes
+        return math.fsum(value for value, _ in found), gradient
+
+    # A family must not lose to one that it contains, so those are searched too.
+    maxima = [search(held) for held in [{}, *part.slices]]
+    best = max(maxima, key=lambda found: found.value)
+    if len(part.axes) > len(part.starts):
+        points = np.ones(len(part.axes))
+        for term, axes in zip(part.terms, own_axes, strict=True):
+            points[axes] += term.criterion.n
+        start = np.maximum(best.position, _CLEAR_OF_A_FACE)
+        best = max(best, ascend(sloped, start, np.sqrt(points) / 2), key=lambda found: found.value)
+    return _Found(best.position, len(seen) + differenced, best.converged)
+
+
+def _value(pair: tuple[Term, Floats]) -> float:
+    term, position = pair
+    return term(position)
+
+
+def _value_and_slopes(pair: tuple[Term, Floats]) -> tuple[float, Floats]:
+    return with_slopes(*pair)
