@@ -13,6 +13,7 @@ from dppstat.errors import InputError
 from dppstat.fitting.fit import fit as fit_family
 from dppstat.fitting.results.profile import profiled
 from dppstat.fitting.table import METHODS, fittable_families, is_random
+from dppstat.geometry.pattern_set import PatternSet
 from dppstat.io.saving.documents import save
 from dppstat.io.tables.numbers import is_number
 from dppstat.report.plain import describe_fit, describe_table
@@ -111,7 +112,7 @@ def fit(
         vary=options.single_assignments("--vary", vary, "alpha=group") or None,
         cluster=cluster,
         types=types,
-        workers=shared["workers"] if vary and types is None else None,
+        workers=shared["workers"] if vary and isinstance(pattern, PatternSet) else None,
         **{name: shared[name] for name in table_options() if name not in ("family", "method")},
         **seeded,
     )

@@ -1,6 +1,7 @@
 """Noticing patterns that no DPP can describe, and fits that cannot see the repulsion."""
 
 import itertools
+from collections.abc import Sequence
 
 import numpy as np
 from scipy.special import gammainc, gammaincc
@@ -9,6 +10,7 @@ from dppstat._types import Floats
 from dppstat.fitting.criteria.contrast import shortest_side
 from dppstat.fitting.intensity.by_type import TypeStep
 from dppstat.fitting.intensity.constant import FirstStep
+from dppstat.models.intensity import intensity_at
 from dppstat.models.stationary.families import Bessel
 from dppstat.numerics.balls import ball_volume
 from dppstat.summaries.ripley import k_function
@@ -65,23 +67,19 @@ def misfits(step: FirstStep, is_for_a_dpp: bool = True) -> list[str]:
     return []
 
 
-def attractions(step: TypeStep) -> list[str]:
-    """Say which pairs of types have more close pairs than independent types would."""
-    typed, types, messages = step.typed, step.types, []
-    r = np.minimum(
-        _CLUSTER_DISTANCES * typed.intensity ** (-1 / typed.window.d), typed.window._width / 4
-    )
+def attractions(steps: Sequence[TypeStep]) -> list[str]:
+    """Say which types have more close pairs, in all the patterns, than independent ones would."""
+    patterns, types, messages = [step.typed for step in steps], steps[0].types, []
+    spacing = FirstStep(patterns).rho ** (-1 / patterns[0].window.d)
+    r = np.minimum(_CLUSTER_DISTANCES * spacing, shortest_side(patterns) / 4)
     pairs = list(itertools.combinations(range(len(types.labels)), 2))
     for i, j in pairs:
-        labels = types.labels[i], types.labels[j]
-        unit = len(typed.parts[i]) * typed.parts[j].intensity
-        found = unit * k_function(typed, r, "translation", types=labels, mark=types.mark).values
-        crowding = 1.0
-        if step.reweighting is not None:  # Types whose trends peak together have more close pairs.
-            crowding = (
-                step.steps[j].trend._at(typed.parts[i].points).mean() / typed.parts[j].intensity
-            )
-        expected = crowding * unit * ball_volume(r, typed.window.d)
+        counts = [
+            _pairs_between(step, i, j, r) for step in steps if step.counts[i] * step.counts[j]
+        ]
+        if not counts:
+            continue
+        found, expected = np.sum(counts, axis=0)
         chances = np.where(found > 0, gammainc(found / _DISPERSION, expected / _DISPERSION), 1)
         if chances[at := np.argmin(chances)] < _FALSE_ATTRACTION / len(pairs):
             messages.append(
@@ -91,3 +89,16 @@ def attractions(step: TypeStep) -> list[str]:
                 "favour the same places, describe that with a trend."
             )
     return messages
+
+
+def _pairs_between(step: TypeStep, i: int, j: int, r: Floats) -> tuple[Floats, Floats]:
+    """Return the pairs of two types within each distance, and those of independent types."""
+    typed, types = step.typed, step.types
+    labels = types.labels[i], types.labels[j]
+    unit = len(typed.parts[i]) * typed.parts[j].intensity
+    found = unit * k_function(typed, r, "translation", types=labels, mark=types.mark).values
+    crowding = 1.0
+    if (trend := step.steps[j].reweighting) is not None:
+        # Types whose trends peak together have more close pairs.
+        crowding = intensity_at(trend, typed.parts[i].points).mean() / typed.parts[j].intensity
+    return found, crowding * unit * ball_volume(r, typed.window.d)

@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Self, cast
 
 from dppstat.errors import InputError
 from dppstat.fitting.criterion import Criterion, Evaluation
@@ -15,6 +15,7 @@ from dppstat.fitting.intensity.smooth import Smoothing, SmoothStep
 from dppstat.fitting.intensity.terms import Terms
 from dppstat.fitting.intensity.trend import TrendStep
 from dppstat.fitting.layout import STRETCH_NAMES, Layout, Role
+from dppstat.fitting.likelihoods.joint import JointLikelihood
 from dppstat.fitting.method import Method, WholeMethod
 from dppstat.fitting.search.problem import Space
 from dppstat.fitting.search.solve import solve
@@ -22,6 +23,7 @@ from dppstat.fitting.search.space import ParameterSpace
 from dppstat.fitting.table import method_for
 from dppstat.geometry.levels import Levels
 from dppstat.geometry.pattern import PointPattern, require_points
+from dppstat.geometry.types import Types
 from dppstat.models.base import Model
 from dppstat.models.capabilities import HasKernel, Searchable
 from dppstat.models.process import PointProcess
@@ -90,6 +92,16 @@ class Estimator:
         return Layout(self.family, dict.fromkeys(names, Levels.shared(1)))
 
     @property
+    def types(self) -> Types | None:
+        """The mark and its labels, if the model has types."""
+        return None
+
+    @property
+    def of_patterns(self) -> Mapping[str, Levels]:
+        """For each parameter, the groups of patterns among which it differs; none for one model."""
+        return {}
+
+    @property
     def clusters(self) -> Levels | None:
         """The groups of patterns by which the errors go, if any."""
         return None
@@ -145,7 +157,10 @@ class Estimator:
 
     def objectives(self, criterion: Criterion, stationary: Model) -> list[tuple[Criterion, Model]]:
         """Return the independent parts of a criterion, each with its model."""
-        return [(criterion, stationary)]
+        if not self.of_patterns:
+            return [(criterion, stationary)]
+        parts = cast(JointLikelihood, criterion).parts
+        return [(part, stationary._for_pattern(index)) for index, part in enumerate(parts)]
 
     def at_bound(self, estimate: Estimate) -> set[int]:
         """Return the numbers of the `members` that are as repulsive as they can be."""

@@ -182,6 +182,7 @@ def fit(
     }
     request = Request(
         patterns=patterns,
+        table=pattern.table if isinstance(pattern, PatternSet) else None,
         family=family,
         method=method,
         options=options,
@@ -198,14 +199,19 @@ def fit(
         types=types,
     )
     plain = request.estimator()
-    if types is not None:
-        typed = TypeEstimator.over(plain, Types.of(patterns[0], types), vary)
-        return _run(typed.with_defaults_for(patterns), patterns, MultitypeFitResult)
+    kinds = None if types is None else Types.among(patterns, types)
     if request.is_by_pattern:
-        table = (pattern if isinstance(pattern, PatternSet) else PatternSet(patterns)).table.copy()
-        estimator = SetEstimator.over(plain, table, vary, cluster).with_defaults_for(patterns)
-        on_workers = dataclasses.replace(estimator, workers=-1 if workers is None else workers)
-        return _run(estimator, patterns, partial(SetFitResult, table=table), on_workers)
+        table = PatternSet(patterns, request.table).table
+        over_a_set = (
+            SetEstimator.over(plain, table, vary, cluster)
+            if kinds is None
+            else TypeEstimator.over(plain, kinds, vary, table, cluster)
+        ).with_defaults_for(patterns)
+        on_workers = dataclasses.replace(over_a_set, workers=-1 if workers is None else workers)
+        return _run(over_a_set, patterns, partial(SetFitResult, table=table), on_workers)
+    if kinds is not None:
+        typed = TypeEstimator.over(plain, kinds, vary).with_defaults_for(patterns)
+        return _run(typed, patterns, MultitypeFitResult)
     return _run(plain.with_checked_values().with_defaults_for(patterns), patterns)
 
 

@@ -5,6 +5,8 @@ A plain fit is the case in which one model, number 0, uses every row.
 
 import dataclasses
 import enum
+import itertools
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 
 from dppstat.geometry.levels import Levels
@@ -32,8 +34,8 @@ class Role(enum.Enum):
 class Parameter:
     """One row. Its `label`, such as ``alpha[treated]``, is for users, and is never parsed.
 
-    `users` numbers the patterns or the types whose models have this value. For a parameter between
-    types, it numbers the pairs of types.
+    `users` numbers the models that have this value: those of the patterns, or of the types of one
+    pattern after another. For a parameter between types, it numbers their pairs in the same way.
     """
 
     name: str
@@ -48,8 +50,14 @@ class Layout:
     """The rows of a family's parameters, each of which has a row at each of its levels."""
 
     def __init__(
-        self, family: type[PointProcess], levels: Mapping[str, Levels], intensity_label: str = "rho"
+        self,
+        family: type[PointProcess],
+        levels: Mapping[str, Levels],
+        intensity_label: str = "rho",
+        types: int = 1,
     ) -> None:
+        self._types = types
+        self._pairs = list(itertools.combinations(range(types), 2))
         self._rows: dict[str, Parameter] = {}
         for name, division in levels.items():
             labels = division.names(intensity_label if name == "rho" else name)
@@ -67,6 +75,21 @@ class Layout:
     def __getitem__(self, label: str) -> Parameter:
         """Return the row of a label. What a fit reports beside the rows is of its trend."""
         return self._rows.get(label) or Parameter(label, label, Role.TREND)
+
+    def models_behind(self, row: Parameter) -> list[set[int]]:
+        """Return for each user the numbers of its models: one, or the two types of a pair."""
+        if row.role is not Role.BETWEEN_TYPES:
+            return [{user} for user in row.users]
+        places = (divmod(user, len(self._pairs)) for user in row.users)
+        return [{pattern * self._types + x for x in self._pairs[pair]} for pattern, pair in places]
+
+    def by_pattern(self, row: Parameter) -> dict[int, Parameter]:
+        """Return the row as each pattern has it, with the users numbered within that pattern."""
+        width = len(self._pairs) if row.role is Role.BETWEEN_TYPES else self._types
+        users = defaultdict(list)
+        for user in row.users:
+            users[user // width].append(user % width)
+        return {index: dataclasses.replace(row, users=tuple(x)) for index, x in users.items()}
 
     def named(self, name: str) -> list[Parameter]:
         """Return a parameter's rows, one for each of its levels."""

@@ -5,6 +5,8 @@ from collections.abc import Callable, Hashable, Mapping, Sequence
 from numbers import Real
 from typing import Any, NoReturn
 
+import pandas as pd
+
 from dppstat._arguments import check_choice
 from dppstat._remedies import argument
 from dppstat.errors import InputError
@@ -29,6 +31,7 @@ class Request:
     """The arguments of `fit`, with the data as a list. `options` are those of the methods."""
 
     patterns: Sequence[PointPattern]
+    table: pd.DataFrame | None  # If the data came as a set.
     family: Family
     method: str
     options: Mapping[str, Any]
@@ -47,9 +50,14 @@ class Request:
     @property
     def is_by_pattern(self) -> bool:
         """Whether each pattern has a model of its own."""
-        varies = self.vary is not None and self.types is None
+        if self.types is not None:
+            columns = self.vary.values() if isinstance(self.vary, Mapping) else ()
+            varies = self.table is not None and any(
+                x not in (None, "shared", self.types) for x in columns
+            )
+            return varies or len(self.patterns) > 1 or self.cluster is not None
         shares_a_trend = self._formula is not None and len(self.patterns) > 1
-        return varies or shares_a_trend or self.cluster is not None
+        return self.vary is not None or shares_a_trend or self.cluster is not None
 
     def estimator(self) -> Estimator:
         """Check the arguments, and return the estimator of one model for all the points."""
@@ -212,8 +220,8 @@ class Request:
         types = argument("fit", "types")
         if not entry.takes_types:
             _refuse(f"{types} needs {_methods_that(lambda method: method.takes_types)}")
-        if self.is_by_pattern or len(self.patterns) > 1:
-            _refuse(f"{types} needs one pattern, not a set")
+        if self.is_by_pattern and not entry.is_likelihood:
+            _refuse(f"{types} in a set needs {_likelihoods()}")
         if self.anisotropic:
             _refuse(f"{types} needs isotropy")
         if self.separable is not None or self._smooth is not None or self.rho == "joint":

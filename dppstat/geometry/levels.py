@@ -52,6 +52,22 @@ class Levels:
             raise InputError(f"{column} has values that differ only in type: {list(distinct)}.")
         return cls(column, labels, tuple(codes.tolist()))
 
+    def within(self, outer: "Levels") -> "Levels":
+        """Divide each of these rows within each of the `outer` ones, by both columns.
+
+        The rows of the first outer one come first. A name has this label, and then the outer one.
+        """
+        labels = [
+            "][".join(
+                part for part, own in ((first, self), (second, outer)) if own.column is not None
+            )
+            for first in self.labels
+            for second in outer.labels
+        ]
+        codes = [inner * len(outer) + code for code in outer.codes for inner in self.codes]
+        columns = [each.column for each in (self, outer) if each.column is not None]
+        return Levels(" and ".join(columns) or None, tuple(labels), tuple(codes))
+
     def __len__(self) -> int:
         return len(self.labels)
 

@@ -24,7 +24,14 @@ class Types(NamedTuple):
     @classmethod
     def of(cls, pattern: PointPattern, mark: Hashable | None) -> "Types":
         """Return the types that a pattern has, of which there must be a few."""
-        column = _complete(pattern._mark(mark))
+        return cls.among([pattern], mark)
+
+    @classmethod
+    def among(cls, patterns: Sequence[PointPattern], mark: Hashable | None) -> "Types":
+        """Return the types that any of these patterns has."""
+        with_points = [pattern for pattern in patterns if len(pattern)] or patterns
+        columns = [_complete(pattern._mark(mark)) for pattern in with_points]
+        column = columns[0] if len(columns) == 1 else pd.concat([x.astype(object) for x in columns])
         labels = [each.item() if isinstance(each, np.generic) else each for each in column.unique()]
         if any(isinstance(each, float) and not each.is_integer() for each in labels):
             raise InputError(
@@ -58,6 +65,8 @@ class Types(NamedTuple):
 
     def codes(self, pattern: PointPattern) -> Integers:
         """Return the number of each point's type. The mark may have another name if it is alone."""
+        if not len(pattern):
+            return np.empty(0, dtype=np.int64)
         mark = self.mark if self.mark in pattern.marks or pattern.marks.shape[1] != 1 else None
         codes, distinct = pd.factorize(_complete(pattern._mark(mark)))
         return np.array([self.code(each) for each in distinct.tolist()], dtype=np.int64)[codes]

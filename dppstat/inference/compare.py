@@ -91,7 +91,7 @@ def compare(
     if likelihood == "auto" and fitted:
         forms = _forms_among(finished)
         if types is not None and not forms:  # All multitype models have the same forms.
-            typed = [TypedPattern.of(each, Types.of(each, types)) for each in patterns]
+            typed = [TypedPattern.of(each, Types.among(patterns, types)) for each in patterns]
             forms = [default_form(typed, [Multitype], trend is not None)]
         likelihood = forms[0] if forms else default_form(patterns, fitted, trend is not None)
     for name in vary if isinstance(vary, Mapping) else ():
@@ -189,8 +189,10 @@ def label(result: FitResult) -> str:
     details += [f"{name}={settings[name]!r}" for name in ("trend", "separable") if name in settings]
     if result.two_step and result._estimator.entry.is_likelihood:
         details.append("two steps")
-    details += [
-        f"{name} {'shared' if column == 'shared' else f'by {column}'}"
-        for name, column in settings.get("vary", {}).items()
-    ]
+    details += [f"{name} {_variation(column)}" for name, column in settings.get("vary", {}).items()]
     return result.model._root._name + (f" ({', '.join(details)})" if details else "")
+
+
+def _variation(column: str | tuple[str, ...]) -> str:
+    words = column if isinstance(column, tuple) else [column]
+    return " ".join(word if word == "shared" else f"by {word}" for word in words)

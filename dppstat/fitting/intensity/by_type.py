@@ -9,9 +9,11 @@ from dppstat.fitting.covariance import Evidence
 from dppstat.fitting.intensity.constant import FirstStep
 from dppstat.fitting.intensity.terms import Terms
 from dppstat.fitting.intensity.thinning import Thinning
-from dppstat.fitting.intensity.trend import TrendStep
+from dppstat.fitting.intensity.trend import LogLinear, TrendStep
 from dppstat.geometry.pattern import PointPattern, require_points
 from dppstat.geometry.types import TypedPattern, Types
+
+ON_TRENDS = "Each type's trend was fitted first, by the Poisson likelihood, and the rest after it."
 
 
 class TypeStep(FirstStep):
@@ -23,25 +25,42 @@ class TypeStep(FirstStep):
         types: Types,
         terms: Terms | None,
         fixed: Mapping[str, float],
-        steps: Sequence[Any] | None = None,
+        steps: Sequence[FirstStep] | None = None,
     ) -> None:
         self.types, self.typed = types, TypedPattern.of(pattern, types)
         super().__init__([self.typed])
-        for name, part in zip(types.names, self.typed.parts, strict=True):
-            require_points(len(part), f"fitting the type {name!r}", 2)
-        self.steps: Sequence[Any] = steps or list[Any](
-            FirstStep([part]) if terms is None else TrendStep.estimate(part, terms)
-            for part in self.typed.parts
-        )
-        own = zip(types.names, self.steps, strict=True)
+        if steps is None:
+            for name, part in zip(types.names, self.typed.parts, strict=True):
+                require_points(len(part), f"fitting the type {name!r}", 2)
+            steps = [
+                FirstStep([part]) if terms is None else TrendStep.estimate(part, terms)
+                for part in self.typed.parts
+            ]
+        self.steps = steps
+        own = zip(types.names, steps, strict=True)
         self.peaks = np.array([fixed.get(f"rho[{name}]", each.rho) for name, each in own])
-        self.thinnings: list[Thinning] | None = None
-        if terms is not None:
-            self.label, self.df = "trend for each type", sum(each.df for each in self.steps)
-            self.thinnings = [Thinning(x.trend._at, terms.breaks).over(x.rho) for x in self.steps]
-            self.reweighting = values = np.empty(len(pattern))
-            for code, (step, part) in enumerate(zip(self.steps, self.typed.parts, strict=True)):
-                values[self.typed.codes == code] = step.trend._at(part.points)
+        self.thinnings: list[Thinning | None] | None = None
+        if terms is None:
+            return
+        self.label, self.df = "trend for each type", sum(each.df for each in steps)
+        self.thinnings = []
+        self.reweighting = values = np.empty(len(pattern))
+        for code, (step, part) in enumerate(zip(steps, self.typed.parts, strict=True)):
+            if not isinstance(trend := step.reweighting, LogLinear):  # The type has no points.
+                self.thinnings.append(None)
+                continue
+            self.thinnings.append(Thinning(trend._at, terms.breaks).over(step.rho))
+            values[self.typed.codes == code] = trend._at(part.points)
+
+    @property
+    def counts(self) -> list[int]:
+        """The number of points of each type."""
+        return list(map(len, self.typed.parts))
+
+    @property
+    def parts(self) -> Sequence[PointPattern]:
+        """The points that go with each of the `peaks`."""
+        return self.typed.parts
 
     @property
     def values(self) -> dict[str, float]:
@@ -72,7 +91,4 @@ class TypeStep(FirstStep):
     @property
     def notes(self) -> list[str]:
         """Say how the trends were fitted."""
-        note = (
-            "Each type's trend was fitted first, by the Poisson likelihood, and the rest after it."
-        )
-        return [note] * bool(self.thinnings)
+        return [ON_TRENDS] if self.has_trend else []

@@ -60,6 +60,11 @@ class FirstStep:
         return self.crowding
 
     @property
+    def counts(self) -> list[int]:
+        """The number of points of each type."""
+        return [sum(map(len, self.patterns))]
+
+    @property
     def has_trend(self) -> bool:
         """Whether the intensity varies within a pattern."""
         return bool(self.label)

@@ -43,6 +43,8 @@ class Likelihood(Criterion):
 
     def __init__(self, n: int, volume: float) -> None:
         self.n, self.volume = n, volume
+        # The points of each type, of which the baseline has a Poisson process each.
+        self.counts = [n]
         self.intensity = max(n, 1) / volume
         self.baseline = poisson_baseline(n, volume)
 

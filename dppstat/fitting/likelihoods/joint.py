@@ -4,8 +4,10 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from dppstat.fitting.criterion import Criterion, Evaluation, share_out
-from dppstat.fitting.likelihoods.base import Likelihood
+from dppstat.fitting.likelihoods.base import Likelihood, poisson_baseline
 from dppstat.models.base import Model
 
 
@@ -21,9 +23,14 @@ class JointLikelihood(Likelihood):
         self.trusted_error = sum(part.trusted_error for part in parts)
         self.peak_bytes = max(part.peak_bytes for part in parts)  # They are evaluated in turn.
         # A part's value is a gain over its own Poisson fit, and the sum's over the pooled one.
+        self.counts = np.sum([part.counts for part in parts], axis=0).tolist()
         self._pooled = math.fsum(
-            part.n * math.log(self.intensity / part.intensity) for part in parts
+            own * math.log(total / self.volume / (own / part.volume))
+            for part in parts
+            for own, total in zip(part.counts, self.counts, strict=True)
+            if own
         )
+        self.baseline = sum(poisson_baseline(total, self.volume) for total in self.counts)
 
     @property
     def settings(self) -> dict[str, Any]:

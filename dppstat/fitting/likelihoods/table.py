@@ -232,6 +232,9 @@ class MaximumLikelihood(Method):
     ) -> Likelihood:
         parts = []
         for step in steps:
+            if isinstance(step, TypeStep):
+                parts.append(self.criterion(step, family, options))
+                continue
             trend, thinning = step.reweighting, None
             if isinstance(trend, LogLinear):
                 thinning = Thinning(trend._at, trend.terms.breaks).over(step.rho)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -137,8 +137,9 @@ class FitResult:
 
     @property
     def llnull(self) -> float:
-        """The log-likelihood of the fitted homogeneous Poisson process."""
-        return poisson_baseline(self.nobs, sum(each.window.volume for each in self.patterns))
+        """The log-likelihood of the fitted homogeneous Poisson process, one for each type."""
+        volume = sum(each.window.volume for each in self.patterns)
+        return sum(poisson_baseline(count, volume) for count in self._estimate.step.counts)
 
     @property
     def llr(self) -> float:
@@ -424,7 +425,8 @@ class FitResult:
     @property
     def _rows(self) -> dict[str, str]:
         """Further facts for the summary."""
-        return {}
+        types = self._estimator.types
+        return {} if types is None else {"Types": f"{len(types.labels)}, by {types.mark}"}
 
     @property
     def _listed(self) -> list[str]:
@@ -442,9 +444,16 @@ class FitResult:
     def _is_of(self, patterns: Sequence[PointPattern]) -> bool:
         """Tell whether these are the data that were fitted."""
         return len(patterns) == len(self.patterns) and all(
-            own.window == other.window and np.array_equal(own.points, other.points)
+            own.window == other.window
+            and np.array_equal(own.points, other.points)
+            and self._types_in(own) == self._types_in(other)
             for own, other in zip(self.patterns, patterns, strict=True)
         )
+
+    def _types_in(self, pattern: PointPattern) -> list[Hashable]:
+        types = self._estimator.types
+        has_types = types is not None and types.mark in pattern.marks
+        return pattern.marks[types.mark].tolist() if types and has_types else []
 
     def _includes(self, patterns: Sequence[PointPattern]) -> bool:
         """Tell whether these are among the data that were fitted, in any order."""
@@ -456,7 +465,9 @@ class FitResult:
         return self.model
 
     def _identity(self) -> tuple[object, ...]:
-        return self._estimator, self.patterns
+        types = self._estimator.types
+        codes = [] if types is None else map(types.codes, self.patterns)
+        return self._estimator, self.patterns, *codes
 
     def _as_named_before(self) -> FitResult:
         """Return the fit under the name that "auto" once gave to the same likelihood."""

@@ -3,7 +3,7 @@
 See "Standard errors" in docs/methods.md.
 """
 
-import itertools
+import dataclasses
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
@@ -85,6 +85,7 @@ class _Searched:
         self._values = {**estimate.stationary.params, **estimate.params}
         self._members = estimator.members(estimate.stationary)
         self._rows = [estimator.layout[label] for label in estimator.searched]
+        self._layout = estimator.layout
         self._is_relative = estimator.layout.is_relative
         self.left_out: dict[str, str] = {}
         self.blocks: list[Block] = []
@@ -103,17 +104,18 @@ class _Searched:
             return
 
         terms = estimator.objectives(criterion, estimate.stationary)
-        in_term = self._axes_by_term(rows, len(terms))
         values = np.array([self._values[row.label] for row in rows])
         around = [
             Neighbourhood(
-                *terms[i],
-                axes,
-                [rows[k] for k in axes],
-                values[axes],
-                self._keeps_share(i, at_edge),
+                *term,
+                axes=list(own),
+                rows=list(own.values()),
+                values=values[list(own)],
+                keeps_share=self._keeps_share(index, at_edge),
             )
-            for i, axes in enumerate([] if i in uneven else x for i, x in enumerate(in_term))
+            for index, (term, own) in enumerate(
+                zip(terms, self._by_pattern(rows, uneven), strict=True)
+            )
         ]
         found = share_out(contribution, around, criterion.workers, [each for each, _ in terms])
         jacobian = scipy.sparse.diags_array(units_of(rows, values)).tocsr() if rows else np.eye(0)
@@ -129,7 +131,9 @@ class _Searched:
 
     def _is_at_an_edge(self, row: Parameter, at_bound: set[int]) -> bool:
         if row.role is Role.BETWEEN_TYPES:
-            return not _INNER_COHERENCES[0] < self._values[row.label] < _INNER_COHERENCES[1]
+            is_bound = any(models <= at_bound for models in self._layout.models_behind(row))
+            lowest, highest = _INNER_COHERENCES
+            return is_bound or not lowest < self._values[row.label] < highest
         is_at_bound = row.role is Role.SCALE and not at_bound.isdisjoint(row.users)
         return is_at_bound or row.label in self._estimate.search_limits
 
@@ -140,12 +144,7 @@ class _Searched:
             self.left_out.setdefault(row.label, reason)
             spoiled.update(() if row.role is Role.BETWEEN_TYPES else row.users)
         for row in self._rows if spoiled else ():
-            if row.role is Role.BETWEEN_TYPES:
-                pairs = list(itertools.combinations(range(len(self._members)), 2))
-                is_spoiled = all(spoiled.intersection(pairs[user]) for user in row.users)
-            else:
-                is_spoiled = spoiled.issuperset(row.users)
-            if is_spoiled:
+            if all(models & spoiled for models in self._layout.models_behind(row)):
                 self.left_out.setdefault(row.label, reason)
 
     def _leave_out_the_unidentified(self, rows: Sequence[Parameter]) -> None:
@@ -160,23 +159,34 @@ class _Searched:
                 remedy = f"hold it with {argument('fit', 'fixed')}"
                 self._leave_out([row], set(), f"these data do not identify {row.name}; {remedy}")
 
-    def _axes_by_term(self, rows: Sequence[Parameter], count: int) -> list[list[int]]:
-        """Return for each objective the numbers of the rows on which it depends."""
-        if count == 1:
-            return [list(range(len(rows)))]
-        axes: list[list[int]] = [[] for _ in range(count)]
+    def _by_pattern(
+        self, rows: Sequence[Parameter], uneven: set[int]
+    ) -> list[dict[int, Parameter]]:
+        """Return for each objective the rows on which it depends smoothly, by their numbers."""
+        count = len(self._estimate.step.patterns) if self._estimator.of_patterns else 1
+        width = len(self._members) // count
+        found: list[dict[int, Parameter]] = [{} for _ in range(count)]
         for axis, row in enumerate(rows):
-            for user in row.users:
-                if not self._members[user]._is_poisson:  # That of a pattern without points is.
-                    axes[user].append(axis)
-        return axes
+            for index, own in self._layout.by_pattern(row).items():
+                behind = [
+                    {index * width + x for x in models}
+                    for models in self._layout.models_behind(own)
+                ]
+                # The model of a pattern or a type without points is Poisson, and has no such row.
+                users = [
+                    user
+                    for user, models in zip(own.users, behind, strict=True)
+                    if not any(x in uneven or self._members[x]._is_poisson for x in models)
+                ]
+                if users:
+                    found[index][axis] = dataclasses.replace(own, users=tuple(users))
+        return found
 
-    def _keeps_share(self, term: int, at_edge: Sequence[Parameter]) -> bool:
+    def _keeps_share(self, index: int, at_edge: Sequence[Parameter]) -> bool:
         """Tell whether a pattern's scale follows its bound: being relative, or held at an edge."""
-        if self._is_relative:
-            return True
-        has_own_model = len(self._members) == len(self._estimate.step.patterns)
-        return has_own_model and any(x.role is Role.SCALE and term in x.users for x in at_edge)
+        if self._estimator.types is not None or self._members[index]._is_poisson:
+            return False
+        return self._is_relative or any(x.role is Role.SCALE and index in x.users for x in at_edge)
 
 
 def _errors(blocks: Sequence[Block]) -> pd.Series:

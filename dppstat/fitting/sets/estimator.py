@@ -13,7 +13,6 @@ from dppstat.errors import InputError
 from dppstat.fitting.criterion import Criterion
 from dppstat.fitting.estimator import Estimator
 from dppstat.fitting.layout import STRETCH_NAMES, Layout, relative_name
-from dppstat.fitting.likelihoods.joint import JointLikelihood
 from dppstat.fitting.sets.intensity import SetStep
 from dppstat.fitting.sets.space import Intensities, SetSpace
 from dppstat.geometry.levels import Levels
@@ -37,9 +36,7 @@ class SetEstimator(Estimator):
     ) -> "SetEstimator":
         """Return an estimator for the patterns of this table. It checks what `plain` holds."""
         levels = _levels(plain, table, {} if vary is None else vary)
-        clusters = None if cluster is None else Levels.of(table, cluster, "cluster")
-        if clusters is not None and len(clusters) < 2:
-            raise InputError(f"cluster = {cluster!r} has one value, and clustered errors need 2.")
+        clusters = clusters_in(table, cluster)
         estimator = cls(**plain.fields, levels=levels, cluster=clusters).with_checked_values()
         for row in estimator.layout.named(relative_name(plain.family)):
             if not 0 < (value := estimator.fixed.get(row.label, 1)) <= 1:
@@ -60,10 +57,10 @@ class SetEstimator(Estimator):
         """Return each pattern's model."""
         return list(cast(Varying, stationary))
 
-    def objectives(self, criterion: Criterion, stationary: Model) -> list[tuple[Criterion, Model]]:
-        """Return each pattern's likelihood and model."""
-        parts = cast(JointLikelihood, criterion).parts
-        return list(zip(parts, self.members(stationary), strict=True))
+    @property
+    def of_patterns(self) -> Mapping[str, Levels]:
+        """For each parameter, the groups of patterns among which it differs."""
+        return self.levels
 
     @property
     def fewest_points(self) -> int:
@@ -119,6 +116,14 @@ class SetEstimator(Estimator):
             criterion.ceiling,
             fine_scan=not self.entry.is_likelihood,
         )
+
+
+def clusters_in(table: pd.DataFrame, column: Hashable | None) -> Levels | None:
+    """Return the groups of patterns by which errors go, if a column is named."""
+    clusters = None if column is None else Levels.of(table, column, "cluster")
+    if clusters is not None and len(clusters) < 2:
+        raise InputError(f"cluster = {column!r} has one value, and clustered errors need 2.")
+    return clusters
 
 
 def _levels(plain: Estimator, table: pd.DataFrame, vary: Any) -> dict[str, Levels]:

@@ -3,6 +3,7 @@
 They maximise the Poisson likelihood. Without a trend, that is the count over the area.
 """
 
+import dataclasses
 import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property
@@ -23,8 +24,8 @@ from dppstat.geometry.pattern import PointPattern, TooFewPointsError
 from dppstat.geometry.polygon import Polygon
 from dppstat.geometry.quadrature import Quadrature, edge_points
 from dppstat.geometry.window import Window
+from dppstat.models.base import Model
 from dppstat.models.derived.thinned import Thinned
-from dppstat.models.derived.varying import Varying
 
 _NODES = 2**13
 _PAIRS_IN_ALL = 2**18
@@ -44,6 +45,7 @@ class SetStep(FirstStep):
     """The first step over a set. Pattern i has the intensity ``peaks[i]``, times any retention.
 
     `slopes` are the coefficients of the terms' basis after the first, which is constant.
+    If the patterns are one type's points, its `type_name` is in the parameters' labels.
     """
 
     def __init__(
@@ -53,8 +55,10 @@ class SetStep(FirstStep):
         terms: Terms | None,
         fixed: Mapping[str, float],
         slopes: Floats | None = None,
+        type_name: str | None = None,
     ) -> None:
         super().__init__(patterns)
+        self._suffix = "" if type_name is None else f"[{type_name}]"
         self.levels, self._terms = levels, terms
         self._counts = levels.totals([len(each) for each in patterns])
         if slopes is None:
@@ -63,7 +67,7 @@ class SetStep(FirstStep):
         self.heights = self._counts / levels.totals(
             [each[0] for each in self._moments(self.slopes)]
         )
-        self.names = levels.names("rho" if terms is None else "Intercept")
+        self.names = levels.names(("rho" if terms is None else "Intercept") + self._suffix)
         for level, name in enumerate(self.names):
             self.heights[level] = fixed.get(name, self.heights[level])
         self.peaks = self.heights[list(levels.codes)] * [
@@ -80,7 +84,8 @@ class SetStep(FirstStep):
         first, *rest = self._terms.to_coefficients[:, 1:] @ self.slopes
         with np.errstate(divide="ignore"):  # A level without points has no intensity.
             values = [*(first + np.log(self.heights)), *rest]
-        return dict(zip([*self.names, *self._terms.names[1:]], map(float, values), strict=True))
+        slopes = [name + self._suffix for name in self._terms.names[1:]]
+        return dict(zip([*self.names, *slopes], map(float, values), strict=True))
 
     @property
     def _jacobian(self) -> "scipy.sparse.csr_array":
@@ -104,16 +109,15 @@ class SetStep(FirstStep):
 
     def complete(self, stationary: Any) -> Any:
         """Thin each pattern's model to its trend."""
-        if (terms := self._terms) is None:
-            return stationary
-        members = (
-            Thinned(base=each, retention=Retention(terms, terms.to_columns @ self._beta(i), peak))
-            if peak
-            else each
-            for i, (each, peak) in enumerate(zip(stationary, self.peaks.tolist(), strict=True))
-        )
-        own = {"family": stationary.family, "values": stationary.values, "d": stationary.d}
-        return Varying(members=tuple(members), **own)
+        members = (self.thinned(index, model) for index, model in enumerate(stationary))
+        return dataclasses.replace(stationary, members=tuple(members))
+
+    def thinned(self, index: int, model: Model) -> Model:
+        """Thin one pattern's model to its trend, if it has one."""
+        if (terms := self._terms) is None or not (peak := float(self.peaks[index])):
+            return model
+        retention = Retention(terms, terms.to_columns @ self._beta(index), peak)
+        return Thinned(base=model, retention=retention)
 
     def evidence(self, stationary: Any) -> list[Evidence]:
         """Return each pattern's score and information, and the score's variance under its model."""
@@ -147,7 +151,7 @@ class SetStep(FirstStep):
     def notes(self) -> list[str]:
         """Say how a trend was fitted, and which levels have no points."""
         notes = []
-        if self._terms is not None:
+        if self._terms is not None and not self._suffix:
             notes.append(
                 f"The trend {self._terms.formula.text!r} is shared. It was fitted first, by the "
                 "Poisson likelihood, and the repulsion after it."

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import pandas as pd
 
@@ -12,7 +12,7 @@ from dppstat import plotting
 from dppstat._arguments import as_generator, check_choice
 from dppstat._types import Seed
 from dppstat.fitting.results.fit_result import FitResult
-from dppstat.fitting.sets.estimator import SetEstimator
+from dppstat.fitting.sets.intensity import SetStep
 from dppstat.fitting.sets.matching import fitted_rows
 from dppstat.geometry.pattern import PointPattern
 from dppstat.geometry.pattern_set import PatternSet
@@ -45,20 +45,18 @@ class SetFitResult(FitResult):
     ([54.6, 45.1, 33.9], [5.8, 8.7, 5.7])
     """
 
-    _estimator: SetEstimator
     table: pd.DataFrame
 
     @property
     def notes(self) -> list[str]:
         """Caveats in plain words, which `summary` prints."""
         ranges = []
-        for name, levels in self._estimator.levels.items():
-            if len(levels) > _MOST_LISTED:
-                values = self.params[self._names_of(name)]
-                ranges.append(
-                    f"{self._title_of(name)} has {len(levels):,} values, from {values.min():.4g} "
-                    f"to {values.max():.4g}. They are in fit.params."
-                )
+        for name in self._with_many_levels:
+            values = self.params[self._names_of(name)]
+            ranges.append(
+                f"{self._title_of(name)} has {len(values):,} values, from {values.min():.4g} to "
+                f"{values.max():.4g}. They are in fit.params."
+            )
         return [*super().notes, *ranges]
 
     def simulate(  # type: ignore[override]
@@ -79,11 +77,12 @@ class SetFitResult(FitResult):
 
     def plot(self, ax: Axes | None = None, *, parameter: str | None = None) -> Axes:
         """Draw the 95% intervals of a parameter, by default the scale, and return the Axes."""
-        levels = self._estimator.levels
+        levels = self._estimator.of_patterns
         parameter = parameter or next(iter([*list(levels)[1:], "rho"]))
         check_choice("parameter", parameter, levels)
         names, ax = self._names_of(parameter), plotting.axes_or_new(ax)
-        labels = [label or "All" for label in levels[parameter].labels]
+        has_types = self._estimator.types is not None
+        labels = names if has_types else [label or "All" for label in levels[parameter].labels]
         plotting.draw_forest(ax, labels, self.params[names], self.conf_int().loc[names].to_numpy())
         units = self.patterns[0].window.units if parameter == "alpha" else None
         ax.set_xlabel(plotting.with_units(self._title_of(parameter), units))
@@ -93,26 +92,32 @@ class SetFitResult(FitResult):
     def _model_for(self, patterns: Sequence[PointPattern]) -> Any:
         """Return the models in the order of these patterns, which need not be that of the fit."""
         models: Any = self.model
-        rows = fitted_rows(patterns, self.patterns, self._estimator.levels.values())
+        rows = fitted_rows(patterns, self.patterns, self._estimator.of_patterns.values())
         return dataclasses.replace(models, members=tuple(models[row] for row in rows))
 
     def _names_of(self, parameter: str) -> list[str]:
+        if parameter == "rho":  # With a trend, they are reported as intercepts.
+            return cast(SetStep, self._estimate.step).names
         return [row.label for row in self._estimator.layout.named(parameter)]
+
+    @property
+    def _with_many_levels(self) -> list[str]:
+        return [
+            x for x, levels in self._estimator.of_patterns.items() if len(levels) > _MOST_LISTED
+        ]
 
     def _title_of(self, parameter: str) -> str:
         return "Intercept" if parameter == "rho" and self._estimate.step.has_trend else parameter
 
     @property
     def _listed(self) -> list[str]:
-        many = (name for name, each in self._estimator.levels.items() if len(each) > _MOST_LISTED)
-        hidden = {each for name in many for each in self._names_of(name)}
+        hidden = {label for name in self._with_many_levels for label in self._names_of(name)}
         return [name for name in self.params.index if name not in hidden] or list(self.params.index)
 
     @property
     def _rows(self) -> dict[str, str]:
-        rows = {
-            f"{name} by": column
-            for name, column in self.settings["vary"].items()
-            if column != "shared"
-        }
-        return rows | ({"Errors by": self.settings["cluster"]} if self._estimator.cluster else {})
+        divisions = self._estimator.of_patterns.items()
+        rows = {f"{name} by": str(x.column) for name, x in divisions if x.column is not None}
+        if self._estimator.clusters is not None:
+            rows["Errors by"] = str(self._estimator.clusters.column)
+        return super()._rows | rows

@@ -121,17 +121,23 @@ class SetSpace(Space):
     def build(self, position: Floats) -> Any:
         """Return the models at a position; raise ExistenceError if the held values allow none."""
         models = tuple(each.build(position[each.axes]) for each in self.members)
-        values = dict(self._step.values)
-        for parameter, names in self._named.items():
-            for name in names:
-                found = (
-                    self._value_of(models[self.examples[name]], parameter)
-                    if name in self.examples
-                    else math.nan
-                )
-                values[name] = self._fixed.get(name, found)
         d = self._step.patterns[0].window.d
-        return Varying(family=self._family.__name__, members=models, values=values, d=d)
+        return Varying(
+            family=self._family.__name__, members=models, values=self.values_of(models), d=d
+        )
+
+    def values_of(self, models: Sequence[Model]) -> dict[str, float]:
+        """Return all the parameters by label, given the model of each pattern."""
+        values = dict(self._step.values)
+        for name, labels in self._named.items():
+            for label in labels:
+                if label in self._fixed:
+                    values[label] = self._fixed[label]
+                elif label in self.examples:
+                    values[label] = self._value_of(models[self.examples[label]], name)
+                else:  # Only patterns without points have this level.
+                    values[label] = math.nan
+        return values
 
     def terms(self, criterion: Criterion) -> list[Term]:
         """Return each pattern's criterion."""

@@ -5,18 +5,26 @@ from collections.abc import Hashable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, cast
 
+import pandas as pd
+
 from dppstat._remedies import argument
 from dppstat.errors import InputError
+from dppstat.fitting.criterion import Criterion
 from dppstat.fitting.diagnostics import attractions, misfits
 from dppstat.fitting.estimate import Estimate
 from dppstat.fitting.estimator import Estimator
 from dppstat.fitting.intensity.by_type import TypeStep
-from dppstat.fitting.layout import Layout
+from dppstat.fitting.intensity.constant import FirstStep
+from dppstat.fitting.layout import COHERENCE, Layout
+from dppstat.fitting.sets.estimator import clusters_in
+from dppstat.fitting.sets.space import Intensities
+from dppstat.fitting.types.intensity import TypesOfASet
 from dppstat.fitting.types.space import TypeSpace
 from dppstat.geometry.levels import Levels
 from dppstat.geometry.pattern import PointPattern
 from dppstat.geometry.types import TypedPattern, Types
 from dppstat.models.base import Model
+from dppstat.models.derived.varying import Varying
 from dppstat.models.multitype.model import Multitype, pair_names
 from dppstat.models.process import PointProcess
 from dppstat.models.stationary.isotropic import IsotropicDPP
@@ -25,33 +33,41 @@ from dppstat.models.stationary.poisson import Poisson
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class TypeEstimator(Estimator):
-    """Fits one family to each type, and the coherences. `shared` parameters have one value."""
+    """Fits one family to each type, and the coherences. `shared` parameters serve all the types.
+
+    Over a set, `varying` has for each parameter the groups of patterns among which it differs.
+    """
 
     mark: Hashable
     labels: tuple[Hashable, ...]
     shared: tuple[str, ...] = ()
+    varying: Mapping[str, Levels] | None = None
+    cluster: Levels | None = None
+    workers: int = 1
 
     @classmethod
-    def over(cls, plain: Estimator, types: Types, vary: Any) -> "TypeEstimator":
-        """Return an estimator for these types. It checks what `plain` holds."""
+    def over(
+        cls,
+        plain: Estimator,
+        types: Types,
+        vary: object,
+        table: pd.DataFrame | None = None,
+        cluster: Hashable | None = None,
+    ) -> "TypeEstimator":
+        """Return an estimator for these types, in one pattern or in those of a set's `table`."""
         if not issubclass(plain.family, IsotropicDPP | Poisson):
             raise InputError(
                 f"Types need a stationary family or Poisson, not {plain.family.__name__}."
             )
         estimator = cls(**plain.fields, mark=types.mark, labels=types.labels)
-        names = [name for name in estimator.levels if name != "rho"]
-        vary = {} if vary is None else vary
-        allowed = None, "shared", types.mark
-        if not isinstance(vary, Mapping) or any(
-            name not in names or column not in allowed for name, column in vary.items()
-        ):
-            raise InputError(
-                f"With types, each of {', '.join(names)} differs by type unless it is "
-                f"shared, as with {argument('fit', 'vary', {'alpha': 'shared'})}. vary = "
-                f"{vary!r} says something else."
-            )
-        shared = tuple(name for name in names if vary.get(name, types.mark) != types.mark)
-        return dataclasses.replace(estimator, shared=shared).with_checked_values()
+        shared, columns = _variation(vary, list(estimator.levels), types.mark, table is not None)
+        estimator = dataclasses.replace(estimator, shared=shared)
+        if table is not None:
+            varying = dict.fromkeys(estimator.levels, Levels.shared(len(table)))
+            varying |= {name: Levels.of(table, each, "vary") for name, each in columns.items()}
+            clusters = clusters_in(table, cluster)
+            estimator = dataclasses.replace(estimator, varying=varying, cluster=clusters)
+        return estimator.with_checked_values()
 
     @property
     def types(self) -> Types:
@@ -59,35 +75,51 @@ class TypeEstimator(Estimator):
         return Types(self.mark, self.labels)
 
     @property
+    def of_patterns(self) -> Mapping[str, Levels]:
+        """For each parameter, the groups of patterns among which it differs, in a set."""
+        return self.varying or {}
+
+    @property
+    def clusters(self) -> Levels | None:
+        """The groups of patterns by which the errors go, if any."""
+        return self.cluster
+
+    @cached_property
     def levels(self) -> dict[str, Levels]:
-        """For each parameter, the types or the pairs of types among which it differs."""
-        rows = dict.fromkeys(self.family._parameter_names(), self.types.names)
-        rows |= {} if self.is_poisson else {"coherence": pair_names(self.types)}
-        return {
-            name: Levels.shared(len(own))
-            if name in self.shared
-            else Levels(str(self.mark), tuple(own), tuple(range(len(own))))
-            for name, own in rows.items()
-        }
+        """For each parameter, a division of the types or their pairs, pattern after pattern."""
+        labels = dict.fromkeys(self.family._parameter_names(), self.types.names)
+        if not self.is_poisson:
+            labels[COHERENCE] = pair_names(self.types)
+        levels = {}
+        for name, own in labels.items():
+            by_type = Levels(str(self.mark), tuple(own), tuple(range(len(own))))
+            by_type = Levels.shared(len(own)) if name in self.shared else by_type
+            levels[name] = by_type.within(self.of_patterns.get(name, Levels.shared(1)))
+        return levels
 
     @cached_property
     def layout(self) -> Layout:
-        """Every parameter for each of its types or pairs of types."""
-        return Layout(self.family, self.levels)
+        """Every parameter for each of its types or pairs of types, and at each of its levels."""
+        return Layout(self.family, self.levels, types=len(self.labels))
 
     def _as_scored(
         self, patterns: Sequence[PointPattern]
     ) -> tuple[type[PointProcess], Sequence[PointPattern]]:
-        return Multitype, [TypedPattern.of(patterns[0], self.types)]
+        return Multitype, [TypedPattern.of(pattern, self.types) for pattern in patterns]
 
     def members(self, stationary: Model) -> Sequence[Model]:
-        """Return each type's model."""
-        return cast(Multitype, stationary).members
+        """Return the model of each type, in one pattern after another."""
+        return [member for model in _by_pattern(stationary) for member in model.members]
 
     def at_bound(self, estimate: Estimate) -> set[int]:
-        """Return all the types if their joint bound is reached, which their own imply."""
-        is_at_bound = self.is_searched and self._is_at_bound(estimate.stationary, estimate)
-        return set(range(len(self.labels))) if is_at_bound else set()
+        """Return all the types of the patterns in which their joint bound is reached."""
+        count = len(self.labels)
+        return {
+            count * index + code
+            for index, model in enumerate(_by_pattern(estimate.stationary))
+            if not model._is_poisson and self._is_at_bound(model, estimate)
+            for code in range(count)
+        }
 
     @property
     def fewest_points(self) -> int:
@@ -101,8 +133,16 @@ class TypeEstimator(Estimator):
     @property
     def arguments(self) -> dict[str, Any]:
         """The arguments of `fit` that set these models apart."""
-        vary = {"vary": dict.fromkeys(self.shared, "shared")} if self.shared else {}
-        return {**super().arguments, "types": self.mark, **vary}
+        vary: dict[str, Hashable] = dict.fromkeys(self.shared, "shared")
+        for name, levels in self.of_patterns.items():
+            if levels.column is not None:
+                vary[name] = ("shared", levels.column) if name in self.shared else levels.column
+        arguments = {**super().arguments, "types": self.mark}
+        if vary or self.of_patterns:
+            arguments["vary"] = vary
+        if self.cluster is not None:
+            arguments["cluster"] = self.cluster.column
+        return arguments
 
     def sampler(self, patterns: Sequence[PointPattern]) -> str:
         """Name the method by which simulations are drawn: the default, at any size."""
@@ -112,12 +152,63 @@ class TypeEstimator(Estimator):
         """Say which types no DPP suits, and which pairs attract."""
         own = zip(self.types.names, step.steps, strict=True)
         listed = [f"Type {name}: {message}" for name, each in own for message in misfits(each)]
-        return [*listed, *attractions(step)]
+        return [*listed, *attractions(self._of_each_pattern(step))]
 
-    def first_step(self, patterns: Sequence[PointPattern]) -> TypeStep:
+    def first_step(self, patterns: Sequence[PointPattern]) -> TypeStep | TypesOfASet:
         """Estimate each type's intensity."""
-        return TypeStep(patterns[0], self.types, self.terms, self.fixed)
+        if self.varying is None:
+            return TypeStep(patterns[0], self.types, self.terms, self.fixed)
+        return TypesOfASet(patterns, self.types, self.varying["rho"], self.terms, self.fixed)
 
-    def space(self, step: Any, criterion: Any) -> TypeSpace:
+    def criterion(self, step: FirstStep) -> Criterion:
+        """Return what the second step maximises: over a set, the sum for its patterns."""
+        if self.varying is None:
+            return super().criterion(step)
+        options = self.entry.Options(**self.options)
+        total = self.entry.total(self._of_each_pattern(step), [], self.family, options)
+        total.workers = self.workers
+        return total
+
+    def space(self, step: FirstStep, criterion: Criterion) -> TypeSpace:
         """Return the models among which the second step searches."""
-        return TypeSpace(self.family, self.levels, self.fixed, step)
+        assert isinstance(step, TypeStep | TypesOfASet)
+        intensities = Intensities(step.parts, step.peaks, step.values)
+        is_set = self.varying is not None
+        return TypeSpace(
+            self.family, self.types, self.levels, self.fixed, intensities, is_set=is_set
+        )
+
+    def _of_each_pattern(self, step: FirstStep) -> list[TypeStep]:
+        if isinstance(step, TypesOfASet):
+            return [step.of_pattern(index) for index in range(len(step.patterns))]
+        return [cast(TypeStep, step)]
+
+
+def _by_pattern(stationary: Any) -> list[Any]:
+    return list(stationary) if isinstance(stationary, Varying) else [stationary]
+
+
+def _variation(
+    vary: object, names: Sequence[str], mark: Hashable, is_set: bool
+) -> tuple[tuple[str, ...], dict[str, Hashable]]:
+    """Return the parameters that the types share, and the set's column by which others differ."""
+    vary = {} if vary is None else vary
+    refusal = InputError(
+        f"With types, each of {', '.join(names[1:])} differs by type unless it is shared, as with "
+        f"{argument('fit', 'vary', {'alpha': 'shared'})}; in a set, it and rho may differ by a "
+        f"column too. vary = {vary!r} says something else."
+    )
+    if not (isinstance(vary, Mapping) and vary.keys() <= set(names)):
+        raise refusal
+    shared, columns = set(), {}
+    for name, given in vary.items():
+        for word in given if isinstance(given, list | tuple) else [given]:
+            if word in (None, "shared"):
+                shared.add(name)
+            elif word != mark and name in columns:
+                raise refusal
+            elif word != mark:
+                columns[name] = word
+    if "rho" in shared or (columns and not is_set):
+        raise refusal
+    return tuple(name for name in names if name in shared), columns

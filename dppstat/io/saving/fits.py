@@ -23,6 +23,7 @@ from dppstat.fitting.sets.intensity import SetStep
 from dppstat.fitting.sets.result import SetFitResult
 from dppstat.fitting.table import METHODS
 from dppstat.fitting.types.estimator import TypeEstimator
+from dppstat.fitting.types.intensity import TypesOfASet
 from dppstat.fitting.types.result import MultitypeFitResult
 from dppstat.geometry.pattern import PointPattern
 from dppstat.geometry.types import TypedPattern
@@ -150,16 +151,24 @@ def set_fit_fields(result: SetFitResult) -> dict[str, Any]:
     """Describe a fit over a set."""
     fields, estimator = fit_fields(result), result._estimator
     step: Any = result._estimate.step
-    fields["arguments"] |= {"levels": estimator.levels, "cluster": estimator.cluster}
-    freedom = result._uncertainty.freedom
-    return fields | {"trend": step.slopes, "table": result.table, "freedom": freedom}
+    if isinstance(step, TypesOfASet):
+        names = ["mark", "labels", "shared", "varying", "cluster"]
+        fields["trend"] = [of_type.slopes for of_type in step.steps]
+    else:
+        names, fields["trend"] = ["levels", "cluster"], step.slopes
+    fields["arguments"] |= {name: getattr(estimator, name) for name in names}
+    return fields | {"table": result.table, "freedom": result._uncertainty.freedom}
 
 
 def set_fit(*, table: pd.DataFrame, **fields: Any) -> FitResult:
     """Build a fit over a set."""
-    estimator = SetEstimator(family=saved_family(fields["family"]), **fields["arguments"])
-    patterns, levels = fields["patterns"], estimator.levels["rho"]
-    step = SetStep(patterns, levels, estimator.terms, estimator.fixed, fields["trend"])
+    kind = TypeEstimator if "mark" in fields["arguments"] else SetEstimator
+    estimator = kind(family=saved_family(fields["family"]), **fields["arguments"])
+    intensity = estimator.of_patterns["rho"], estimator.terms, estimator.fixed, fields["trend"]
+    patterns, types = fields["patterns"], estimator.types
+    step = (
+        SetStep(patterns, *intensity) if types is None else TypesOfASet(patterns, types, *intensity)
+    )
     return _result(partial(SetFitResult, table=table), estimator, step, **fields)
 
 

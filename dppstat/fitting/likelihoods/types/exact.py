@@ -92,6 +92,7 @@ class TypedPoissonLikelihood(PatternLikelihood):
         super().__init__(pattern)
         self._thinnings = thinnings or [None] * len(pattern.parts)
         self._parts = list(map(PatternLikelihood, pattern.parts, self._thinnings))
+        self.counts = list(map(len, pattern.parts))
         self.baseline = sum(each.baseline for each in self._parts)
 
     def __call__(self, model: Any) -> Evaluation:

@@ -34,6 +34,7 @@ class TypedPeriodicLikelihood(PeriodicLikelihood):
             pattern.codes[order],
             np.cumsum(counts),
         )
+        self.counts = counts
         self.baseline = sum(poisson_baseline(n, self.volume) for n in counts)
         # The matrix is scaled by the pooled intensity, and the baseline has each type's own.
         self._unpooled = sum(n * math.log(self.n / n) for n in counts if n)

@@ -1,0 +1,88 @@
+"""The intensities of several types over a set: each type's are those of a set of its points."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from typing import cast
+
+import numpy as np
+
+from dppstat._types import Floats
+from dppstat.fitting.covariance import Evidence
+from dppstat.fitting.intensity.by_type import ON_TRENDS, TypeStep
+from dppstat.fitting.intensity.constant import FirstStep
+from dppstat.fitting.intensity.terms import Terms
+from dppstat.fitting.sets.intensity import SetStep
+from dppstat.geometry.levels import Levels
+from dppstat.geometry.pattern import PointPattern, require_points
+from dppstat.geometry.types import TypedPattern, Types
+from dppstat.models.base import Model
+from dppstat.models.derived.varying import Varying
+
+
+class TypesOfASet(FirstStep):
+    """A `SetStep` for each type. `parts` and `peaks` go by pattern, and within that by type."""
+
+    def __init__(
+        self,
+        patterns: Sequence[PointPattern],
+        types: Types,
+        levels: Levels,
+        terms: Terms | None,
+        fixed: Mapping[str, float],
+        slopes: Sequence[Floats | None] | None = None,
+    ) -> None:
+        typed = [TypedPattern.of(pattern, types) for pattern in patterns]
+        super().__init__(typed)
+        self._types = types
+        self._terms = terms
+        self.parts = [part for pattern in typed for part in pattern.parts]
+        self.steps = []
+        for code, name in enumerate(types.names):
+            own = [pattern.parts[code] for pattern in typed]
+            require_points(sum(map(len, own)), f"fitting the type {name!r}", 2)
+            known = None if slopes is None else slopes[code]
+            self.steps.append(SetStep(own, levels, terms, fixed, known, name))
+        self.names = [name for step in self.steps for name in step.names]
+        self.peaks = np.column_stack([step.peaks for step in self.steps]).ravel()
+        if terms is not None:
+            self.label = "trend for each type"
+            self.df = sum(step.df for step in self.steps)
+
+    @property
+    def counts(self) -> list[int]:
+        """The number of points of each type."""
+        return [step.counts[0] for step in self.steps]
+
+    @property
+    def values(self) -> dict[str, float]:
+        """The parameters of the intensities, by name."""
+        return {label: value for step in self.steps for label, value in step.values.items()}
+
+    def of_pattern(self, index: int) -> TypeStep:
+        """Return one pattern's intensities, as if those had been estimated from it alone."""
+        steps = [step.of_pattern(index) for step in self.steps]
+        return TypeStep(self.patterns[index], self._types, self._terms, {}, steps)
+
+    def complete(self, stationary: Model) -> Model:
+        """Thin each type's model in each pattern to its trend."""
+        models, members = cast(Varying, stationary), []
+        for index, model in enumerate(models):
+            of_types = zip(self.steps, model.members, strict=True)
+            members.append(
+                model._with_members([step.thinned(index, own) for step, own in of_types])
+            )
+        return cast(Model, dataclasses.replace(models, members=tuple(members)))
+
+    def evidence(self, stationary: Model) -> list[Evidence]:
+        """Return what each type says about its own intensities, for which it is a plain DPP."""
+        return [
+            evidence
+            for code, step in enumerate(self.steps)
+            for evidence in step.evidence([x.members[code] for x in cast(Varying, stationary)])
+        ]
+
+    @property
+    def notes(self) -> list[str]:
+        """Say how the trends were fitted, and which levels have no points."""
+        on_trends = [ON_TRENDS] if self.has_trend else []
+        return [*on_trends, *(note for step in self.steps for note in step.notes)]
