@@ -89,7 +89,15 @@ class Estimator:
     def layout(self) -> Layout:
         """The rows of the parameters."""
         names = [*self.family._parameter_names(), *(STRETCH_NAMES if self.anisotropic else ())]
-        return Layout(self.family, dict.fromkeys(names, Levels.shared(1)))
+        is_two_step = self.terms is not None and not isinstance(self.entry, WholeMethod)
+        trend = self.terms.reported if self.terms and is_two_step else []
+        once = Levels.shared(1)
+        return Layout(self.family, dict.fromkeys(names, once), dict.fromkeys(trend, once))
+
+    @cached_property
+    def held_terms(self) -> Terms | None:
+        """The terms of the trend, with the coefficients that are fixed."""
+        return self.terms and self.terms.holding(self.fixed)
 
     @property
     def types(self) -> Types | None:
@@ -109,20 +117,22 @@ class Estimator:
     @property
     def free(self) -> list[str]:
         """The labels of the stationary model's parameters that are not fixed."""
-        return [row.label for row in self.layout if row.label not in self.fixed]
+        return [row.label for row in self.layout.of_model if row.label not in self.fixed]
 
     @property
     def searched(self) -> list[str]:
         """The labels of the parameters that the second step estimates."""
         counted = [] if self.rho == "joint" else self.layout.named("rho")
         known = {*self.fixed, *(row.label for row in counted)}
-        return [row.label for row in self.layout if row.label not in known]
+        return [row.label for row in self.layout.of_model if row.label not in known]
 
     def with_checked_values(self) -> Self:
         """Return the estimator with a value for each row that `fixed` names.
 
         The name of a parameter that has levels stands for them all, unless a level has its own.
         """
+        if not self.fixed:
+            return self
         # A trend takes the place of the intensity.
         rows = [x for x in self.layout if self.terms is None or x.role is not Role.INTENSITY]
         known = {row.name for row in rows} | {row.label for row in rows}
@@ -142,7 +152,7 @@ class Estimator:
         """Return the estimator with the defaults that these data decide for every refit."""
         has_trend = self.terms is not None or self.smoothing is not None
         chosen = self.entry.chosen_once(self.options, *self._as_scored(patterns), has_trend)
-        return dataclasses.replace(self, options={**self.options, **chosen})
+        return dataclasses.replace(self, options={**self.options, **chosen}) if chosen else self
 
     def _as_scored(
         self, patterns: Sequence[PointPattern]
@@ -221,8 +231,8 @@ class Estimator:
 
     def first_step(self, patterns: Sequence[PointPattern]) -> FirstStep:
         """Estimate the intensity."""
-        if self.terms is not None:
-            return TrendStep.estimate(patterns[0], self.terms)
+        if self.held_terms is not None:
+            return TrendStep.estimate(patterns[0], self.held_terms)
         if self.smoothing is not None:
             return SmoothStep(patterns[0], self.smoothing)
         if self.separable is not None:
@@ -264,7 +274,8 @@ class Estimator:
         )
 
     def _held(self, rho: float) -> dict[str, float]:
-        return dict(self.fixed) if self.rho == "joint" else {"rho": rho, **self.fixed}
+        held = {x.label: self.fixed[x.label] for x in self.layout.of_model if x.label in self.fixed}
+        return held if self.rho == "joint" else {"rho": rho, **held}
 
     def criterion(self, step: FirstStep) -> Criterion:
         """Return what the second step maximises."""

@@ -57,6 +57,11 @@ def fit(
 ) -> FitResult:
     """Fit a family of models to a pattern.
 
+    Every fit goes the same way. `fixed`, `vary`, `types`, `trend` and `anisotropic` lay out the
+    parameters; the intensity is estimated; the method's criterion, added over the patterns, is
+    maximised; and one covariance gives the errors. The manual has a table of the options that
+    combine.
+
     Every method searches the models that exist, those on the boundary α = α_max among them
     (Lavancier, Møller and Rubak 2015, sections 5 and 6). With dᵢⱼ the distance of a pair:
 
@@ -93,7 +98,8 @@ def fit(
     neighbours : int, default 32
         For the local likelihood: on how many others each point is conditioned.
     fixed : mapping, optional
-        Parameters to hold at given values, such as ``{"nu": 1}``. All others are estimated.
+        Parameters to hold at given values, such as ``{"nu": 1}``, or coefficients of the trend.
+        A name holds all its levels, and a label such as ``alpha[treated]`` one.
     rho : {"count", "joint"} or float
         Take the intensity as n/|W|, maximise the likelihood over it too, or hold it at a value.
     statistic : {"K", "pcf"}, optional
@@ -111,9 +117,10 @@ def fit(
         Fit an `Anisotropic` model in the plane, with its ``ratio`` and ``angle``, by likelihood.
     trend : str or KernelIntensity, optional
         A formula for the logarithm of the intensity, in ``x``, ``y`` and the covariates, such as
-        ``"polynom(x, y, 2) + slope + C(soil)"``. "mle" fits it together with the repulsion, and
-        "contrast" and "adaptive" first, by the Poisson likelihood. These two also take the
-        pattern's `kernel_intensity`. The model is `Thinned`.
+        ``"polynom(x, y, 2) + slope + C(soil)"``. A term ``offset(…)`` has the coefficient 1.
+        For one pattern without types, "mle" fits the trend together with the repulsion. Otherwise
+        it is fitted first, by the Poisson likelihood. The other methods also take the pattern's
+        `kernel_intensity`. The model is `Thinned`.
     covariates : mapping, optional
         Functions of arrays x, y, or rasters, by name. Text values are categories.
     separable : sequence, optional
@@ -123,10 +130,10 @@ def fit(
     keep_aspect : bool, default False
         Map to a box of the window's shape instead of a cube.
     vary : mapping, optional
-        For a set, by likelihood: the column of its table by which a parameter differs, or
-        "pattern", as in ``{"rho": "pattern", "alpha": "group"}``. The others are shared, as is a
-        trend. In place of alpha, name ``relative_alpha`` for α / α_max, which is free of the
-        intensity; it may be "shared" too.
+        For a set: the column of its table by which a parameter or a trend's coefficient differs,
+        or "pattern", as in ``{"rho": "pattern", "alpha": "group"}``. The others are shared. In
+        place of alpha, name ``relative_alpha`` for α / α_max, which is free of the intensity; it
+        may be "shared" too. Ginibre has ``relative_beta``.
     cluster : str, optional
         For a set: the column, such as the subject, within which patterns may be alike in ways that
         the model lacks. The standard errors then allow for that (Liang and Zeger 1986).
@@ -136,7 +143,9 @@ def fit(
         The mark that holds the points' types. The model is then `Multitype`, by "mle" or
         "contrast", with the family for each type and a ``coherence`` for each pair. `fixed` holds a
         parameter for all the types or, as ``alpha[on]``, for one. ``vary={"alpha": "shared"}``
-        gives all of them one value. Each type has its own coefficients in a trend.
+        gives all of them one value. Each type has its own coefficients in a trend. In a set, by
+        "mle", a column in `vary` gives labels such as ``coherence[off,on][treated]``, and
+        ``("shared", "group")`` one value for all the types in each group.
     **options
         ``epsilon``, ``rng``, and those of any further method in the table of estimators.
 

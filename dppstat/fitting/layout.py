@@ -47,12 +47,13 @@ class Parameter:
 
 
 class Layout:
-    """The rows of a family's parameters, each of which has a row at each of its levels."""
+    """The rows of a family's parameters and of a `trend`'s, one at each of their levels."""
 
     def __init__(
         self,
         family: type[PointProcess],
         levels: Mapping[str, Levels],
+        trend: Mapping[str, Levels] | None = None,
         intensity_label: str = "rho",
         types: int = 1,
     ) -> None:
@@ -65,6 +66,9 @@ class Layout:
                 is_relative = name == relative_name(family)
                 role = _role(family, name)
                 self._rows[label] = Parameter(name, label, role, tuple(users.tolist()), is_relative)
+        for name, division in (trend or {}).items():
+            for label, users in zip(division.names(name), division.rows(), strict=True):
+                self._rows[label] = Parameter(name, label, Role.TREND, tuple(users.tolist()))
 
     def __iter__(self) -> Iterator[Parameter]:
         return iter(self._rows.values())
@@ -90,6 +94,11 @@ class Layout:
         for user in row.users:
             users[user // width].append(user % width)
         return {index: dataclasses.replace(row, users=tuple(x)) for index, x in users.items()}
+
+    @property
+    def of_model(self) -> list[Parameter]:
+        """The rows of the stationary model: all but those of the trend."""
+        return [row for row in self if row.role is not Role.TREND]
 
     def named(self, name: str) -> list[Parameter]:
         """Return a parameter's rows, one for each of its levels."""

@@ -63,7 +63,7 @@ class Request:
         """Check the arguments, and return the estimator of one model for all the points."""
         held, entry = self._held_values(), self._entry()
         options = self._options_of(entry)
-        if isinstance(entry, WholeMethod):
+        if is_whole := isinstance(entry, WholeMethod):
             self._check_whole_method()
         self._check_model(entry)
         self._check_intensity(entry, held)
@@ -78,7 +78,7 @@ class Request:
             fixed=held,
             rho="joint" if is_joint else "count",
             anisotropic=bool(self.anisotropic),
-            terms=None if self._formula is None else self._terms(self._formula),
+            terms=None if self._formula is None else self._terms(self._formula, is_whole),
             smoothing=None
             if self._smooth is None
             else Smoothing.of(self._smooth, self.patterns[0]),
@@ -138,7 +138,7 @@ class Request:
             )
         return given
 
-    def _terms(self, formula: str) -> Terms:
+    def _terms(self, formula: str, is_whole: bool) -> Terms:
         terms = Terms(formula, self.covariates, window_around(self.patterns))
         taken = set(self.family._parameter_names())
         if self.anisotropic:
@@ -147,6 +147,10 @@ class Request:
             taken.add(COHERENCE)
         if self.is_by_pattern:
             taken.add(relative_name(self.family))
+        if self.is_by_pattern and terms.names[0] != "Intercept":
+            _refuse("the trend of a set needs its intercept, which stands for each intensity")
+        if terms.formula.offsets and is_whole:
+            _refuse(f"the {self.family.__name__} family takes no offset in its trend")
         for name in taken.intersection(terms.names):
             raise InputError(f"The covariate {name!r} has the name of a parameter. Rename it.")
         return terms

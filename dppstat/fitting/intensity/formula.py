@@ -23,6 +23,7 @@ _NUMPY_FUNCTIONS = [
     *("sin", "cos", "tan", "tanh", "arctan", "arctan2", "floor", "minimum", "maximum", "where"),
 ]
 _PATSY_FUNCTIONS = ["I", "C", "Treatment", "Sum", "center", "standardize", "bs", "cr", "te"]
+_OFFSET = "offset"
 _SYNTAX = (
     *(ast.Expression, ast.BinOp, ast.UnaryOp, ast.Compare, ast.Call, ast.keyword, ast.Constant),
     *(ast.List, ast.Tuple, ast.Load, ast.unaryop, ast.cmpop, ast.BitAnd, ast.BitOr),
@@ -58,6 +59,8 @@ class Formula:
             raise InputError(f"trend = {text!r} must be a formula, such as 'x + y + slope'.")
         self.text, self._known, self._is_stored = text, known, is_stored
         self.variables: set[str] = set()
+        # The terms whose coefficient is 1.
+        self.offsets: list[str] = []
         if len(text) > _MAX_LENGTH:
             raise InputError(
                 f"The trend has {len(text):,} characters, over the limit of {_MAX_LENGTH:,}."
@@ -73,7 +76,8 @@ class Formula:
                 self._refuse("has a left side. Give only the terms after the ~")
             for term in description.rhs_termlist:
                 for factor in term.factors:
-                    self._check(ast.parse(factor.code, mode="eval"))
+                    self._check(tree := ast.parse(factor.code, mode="eval"))
+                    self._note_offset(tree, term)
         except (patsy.PatsyError, SyntaxError, RecursionError) as error:
             self._refuse(f"cannot be read: {getattr(error, 'message', error)}")
         if not description.rhs_termlist:
@@ -89,7 +93,7 @@ class Formula:
 
         functions = {name: _numpy_function(name) for name in _NUMPY_FUNCTIONS}
         names = {**functions, "np": SimpleNamespace(**functions, pi=np.pi), "pi": np.pi}
-        environment = patsy.EvalEnvironment([names])
+        environment = patsy.EvalEnvironment([names, {_OFFSET: _as_offset}])
         try:
             with np.errstate(all="ignore"):
                 return patsy.incr_dbuilder(self._expanded, lambda: iter([data]), environment)
@@ -115,7 +119,7 @@ class Formula:
         match node:
             case ast.Name(id=name) if name in self._known:
                 self.variables.add(name)
-            case ast.Name(id=name) if name in (*_NUMPY_FUNCTIONS, *_PATSY_FUNCTIONS, "pi"):
+            case ast.Name(id=name) if name in (*_NUMPY_FUNCTIONS, *_PATSY_FUNCTIONS, _OFFSET, "pi"):
                 pass
             case ast.Name(id=name):
                 self._refuse(
@@ -133,11 +137,23 @@ class Formula:
                 for child in ast.iter_child_nodes(node):
                     self._check(child)
             case _:
+                allowed = ", ".join([*_PATSY_FUNCTIONS, _OFFSET, *_NUMPY_FUNCTIONS])
                 self._refuse(
                     f"holds {ast.unparse(node)!r}, but only arithmetic and the functions "
-                    f"{', '.join(_PATSY_FUNCTIONS + _NUMPY_FUNCTIONS)} are allowed. Compute "
+                    f"{allowed} are allowed. Compute "
                     "anything else in a covariate"
                 )
+
+    def _note_offset(self, factor: ast.Expression, term: Any) -> None:
+        calls = [
+            node
+            for node in ast.walk(factor)
+            if isinstance(node, ast.Call) and ast.unparse(node.func) == _OFFSET
+        ]
+        if calls and (calls != [factor.body] or len(term.factors) > 1):
+            self._refuse(f"has an offset inside {term.name()!r}. Write it as a term of its own")
+        if calls:
+            self.offsets.append(term.name())
 
     def _check_arguments(self, call: ast.Call) -> None:
         """Refuse an extra argument, which numpy would take for an array to write its result to."""
@@ -227,3 +243,7 @@ def _argument_count(name: str) -> int:
 def _numpy_function(name: str) -> Callable[..., Any]:
     """Return numpy's function, without the extra arguments that a saved trend may give it."""
     return lambda *arguments, **_: getattr(np, name)(*arguments[: _argument_count(name)])
+
+
+def _as_offset(values: Floats) -> Floats:
+    return np.asarray(values, dtype=float)

@@ -5,14 +5,14 @@ See "Trends" in docs/methods.md.
 
 import copy
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy.linalg import solve_triangular
+from scipy.linalg import null_space, solve_triangular
 
 from dppstat._arguments import as_floats
 from dppstat._remedies import argument
@@ -49,6 +49,8 @@ class Terms:
     ----------
     names : list of str
         The formula's columns.
+    held : dict
+        The coefficients that are not estimated: 1 for an offset, and any that `holding` has set.
     to_columns, to_coefficients : numpy.ndarray
         These take coefficients of the basis to those of `columns`, and of the formula as written.
     rule : Quadrature
@@ -74,6 +76,7 @@ class Terms:
         self._sample = np.vstack([edge_points(window), self._rule(16 * _FEWEST_NODES).nodes])
         self._origin = np.zeros(window.d)
         self.names: list[str] = self._design.column_names
+        self.held = dict.fromkeys(self.formula.offsets, 1.0)
         if len(self.names) > _MAX_COLUMNS:
             raise InputError(
                 f"The trend has {len(self.names):,} coefficients, over the limit of "
@@ -83,6 +86,29 @@ class Terms:
         self.to_columns = self._orthonormalise()
         self.to_coefficients = unshift @ self.to_columns
         self._use(*self._fine_enough_quadrature())
+
+    @property
+    def reported(self) -> list[str]:
+        """The columns whose coefficients are parameters: all but the offsets."""
+        return [name for name in self.names if name not in self.formula.offsets]
+
+    @property
+    def estimated(self) -> list[str]:
+        """The columns whose coefficients are not held."""
+        return [name for name in self.names if name not in self.held]
+
+    def holding(self, values: Mapping[str, float]) -> "Terms":
+        """Return the same terms, with these values for any coefficients that they name."""
+        if not (own := {name: values[name] for name in self.reported if name in values}):
+            return self
+        terms = copy.copy(self)
+        terms.held = self.held | own
+        vars(terms).pop("finer", None)
+        return terms
+
+    def freedom(self) -> tuple[Floats, Floats]:
+        """Return the origin and the directions of the basis's coefficients that suit the `held`."""
+        return restricted(self.to_coefficients, [self.held.get(name) for name in self.names])
 
     def _use(self, rule: Quadrature, values: Floats) -> None:
         self.rule = rule
@@ -224,6 +250,17 @@ class Terms:
         order = 2 if self.breaks else 4
         cell = order * (window.volume / count) ** (1 / window.d)
         return window_quadrature(window, cell, order, self.breaks)
+
+
+def restricted(rows: Floats, values: Sequence[float | None]) -> tuple[Floats, Floats]:
+    """Return a point x at which each row · x has its value, and the directions that keep those."""
+    is_held = [value is not None for value in values]
+    if not any(is_held):
+        return np.zeros(len(rows)), np.eye(len(rows))
+    lengths = np.linalg.norm(rows[is_held], axis=1)
+    units = rows[is_held] / lengths[:, np.newaxis]
+    targets = np.array([value for value in values if value is not None]) / lengths
+    return np.linalg.lstsq(units, targets)[0], null_space(units)
 
 
 def _checked_covariates(covariates: Covariates | None, axes: list[str]) -> Covariates:

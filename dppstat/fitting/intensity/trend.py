@@ -92,7 +92,7 @@ class TrendStep(FirstStep):
     ) -> None:
         super().__init__([pattern])
         self.trend, self.reweighting, self.rho = trend, trend, rho
-        self.coefficients, self.gain, self.df = coefficients, gain, len(coefficients) - 1
+        self.coefficients, self.gain, self.df = coefficients, gain, len(trend.terms.estimated) - 1
         self._terms = trend.terms
         self.beta = solve_triangular(trend.terms.to_columns, trend.weights)
 
@@ -100,7 +100,7 @@ class TrendStep(FirstStep):
     def estimate(cls, pattern: PointPattern, terms: Terms) -> "TrendStep":
         """Maximise Σ log ρ(xᵢ) − ∫ ρ."""
         n, at_points = len(pattern), terms(pattern.points)
-        require_points(n, f"a trend of {len(terms.names)} terms", len(terms.names) + 1)
+        require_points(n, f"a trend of {len(terms.estimated)} terms", len(terms.estimated) + 1)
         terms, beta = _poisson_regression(pattern.points, terms)
         logs, expected = at_points @ beta, terms.masses @ np.exp(terms.rows @ beta)
         return cls(
@@ -135,9 +135,11 @@ class TrendStep(FirstStep):
             variance = information - variance_removed(
                 stationary, terms, self.beta, terms.window, terms.rule
             )
-        axes = list(range(len(information)))
-        of_beta = Contribution(axes, np.zeros(len(axes)), information, variance)
-        return [Evidence(terms.names, [of_beta], terms.to_coefficients)]
+        free, labels = terms.freedom()[1], terms.estimated
+        of_free = free.T @ information @ free, free.T @ variance @ free
+        of_beta = Contribution(list(range(len(labels))), np.zeros(len(labels)), *of_free)
+        to_labels = terms.to_coefficients[[name in labels for name in terms.names]] @ free
+        return [Evidence(labels, [of_beta], to_labels)]
 
     @property
     def notes(self) -> list[str]:
@@ -184,7 +186,8 @@ def _offsets(model: Model, count: int, longest: float) -> tuple[Floats, float]:
 
 
 def _coefficients(terms: Terms, beta: Floats) -> dict[str, float]:
-    return dict(zip(terms.names, (terms.to_coefficients @ beta).tolist(), strict=True))
+    found = dict(zip(terms.names, (terms.to_coefficients @ beta).tolist(), strict=True))
+    return {name: terms.held.get(name, found[name]) for name in terms.reported}
 
 
 def _information(terms: Terms, beta: Floats, damping: float = 0.0) -> Floats:
@@ -224,14 +227,19 @@ def _newton(at_points: Floats, terms: Terms) -> tuple[Floats, bool]:
         with np.errstate(over="ignore"):
             return float(total @ beta - terms.masses @ np.exp(rows @ beta))
 
-    roots = np.sqrt(terms.masses)
-    constant = roots * math.log(n / terms.window.volume)
-    beta = np.linalg.lstsq(rows * roots[:, np.newaxis], constant)[0]
+    origin, free = terms.freedom()
+    # The start is the trend nearest to the constant one.
+    roots = np.sqrt(terms.masses)[:, np.newaxis]
+    constant = math.log(n / terms.window.volume) - rows @ origin
+    beta = origin + free @ np.linalg.lstsq(rows @ free * roots, constant * roots[:, 0])[0]
+    if not free.size:
+        return beta, True
     for _ in range(_MAX_ITERATIONS):
         logs = rows @ beta
         score = total - terms.masses * np.exp(logs) @ rows
         try:
-            step = cho_solve(cho_factor(_information(terms, beta)), score)
+            information = free.T @ _information(terms, beta) @ free
+            step = free @ cho_solve(cho_factor(information), score @ free)
         except np.linalg.LinAlgError:
             break
         if (np.abs(rows @ step) <= _SETTLED * (1 + np.abs(logs - logs.max()))).all():

@@ -64,14 +64,14 @@ class TrendLikelihood(Likelihood):
         require_distinct(pattern)
         super().__init__(len(pattern), pattern.window.volume)
         self.name, self._step, self._terms = name, step, step.trend.terms
-        self.coefficients = self._terms.names
+        self.coefficients = self._terms.estimated
         self.tolerable_error = self.trusted_error = tolerable_error(self.n)
         self.peak_bytes = peak_bytes(step.rho * self.volume, is_thinned=True)
         resolution = Resolution.for_a_search(step.rho ** (-1 / pattern.window.d), pattern.window.d)
         self._tiles = Discretised(pattern, _thinning(step), resolution)
         self._solved: dict[tuple[float, ...], _Solved] = {}
         # The trends that are searched are origin + free @ x.
-        self._origin, self._free = step.beta, np.eye(len(step.beta))
+        self._origin, self._free = step.beta, self._terms.freedom()[1]
 
     def __call__(self, model: Model) -> Evaluation:
         """Evaluate a model; its own intensity plays no part."""
@@ -81,16 +81,16 @@ class TrendLikelihood(Likelihood):
     def holding(self, name: str, value: float) -> Self:
         """Return the likelihood with one of the trend's coefficients at a value."""
         row = self._terms.to_coefficients[self._terms.names.index(name)]
-        direction = np.linalg.solve(self._step.information(), row)
+        direction = self._covariance() @ row
         held = copy.copy(self)
         held._origin = self._origin + direction * (value - row @ self._origin) / (row @ direction)
-        held._free, held._solved = null_space(row[np.newaxis]), {}
+        held._free, held._solved = self._free @ null_space((row @ self._free)[np.newaxis]), {}
         return held
 
     def searched_rho(self, step: FirstStep) -> float:
         """Return the least that the trend's maximum may be, at which alpha can be greatest."""
         peak = self._extremes[np.argmax(self._extremes @ self._step.beta)]
-        error = math.sqrt(peak @ np.linalg.solve(self._step.information(), peak))
+        error = math.sqrt(max(peak @ self._covariance() @ peak, 0))
         fall = min(max(_LEAST_FALL, _FALL_IN_ERRORS * error), _GREATEST_FALL)
         # No trend has its maximum under its mean.
         mean = self.intensity * math.exp(-max(_LEAST_FALL, _FALL_IN_ERRORS / math.sqrt(self.n)))
@@ -128,7 +128,8 @@ class TrendLikelihood(Likelihood):
         beta = self._beta(model)
         # In this basis a step of 1 is about a standard error, and the coefficients are
         # uncorrelated.
-        basis = np.linalg.inv(np.linalg.cholesky(self._step.information())).T
+        free = self._free
+        basis = free @ np.linalg.inv(np.linalg.cholesky(free.T @ self._step.information() @ free)).T
         function = self._objective(model)[0]
         centre = function(beta)[1]
         falls = np.array([centre - function(beta + _STEP * move)[1] for move in basis.T]) @ basis
@@ -139,15 +140,21 @@ class TrendLikelihood(Likelihood):
 
         differences = [(score(name, h) - score(name, -h)) / (2 * h) for name, h in steps.items()]
         cross_hessian = np.reshape(differences, (len(steps), len(beta))) @ basis
-        to_names = self._terms.to_coefficients @ basis
+        is_estimated = [name in self.coefficients for name in self._terms.names]
+        to_names = self._terms.to_coefficients[is_estimated] @ basis
         dbeta_dtheta = to_names @ cov_given_theta @ cross_hessian.T
         cov_beta = to_names @ cov_given_theta @ to_names.T + dbeta_dtheta @ known @ dbeta_dtheta.T
         cross = dbeta_dtheta @ known
         matrix = np.block([[cov_beta, cross], [cross.T, known]])
-        return Block.of([*self._terms.names, *steps], matrix)
+        return Block.of([*self.coefficients, *steps], matrix)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_columns"}
+
+    def _covariance(self) -> Floats:
+        """Return that of the first step's β under the Poisson likelihood."""
+        free = self._free
+        return free @ np.linalg.solve(free.T @ self._step.information() @ free, free.T)
 
     def _beta(self, model: Model) -> Floats:
         return self._origin + self._free @ self._solve(model).found.position

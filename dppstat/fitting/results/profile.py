@@ -126,12 +126,16 @@ class Profiler:
         self._estimator, self._estimate, self._name = estimator, estimate, name
         self._criterion = estimate.criterion.suited_to(estimate.stationary)
         self.centre = {**estimate.stationary.params, **estimate.params}[name]
-        self._peak = self._criterion(estimate.stationary).value
+        self._peak = (
+            estimate.gain if estimator.is_poisson else self._criterion(estimate.stationary).value
+        )
         self._held_at = cache(self._refit)
         self._row = estimator.layout[name]
-        if name in self._criterion.coefficients:
-            (of_poisson,) = sandwich(estimate.step.evidence(Poisson(rho=1))[0])
-            reach = _ERRORS_SEARCHED * of_poisson.errors[of_poisson.labels.index(name)]
+        if self._row.role is Role.TREND:
+            poisson = estimate.stationary if estimator.is_poisson else Poisson(rho=1)
+            blocks = (block for each in estimate.step.evidence(poisson) for block in sandwich(each))
+            (error,) = (x.errors[x.labels.index(name)] for x in blocks if name in x.labels)
+            reach = _ERRORS_SEARCHED * error
             low, high = self.centre - reach, self.centre + reach
         elif self._row.role is Role.STRETCH and self._row.name == "angle":
             low, high = self.centre - math.pi / 2, self.centre + math.pi / 2
@@ -194,10 +198,15 @@ class Profiler:
         if value == self.centre:
             return 0.0
         found = self._held_at(value)
-        return max(2 * (self._peak - found.evaluation.value), 0.0) if found else math.inf
+        if found is None:
+            return math.inf
+        gain = found.gain if self._estimator.is_poisson else found.evaluation.value
+        return max(2 * (self._peak - gain), 0.0)
 
     def _refit(self, value: float) -> Estimate | None:
         estimator, criterion = self._estimator, self._criterion
+        if estimator.is_poisson:  # The first step is the whole fit.
+            return estimator.holding(self._name, value)(self._estimate.step.patterns)
         if self._name in criterion.coefficients:
             criterion = criterion.holding(self._name, value)
         else:
@@ -230,7 +239,10 @@ class Profiler:
 
 def profiled(estimator: Estimator, estimate: Estimate) -> list[str]:
     """Name the parameters over which a fit has searched."""
-    return [*estimate.criterion.coefficients, *estimator.searched] * estimator.is_searched
+    if estimator.is_poisson:
+        rows = estimator.layout.with_role(Role.TREND)
+        return [row.label for row in rows if row.label not in estimator.fixed]
+    return [*estimate.criterion.coefficients, *estimator.searched] if estimator.is_searched else []
 
 
 def _critical(level: float) -> float:

@@ -147,6 +147,8 @@ def _solve(part: _Part) -> _Found:
         free = [kind for kind in range(len(part.starts)) if kind not in held]
 
         def embedded(values: Floats) -> Floats:
+            if not held:
+                return values
             whole = np.empty(len(part.starts))
             whole[free] = values
             whole[list(held)] = list(held.values())

@@ -9,6 +9,7 @@ from typing import Any, cast
 import pandas as pd
 
 from dppstat._remedies import argument
+from dppstat._types import Floats
 from dppstat.errors import InputError
 from dppstat.fitting.criterion import Criterion
 from dppstat.fitting.estimator import Estimator
@@ -29,15 +30,22 @@ class SetEstimator(Estimator):
     levels: Mapping[str, Levels]
     cluster: Levels | None = None
     workers: int = 1
+    # The coefficients of the trend that differ among the patterns.
+    slope_levels: Mapping[str, Levels] | None = None
 
     @classmethod
     def over(
         cls, plain: Estimator, table: pd.DataFrame, vary: Any, cluster: Hashable | None
     ) -> "SetEstimator":
         """Return an estimator for the patterns of this table. It checks what `plain` holds."""
-        levels = _levels(plain, table, {} if vary is None else vary)
+        vary = {} if vary is None else vary
+        slopes = plain.terms.reported[1:] if plain.terms else []
+        levels = _levels(plain, table, vary, slopes)
+        slope_levels = {name: levels.pop(name) for name in slopes if name in levels}
         clusters = clusters_in(table, cluster)
-        estimator = cls(**plain.fields, levels=levels, cluster=clusters).with_checked_values()
+        estimator = cls(
+            **plain.fields, levels=levels, cluster=clusters, slope_levels=slope_levels or None
+        ).with_checked_values()
         for row in estimator.layout.named(relative_name(plain.family)):
             if not 0 < (value := estimator.fixed.get(row.label, 1)) <= 1:
                 raise InputError(f"{row.label} = {value:g} must be over 0 and at most 1.")
@@ -46,7 +54,11 @@ class SetEstimator(Estimator):
     @cached_property
     def layout(self) -> Layout:
         """Every parameter at each of its levels. With a trend, rho is an intercept."""
-        return Layout(self.family, self.levels, "rho" if self.terms is None else "Intercept")
+        if self.terms is None:
+            return Layout(self.family, self.levels)
+        shared = Levels.shared(len(self.levels["rho"].codes))
+        trend = dict.fromkeys(self.terms.reported[1:], shared) | dict(self.slope_levels or {})
+        return Layout(self.family, self.levels, trend, "Intercept")
 
     @property
     def clusters(self) -> Levels | None:
@@ -60,7 +72,7 @@ class SetEstimator(Estimator):
     @property
     def of_patterns(self) -> Mapping[str, Levels]:
         """For each parameter, the groups of patterns among which it differs."""
-        return self.levels
+        return {**self.levels, **(self.slope_levels or {})}
 
     @property
     def fewest_points(self) -> int:
@@ -69,22 +81,23 @@ class SetEstimator(Estimator):
 
     def levels_of(self, parameter: str) -> Levels | None:
         """Return the groups of patterns among which a parameter differs or is shared."""
-        return self.levels.get(parameter)
+        return self.of_patterns.get(parameter)
 
     @property
     def arguments(self) -> dict[str, Any]:
         """The arguments of `fit` that set these models apart."""
         vary = {
             name: each.column or "shared"
-            for name, each in self.levels.items()
+            for name, each in self.of_patterns.items()
             if each.column or name == relative_name(self.family)
         }
         clustered = {} if self.cluster is None else {"cluster": self.cluster.column}
         return {**super().arguments, "vary": vary, **clustered}
 
-    def first_step(self, patterns: Sequence[PointPattern]) -> SetStep:
-        """Estimate the intensities."""
-        return SetStep(patterns, self.levels["rho"], self.terms, self.fixed)
+    def first_step(self, patterns: Sequence[PointPattern], theta: Floats | None = None) -> SetStep:
+        """Estimate the intensities; a saved fit has the trend's coordinates `theta` already."""
+        varying = self.slope_levels or {}
+        return SetStep(patterns, self.levels["rho"], self.held_terms, self.fixed, theta, varying)
 
     def criterion(self, step: Any) -> Criterion:
         """Return the sum of the patterns' criteria."""
@@ -126,7 +139,9 @@ def clusters_in(table: pd.DataFrame, column: Hashable | None) -> Levels | None:
     return clusters
 
 
-def _levels(plain: Estimator, table: pd.DataFrame, vary: Any) -> dict[str, Levels]:
+def _levels(
+    plain: Estimator, table: pd.DataFrame, vary: Any, slopes: Sequence[str]
+) -> dict[str, Levels]:
     if not isinstance(vary, Mapping):
         raise InputError(
             f"vary = {vary!r} must map parameters to columns, as in "
@@ -139,10 +154,12 @@ def _levels(plain: Estimator, table: pd.DataFrame, vary: Any) -> dict[str, Level
         if (scale := plain.family._scale_name) in asked:
             raise InputError(f"{scale} and {relative} are two scales for one parameter. Name one.")
         names[names.index(scale)] = relative
-    for name in vary.keys() - {*names}:
+    for name in vary.keys() - {*names, *slopes}:
         raise InputError(
-            f"{plain.family.__name__} has no parameter {name!r} to vary. It has {', '.join(names)}."
+            f"{plain.family.__name__} has no parameter {name!r} to vary. It has "
+            f"{', '.join([*names, *slopes])}."
         )
+    names += [name for name in slopes if vary.get(name) not in (None, "shared")]
     levels = {}
     for name in sorted(names, key=lambda each: each != "rho"):
         column = vary.get(name)

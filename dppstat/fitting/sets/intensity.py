@@ -1,4 +1,4 @@
-"""The intensities of a set's patterns: a height at each level, and perhaps a shared trend.
+"""The intensities of a set's patterns: a height at each level, and perhaps a trend.
 
 They maximise the Poisson likelihood. Without a trend, that is the count over the area.
 """
@@ -18,6 +18,7 @@ from dppstat.fitting.covariance import Contribution, Evidence
 from dppstat.fitting.intensity.constant import FirstStep, dispersion
 from dppstat.fitting.intensity.terms import Terms
 from dppstat.fitting.intensity.trend import LogLinear, Retention, variance_removed
+from dppstat.fitting.sets.slopes import Slopes
 from dppstat.geometry.box import Box
 from dppstat.geometry.levels import Levels
 from dppstat.geometry.pattern import PointPattern, TooFewPointsError
@@ -31,6 +32,7 @@ _NODES = 2**13
 _PAIRS_IN_ALL = 2**18
 # In a basis of unit variance. A slope runs past it only if there is no finite maximum.
 _STEEPEST = 12.0
+_ROUNDING = 1e-12
 
 
 class _OnWindow(NamedTuple):
@@ -44,8 +46,8 @@ class _OnWindow(NamedTuple):
 class SetStep(FirstStep):
     """The first step over a set. Pattern i has the intensity ``peaks[i]``, times any retention.
 
-    `slopes` are the coefficients of the terms' basis after the first, which is constant.
-    If the patterns are one type's points, its `type_name` is in the parameters' labels.
+    `theta` has the coordinates of the trend's `Slopes`, and is estimated unless it is given. If the
+    patterns are one type's points, its `type_name` is in the parameters' labels.
     """
 
     def __init__(
@@ -54,48 +56,62 @@ class SetStep(FirstStep):
         levels: Levels,
         terms: Terms | None,
         fixed: Mapping[str, float],
-        slopes: Floats | None = None,
+        theta: Floats | None = None,
+        varying: Mapping[str, Levels] | None = None,
         type_name: str | None = None,
     ) -> None:
         super().__init__(patterns)
+        self.levels = levels
+        self._terms = terms
+        self._fixed = fixed
+        self._varying = varying or {}
         self._suffix = "" if type_name is None else f"[{type_name}]"
-        self.levels, self._terms = levels, terms
         self._counts = levels.totals([len(each) for each in patterns])
-        if slopes is None:
-            slopes = np.empty(0) if terms is None else self._best_slopes()
-        self.slopes = slopes
-        self.heights = self._counts / levels.totals(
-            [each[0] for each in self._moments(self.slopes)]
-        )
+        self._slopes = Slopes.of(terms, levels, self._varying, fixed)
+        self.theta = self._best_theta() if theta is None else theta
+        self._trends = self._slopes.at(self.theta)
+        self.heights = self._counts / levels.totals(self._moments(self._trends)[:, 0, 0])
         self.names = levels.names(("rho" if terms is None else "Intercept") + self._suffix)
         for level, name in enumerate(self.names):
             self.heights[level] = fixed.get(name, self.heights[level])
-        self.peaks = self.heights[list(levels.codes)] * [
-            self._highest(each) for each in self.patterns
-        ]
+        highest = [self._highest(index) for index in range(len(patterns))]
+        self.peaks = self.heights[list(levels.codes)] * highest
         if terms is not None:
-            self.label, self.df = "log-linear trend", len(terms.names) - 1
+            self.label, self.df = "log-linear trend", len(self.theta)
 
     @property
     def values(self) -> dict[str, float]:
         """The parameters of the intensity, by name."""
-        if self._terms is None:
+        if (terms := self._terms) is None:
             return dict(zip(self.names, self.heights.tolist(), strict=True))
-        first, *rest = self._terms.to_coefficients[:, 1:] @ self.slopes
+        firsts = [rows[0] for rows in self.levels.rows()]
         with np.errstate(divide="ignore"):  # A level without points has no intensity.
-            values = [*(first + np.log(self.heights)), *rest]
-        slopes = [name + self._suffix for name in self._terms.names[1:]]
-        return dict(zip([*self.names, *slopes], map(float, values), strict=True))
+            intercepts = np.log(self.heights) + self._trends[firsts] @ self._to_intercept
+        values = dict(zip(self.names, intercepts.tolist(), strict=True))
+        coefficients = self._trends[:, 1:] @ terms.to_coefficients[:, 1:].T
+        for name in terms.reported[1:]:
+            levels = self._varying.get(name, Levels.shared(len(self.patterns)))
+            for label, rows in zip(levels.names(name + self._suffix), levels.rows(), strict=True):
+                found = float(coefficients[rows[0], terms.names.index(name)])
+                values[label] = self._fixed.get(label, found)
+        return values
+
+    @property
+    def _to_intercept(self) -> Floats:
+        """What takes a pattern's trend to the formula's intercept, less the log of the height."""
+        assert self._terms is not None
+        return np.append(1, self._terms.to_coefficients[0, 1:])
 
     @property
     def _jacobian(self) -> "scipy.sparse.csr_array":
-        """The derivatives of `values` in the logarithms of the heights and in the slopes."""
+        """The derivatives of the estimated `values` in the logarithms of the heights, and in θ."""
         if self._terms is None:
             return scipy.sparse.diags_array(self.heights).tocsr()
-        mixing, count = self._terms.to_coefficients[:, 1:], len(self.heights)
+        firsts = [rows[0] for rows in self.levels.rows()]
+        of_intercepts = self._to_intercept @ self._slopes.maps[firsts]
         blocks = [
-            [scipy.sparse.eye_array(count), np.tile(mixing[0], (count, 1))],
-            [None, mixing[1:]],
+            [scipy.sparse.eye_array(len(firsts)), of_intercepts],
+            [None, self._slopes.to_values],
         ]
         return scipy.sparse.block_array(blocks).tocsr()
 
@@ -121,30 +137,36 @@ class SetStep(FirstStep):
 
     def evidence(self, stationary: Any) -> list[Evidence]:
         """Return each pattern's score and information, and the score's variance under its model."""
-        found, moments = [], self._moments(self.slopes)
-        shared = list(range(len(self.heights), len(self.heights) + len(self.slopes)))
-        for i, (pattern, model) in enumerate(zip(self.patterns, stationary, strict=True)):
-            level, (total, first, second) = self.levels.codes[i], moments[i]
-            information = self.heights[level] * np.block([[total, first], [first[:, None], second]])
-            score = np.append(len(pattern), self._at_points[i].sum(axis=0)) - information[0]
+        contributions, moments = [], self._moments(self._trends)
+        for index, (pattern, model) in enumerate(zip(self.patterns, stationary, strict=True)):
+            level = self.levels.codes[index]
+            information = self.heights[level] * moments[index]
+            score = self._at_points[index].sum(axis=0) - information[0]
             variance = information * dispersion(model)
             if self._terms is not None and model.repulsiveness > 0:
                 window, pairs = pattern.window, _PAIRS_IN_ALL / len(self.patterns)
-                rule, unit = self._on[window].rule, np.append(1 / self._constant, 0 * first + 1)
-                removed = variance_removed(model, self._terms, self._beta(i), window, rule, pairs)
+                beta, rule = self._beta(index), self._on[window].rule
+                removed = variance_removed(model, self._terms, beta, window, rule, pairs)
+                unit = np.append(1 / self._constant, np.ones(len(beta) - 1))
                 variance = information - np.outer(unit, unit) * removed
-            found.append(Contribution([level, *shared], score, information, variance))
-        return [Evidence(list(self.values), found, self._jacobian)]
+            # The pattern's coordinates are the log of its height, and those of θ that it has.
+            own = np.flatnonzero(np.abs(self._slopes.maps[index]).max(axis=0) > _ROUNDING)
+            chain = np.column_stack([np.eye(len(score), 1), self._slopes.maps[index][:, own]])
+            axes = [level, *(len(self.heights) + own).tolist()]
+            squares = chain.T @ information @ chain, chain.T @ variance @ chain
+            contributions.append(Contribution(axes, score @ chain, *squares))
+        labels = [*self.names, *(label + self._suffix for label in self._slopes.labels)]
+        return [Evidence(labels, contributions, self._jacobian)]
 
     @property
     def crowding(self) -> float:
         """By how many times the trend alone raises the number of close pairs."""
         pairs, raised = 0.0, 0.0
-        for pattern, at_points, (total, _, _) in zip(
-            self.patterns, self._at_points, self._moments(self.slopes), strict=True
-        ):
+        totals = self._moments(self._trends)[:, 0, 0]
+        for index, pattern in enumerate(self.patterns):
+            at_points = np.exp(self._at_points[index] @ self._trends[index])
             pairs += len(pattern) * pattern.intensity
-            raised += len(pattern) * np.exp(at_points @ self.slopes).sum() / total
+            raised += len(pattern) * at_points.sum() / totals[index]
         return raised / pairs
 
     @property
@@ -152,8 +174,9 @@ class SetStep(FirstStep):
         """Say how a trend was fitted, and which levels have no points."""
         notes = []
         if self._terms is not None and not self._suffix:
+            sharing = "differs among the patterns" if self._varying else "is shared"
             notes.append(
-                f"The trend {self._terms.formula.text!r} is shared. It was fitted first, by the "
+                f"The trend {self._terms.formula.text!r} {sharing}. It was fitted first, by the "
                 "Poisson likelihood, and the repulsion after it."
             )
         if empty := [name for name, each in zip(self.names, self.heights, strict=True) if not each]:
@@ -167,11 +190,14 @@ class SetStep(FirstStep):
         return float(self._terms.to_columns[0, 0])
 
     def _beta(self, index: int) -> Floats:
-        height = self.heights[self.levels.codes[index]]
-        return np.append(math.log(height) / self._constant, self.slopes)
+        """Return the coefficients of the terms' whole basis in one pattern."""
+        log_height = math.log(self.heights[self.levels.codes[index]]) + self._trends[index, 0]
+        return np.append(log_height / self._constant, self._trends[index, 1:])
 
     def _basis(self, points: Floats) -> Floats:
-        return np.empty((len(points), 0)) if self._terms is None else self._terms(points)[:, 1:]
+        """Return 1, and then the functions of the terms' basis that are not constant."""
+        ones = np.ones((len(points), 1))
+        return ones if self._terms is None else np.hstack([ones, self._terms(points)[:, 1:]])
 
     @cached_property
     def _at_points(self) -> list[Floats]:
@@ -189,40 +215,48 @@ class SetStep(FirstStep):
             found[window] = _OnWindow(rule, at_nodes, np.vstack([at_nodes, others]))
         return found
 
-    def _highest(self, pattern: PointPattern) -> float:
+    def _highest(self, index: int) -> float:
         if self._terms is None:
             return 1.0
-        return math.exp((self._on[pattern.window].extremes @ self.slopes).max())
+        extremes = self._on[self.patterns[index].window].extremes
+        return math.exp((extremes @ self._trends[index]).max())
 
-    def _moments(self, slopes: Floats) -> list[tuple[float, Floats, Floats]]:
-        """Integrate 1, z and z zᵀ times exp(zᵀ slopes) over each pattern's window."""
+    def _moments(self, trends: Floats) -> Floats:
+        """Integrate z zᵀ exp(zᵀ trend) over each pattern's window, where z starts with 1."""
         if self._terms is None:
-            return [(each.window.volume, np.empty(0), np.empty((0, 0))) for each in self.patterns]
-        found = {}
-        for window, (rule, basis, _) in self._on.items():
-            masses = rule.weights * np.exp(basis @ slopes)
-            found[window] = float(masses.sum()), masses @ basis, (basis.T * masses) @ basis
-        return [found[each.window] for each in self.patterns]
+            return np.array([[[each.window.volume]] for each in self.patterns])
+        known: dict[tuple[Window, bytes], Floats] = {}
+        keys = [(x.window, trend.tobytes()) for x, trend in zip(self.patterns, trends, strict=True)]
+        for key, trend in zip(keys, trends, strict=True):
+            if key not in known:
+                rule, basis, _ = self._on[key[0]]
+                known[key] = (basis.T * rule.weights * np.exp(basis @ trend)) @ basis
+        return np.array([known[key] for key in keys])
 
-    def _best_slopes(self) -> Floats:
+    def _best_theta(self) -> Floats:
         """Maximise the likelihood given the count at each level, from which the heights cancel."""
-        assert self._terms is not None
-        shares = self._counts / self._counts.sum()
-        observed = np.vstack(self._at_points).mean(axis=0)
+        maps, count = self._slopes.maps, self._counts.sum()
+        if self._terms is None or not maps.size:
+            return np.empty(0)
+        shares = self._counts / count
+        sums = np.array([basis.sum(axis=0) for basis in self._at_points])
+        observed = np.einsum("pk,pkm->m", sums, maps) / count
 
-        def derivatives(slopes: Floats) -> tuple[float, Floats, Floats]:
-            total, first, second = map(self.levels.totals, zip(*self._moments(slopes), strict=True))
-            means = first / total[:, np.newaxis]
-            curvature = np.tensordot(shares / total, second, 1) - (means.T * shares) @ means
-            return shares @ np.log(total) - observed @ slopes, shares @ means - observed, curvature
+        def derivatives(theta: Floats) -> tuple[float, Floats, Floats]:
+            moments = self._moments(self._slopes.at(theta))
+            totals = self.levels.totals(moments[:, 0, 0])
+            firsts = self.levels.totals(np.einsum("pk,pkm->pm", moments[:, 0], maps))
+            means = firsts / totals[:, np.newaxis]
+            weights = (shares / totals)[list(self.levels.codes), np.newaxis, np.newaxis]
+            seconds = np.tensordot(weights * maps, moments @ maps, ([0, 1], [0, 1]))
+            curvature = seconds - (means.T * shares) @ means
+            return shares @ np.log(totals) - observed @ theta, shares @ means - observed, curvature
 
-        if not len(observed):
-            return observed
         found = scipy.optimize.minimize(
-            lambda slopes: derivatives(slopes)[:2],
-            0 * observed,
+            lambda theta: derivatives(theta)[:2],
+            np.zeros(len(observed)),
             jac=True,
-            hess=lambda slopes: derivatives(slopes)[2],
+            hess=lambda theta: derivatives(theta)[2],
             method="trust-exact",
             options={"gtol": 1e-8, "max_trust_radius": 3},
         )

@@ -8,6 +8,7 @@ from typing import Any, cast
 import pandas as pd
 
 from dppstat._remedies import argument
+from dppstat._types import Floats
 from dppstat.errors import InputError
 from dppstat.fitting.criterion import Criterion
 from dppstat.fitting.diagnostics import attractions, misfits
@@ -154,11 +155,13 @@ class TypeEstimator(Estimator):
         listed = [f"Type {name}: {message}" for name, each in own for message in misfits(each)]
         return [*listed, *attractions(self._of_each_pattern(step))]
 
-    def first_step(self, patterns: Sequence[PointPattern]) -> TypeStep | TypesOfASet:
-        """Estimate each type's intensity."""
+    def first_step(
+        self, patterns: Sequence[PointPattern], theta: Sequence[Floats] | None = None
+    ) -> TypeStep | TypesOfASet:
+        """Estimate each type's intensity; a saved fit of a set has the trends' `theta` already."""
         if self.varying is None:
             return TypeStep(patterns[0], self.types, self.terms, self.fixed)
-        return TypesOfASet(patterns, self.types, self.varying["rho"], self.terms, self.fixed)
+        return TypesOfASet(patterns, self.types, self.varying["rho"], self.terms, self.fixed, theta)
 
     def criterion(self, step: FirstStep) -> Criterion:
         """Return what the second step maximises: over a set, the sum for its patterns."""

@@ -29,7 +29,7 @@ class TypesOfASet(FirstStep):
         levels: Levels,
         terms: Terms | None,
         fixed: Mapping[str, float],
-        slopes: Sequence[Floats | None] | None = None,
+        theta: Sequence[Floats] | None = None,
     ) -> None:
         typed = [TypedPattern.of(pattern, types) for pattern in patterns]
         super().__init__(typed)
@@ -40,8 +40,8 @@ class TypesOfASet(FirstStep):
         for code, name in enumerate(types.names):
             own = [pattern.parts[code] for pattern in typed]
             require_points(sum(map(len, own)), f"fitting the type {name!r}", 2)
-            known = None if slopes is None else slopes[code]
-            self.steps.append(SetStep(own, levels, terms, fixed, known, name))
+            known = None if theta is None else theta[code]
+            self.steps.append(SetStep(own, levels, terms, fixed, known, type_name=name))
         self.names = [name for step in self.steps for name in step.names]
         self.peaks = np.column_stack([step.peaks for step in self.steps]).ravel()
         if terms is not None:

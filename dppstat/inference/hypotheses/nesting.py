@@ -51,7 +51,11 @@ def _holds_variation(inner: Estimator, outer: Estimator) -> bool:
 
 
 def _holds_family(inner: Estimator, outer: Estimator) -> bool:
-    held = {k: v for k, v in outer.fixed.items() if k not in ("rho", *STRETCH_NAMES)}
+    held = {
+        k: v
+        for k, v in outer.fixed.items()
+        if k not in ("rho", *STRETCH_NAMES) and outer.layout[k].role is not Role.TREND
+    }
     if inner.family is outer.family:
         # A value that is held for all the types is held for each.
         return all(
@@ -76,6 +80,8 @@ def _holds_intensity(inner: Estimator, outer: Estimator) -> bool:
         columns = ["Intercept"] if inner.terms is None else inner.terms.names
         if inner.separable is not None or not set(columns) <= set(outer.terms.names):
             return False
+        if not _holds_coefficients(inner, outer):
+            return False
         return (
             inner.terms is None or inner.terms.covariates.items() <= outer.terms.covariates.items()
         )
@@ -95,3 +101,19 @@ def _holds_intensity(inner: Estimator, outer: Estimator) -> bool:
     # For a DPP, n/|W| is not quite the maximum, so it does not hold every other intensity.
     by_count = inner.rho == "count" and "rho" not in inner.fixed
     return by_count or outer.rho == "joint" or inner.is_poisson
+
+
+def _holds_coefficients(inner: Estimator, outer: Estimator) -> bool:
+    """Tell whether the outer trend is held and shared only where the inner one is."""
+    assert outer.terms is not None
+    if not set(outer.terms.formula.offsets) <= set(inner.terms.names if inner.terms else ()):
+        return False
+    for row in outer.layout.with_role(Role.TREND):
+        own = [x for x in inner.layout.named(row.name) if set(x.users) & set(row.users)]
+        # A term that the inner trend lacks has the coefficient 0 there.
+        values = {inner.fixed.get(x.label) for x in own} or {None if row.name == "Intercept" else 0}
+        if row.label in outer.fixed and values != {outer.fixed[row.label]}:
+            return False
+        if len(own) > 1 and (None in values or len(values) > 1):
+            return False
+    return True

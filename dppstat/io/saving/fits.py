@@ -19,7 +19,6 @@ from dppstat.fitting.intensity.trend import LogLinear, TrendStep
 from dppstat.fitting.results.fit_result import FitResult
 from dppstat.fitting.results.uncertainty import Uncertainty
 from dppstat.fitting.sets.estimator import SetEstimator
-from dppstat.fitting.sets.intensity import SetStep
 from dppstat.fitting.sets.result import SetFitResult
 from dppstat.fitting.table import METHODS
 from dppstat.fitting.types.estimator import TypeEstimator
@@ -121,8 +120,8 @@ def _trend_fields(step: FirstStep) -> dict[str, Any] | None:
 
 
 def _trend_step(pattern: PointPattern, estimator: Estimator, trend: dict[str, Any]) -> TrendStep:
-    terms = cast(Terms, estimator.terms)
-    coefficients = {name: trend["coefficients"][name] for name in terms.names}
+    terms = cast(Terms, estimator.held_terms)
+    coefficients = {name: trend["coefficients"][name] for name in terms.reported}
     intensity = LogLinear(terms, trend["weights"])
     return estimator.entry.trend_step(pattern, intensity, trend["rho"], coefficients, trend["gain"])
 
@@ -153,9 +152,10 @@ def set_fit_fields(result: SetFitResult) -> dict[str, Any]:
     step: Any = result._estimate.step
     if isinstance(step, TypesOfASet):
         names = ["mark", "labels", "shared", "varying", "cluster"]
-        fields["trend"] = [of_type.slopes for of_type in step.steps]
+        fields["trend"] = [of_type.theta for of_type in step.steps]
     else:
-        names, fields["trend"] = ["levels", "cluster"], step.slopes
+        names, fields["trend"] = ["levels", "cluster"], step.theta
+        names += ["slope_levels"] if getattr(estimator, "slope_levels", None) else []
     fields["arguments"] |= {name: getattr(estimator, name) for name in names}
     return fields | {"table": result.table, "freedom": result._uncertainty.freedom}
 
@@ -164,11 +164,7 @@ def set_fit(*, table: pd.DataFrame, **fields: Any) -> FitResult:
     """Build a fit over a set."""
     kind = TypeEstimator if "mark" in fields["arguments"] else SetEstimator
     estimator = kind(family=saved_family(fields["family"]), **fields["arguments"])
-    intensity = estimator.of_patterns["rho"], estimator.terms, estimator.fixed, fields["trend"]
-    patterns, types = fields["patterns"], estimator.types
-    step = (
-        SetStep(patterns, *intensity) if types is None else TypesOfASet(patterns, types, *intensity)
-    )
+    step = estimator.first_step(fields["patterns"], fields["trend"])
     return _result(partial(SetFitResult, table=table), estimator, step, **fields)
 
 
