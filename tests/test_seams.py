@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import scipy
 import shapely
 import typer
 from scipy.spatial import KDTree
@@ -20,6 +21,7 @@ from dppstat.cli import build_app
 from dppstat.fitting.criterion import Criterion, Evaluation
 from dppstat.fitting.method import Method, option
 from dppstat.fitting.table import METHODS
+from dppstat.models.capabilities import HasKFunction, Searchable
 from dppstat.models.catalogue import FAMILIES, Family
 from dppstat.models.process import PointProcess
 from dppstat.simulation.plan import Plan, Sampler
@@ -114,6 +116,58 @@ def extended():
 
 
 CORE = MaternCore(proposals=200, core=0.05)
+
+
+class Clusters(HasKFunction, Searchable):
+    """Thomas's process, of which only K is given: `kappa` parents, with offspring at `scale`."""
+
+    rho: float
+    kappa: float = dpp.shape_parameter(search=(0.003, 3))
+    scale: float = dpp.shape_parameter(search=(0.03, 10))
+
+    @classmethod
+    def _length_power(cls, name, d):
+        return {"kappa": -d, "scale": 1}[name]
+
+    def _k_function(self, r):
+        return math.pi * r**2 - np.expm1(-((r / (2 * self.scale)) ** 2)) / self.kappa
+
+
+def clustered(seed, scale, side=1000):
+    rng = np.random.default_rng(seed)
+    points = rng.uniform(-0.1, 1.1, (50, 1, 2)) + rng.normal(0, scale, (50, 8, 2))
+    points = points.reshape(-1, 2)
+    return dpp.PointPattern(side * points[SQUARE.contains(points)], dpp.Box([0, 0], [side, side]))
+
+
+def test_a_family_with_only_a_k_function_is_fitted_by_the_common_search(tmp_path):
+    pattern, r = clustered(0, 0.02), np.linspace(0, 100, 513)
+    fit, observed = dpp.fit(pattern, Clusters, rmax=100), dpp.k_function(pattern, r).values
+
+    def contrast(logs):
+        model = Clusters(rho=1, kappa=math.exp(logs[0]), scale=math.exp(logs[1]))
+        return np.trapezoid((observed**0.5 - model.k_function(r) ** 0.5) ** 2, r)
+
+    best = scipy.optimize.minimize(contrast, np.log([3e-5, 20]), method="Nelder-Mead", tol=1e-9)
+    assert (fit.method, fit.objective) == ("contrast", pytest.approx(best.fun, rel=1e-3))
+    assert fit.params[1:].tolist() == pytest.approx(np.exp(best.x), rel=1e-3)
+
+    scales = [0.01, 0.025] * 4
+    study = dpp.PatternSet(map(clustered, range(8), scales), {"g": list("ab" * 4)})
+    by_group = dpp.fit(study, Clusters, vary={"rho": "g", "scale": "g"}, rmax=100)
+    # Each has a standard deviation of about 5%.
+    assert by_group.params[["scale[a]", "scale[b]"]].tolist() == pytest.approx([10, 25], rel=0.2)
+    assert by_group.model[0].kappa == by_group.model[1].kappa
+    for each in (fit, by_group):
+        dpp.save(each, tmp_path / "fit.json")
+        assert str(dpp.load(tmp_path / "fit.json").summary()) == str(each.summary())
+    for options, message in [
+        ({"method": "palm"}, "cannot fit the Clusters family"),
+        ({"statistic": "pcf"}, "pair correlation is not defined"),
+        ({"trend": "x"}, "with a trend needs a method that is not offered"),
+    ]:
+        with pytest.raises(dpp.InputError, match=message):
+            dpp.fit(pattern, Clusters, **options)
 
 
 def test_a_process_without_a_sampler_or_a_kernel_is_refused_and_not_taken_for_poisson():

@@ -63,9 +63,7 @@ dpp.forest_plot(table, "relative_alpha", by="group")
 
 # %%
 fits = {
-    (scale, by): dpp.fit(
-        neurons, dpp.Gaussian, vary={"rho": "pattern", scale: by}, cluster="subject"
-    )
+    (scale, by): dpp.fit(neurons, dpp.Gaussian, vary={"rho": "pattern", scale: by})
     for scale in ("alpha", "relative_alpha")
     for by in ("shared", "group")
 }
@@ -76,11 +74,11 @@ dpp.compare(neurons, fits.values())[["llf", "delta_aic"]]
 # scale the groups hardly differ: those neurons are sparser, and keep further apart in proportion.
 
 # %%
-best = fits["alpha", "group"]
+best = dpp.fit(neurons, dpp.Gaussian, vary={"rho": "pattern", "alpha": "group"}, cluster="subject")
 best.summary()
 
 # %%
-dpp.likelihood_ratio_test(fits["alpha", "shared"], best, REFITS, rng=1)
+dpp.likelihood_ratio_test(fits["alpha", "shared"], fits["alpha", "group"], REFITS, rng=1)
 
 # %% [markdown]
 # ## Does the model fit?

@@ -19,13 +19,13 @@ from dppstat.fitting.likelihoods.joint import JointLikelihood
 from dppstat.fitting.method import Method, WholeMethod
 from dppstat.fitting.search.problem import Space
 from dppstat.fitting.search.solve import solve
-from dppstat.fitting.search.space import ParameterSpace
+from dppstat.fitting.search.space import Extent, space_of
 from dppstat.fitting.table import method_for
 from dppstat.geometry.levels import Levels
 from dppstat.geometry.pattern import PointPattern, require_points
 from dppstat.geometry.types import Types
 from dppstat.models.base import Model
-from dppstat.models.capabilities import HasKernel, Searchable
+from dppstat.models.capabilities import HasBoundedScale, HasKernel, Searchable
 from dppstat.models.process import PointProcess
 from dppstat.models.stationary.poisson import Poisson
 
@@ -174,7 +174,9 @@ class Estimator:
 
     def at_bound(self, estimate: Estimate) -> set[int]:
         """Return the numbers of the `members` that are as repulsive as they can be."""
-        members = self.members(estimate.stationary) if self.is_searched else []
+        members = (
+            self.members(estimate.stationary) if issubclass(self.family, HasBoundedScale) else []
+        )
         return {
             number
             for number, model in enumerate(members)
@@ -263,11 +265,10 @@ class Estimator:
 
     def space(self, step: FirstStep, criterion: Criterion) -> Space:
         """Return the models among which the second step searches."""
-        assert issubclass(self.family, Searchable)
-        return ParameterSpace(
+        return space_of(
             self.family,
             self._held(criterion.searched_rho(step)),
-            step.patterns,
+            Extent.of(step.patterns),
             anisotropic=self.anisotropic,
             ceiling=criterion.ceiling,
             fine_scan=not self.entry.is_likelihood,

@@ -10,7 +10,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping
 
 from dppstat.geometry.levels import Levels
-from dppstat.models.capabilities import Searchable
+from dppstat.models.capabilities import HasBoundedScale, Searchable
 from dppstat.models.process import PointProcess
 
 STRETCH_NAMES = ("ratio", "angle")
@@ -127,6 +127,6 @@ def _role(family: type[PointProcess], name: str) -> Role:
         return Role.STRETCH
     if not is_own and name == COHERENCE:
         return Role.BETWEEN_TYPES
-    if not issubclass(family, Searchable):
-        return Role.INTERACTION
-    return Role.SCALE if name in (family._scale_name, relative_name(family)) else Role.SHAPE
+    if issubclass(family, HasBoundedScale) and name in (family._scale_name, relative_name(family)):
+        return Role.SCALE
+    return Role.SHAPE if issubclass(family, Searchable) else Role.INTERACTION

@@ -43,6 +43,8 @@ class Method(ABC):
     # `contrast_test`.
     is_likelihood = False
     is_contrast = False
+    # The capability that its criterion asks of a family.
+    needs: type = PointProcess
     # Whether `criterion` takes a first step by type, and then scores multitype models.
     takes_types = False
     # What stands over a summary.
@@ -70,7 +72,7 @@ class Method(ABC):
 
     def supports(self, family: Family) -> bool:
         """Tell whether the method can fit this family."""
-        return issubclass(family, Searchable | Poisson)
+        return issubclass(family, Searchable | Poisson) and issubclass(family, self.needs)
 
     def takes_trend(self, family: Family) -> bool:
         """Tell whether it can fit this family thinned to a trend."""

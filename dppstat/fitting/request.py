@@ -19,7 +19,7 @@ from dppstat.fitting.method import Family, Method, WholeMethod
 from dppstat.fitting.sets.intensity import window_around
 from dppstat.fitting.table import METHODS, fittable_families, method_for
 from dppstat.geometry.pattern import PointPattern
-from dppstat.models.capabilities import Searchable
+from dppstat.models.capabilities import HasBoundedScale
 from dppstat.models.derived.base import Derived
 from dppstat.models.process import PointProcess
 from dppstat.models.stationary.isotropic import IsotropicDPP
@@ -70,7 +70,7 @@ class Request:
         self._check_set()
         if self.types is not None:
             self._check_types(entry)
-        is_joint = self.rho == "joint" and issubclass(self.family, Searchable)
+        is_joint = self.rho == "joint" and issubclass(self.family, HasBoundedScale)
         return Estimator(
             family=self.family,
             method=entry.name,

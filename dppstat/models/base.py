@@ -6,6 +6,7 @@ from dppstat._types import Floats
 from dppstat.models.capabilities import (
     HasExistenceBound,
     HasKFunction,
+    HasPairCorrelation,
     HasRFunction,
     HasSpectralDensity,
     HasVoidProbabilities,
@@ -16,7 +17,12 @@ from dppstat.numerics.radial import cube_face_quadrature
 
 
 class Model(
-    HasKFunction, HasRFunction, HasVoidProbabilities, HasSpectralDensity, HasExistenceBound
+    HasPairCorrelation,
+    HasKFunction,
+    HasRFunction,
+    HasVoidProbabilities,
+    HasSpectralDensity,
+    HasExistenceBound,
 ):
     """A point process of intensity `rho` in `d` dimensions.
 
@@ -34,8 +40,9 @@ class Model(
         return isotropic_r_function(self, r)
 
 
-def isotropic_r_function(model: HasKFunction, r: Floats) -> Floats:
+def isotropic_r_function(model: HasPairCorrelation, r: Floats) -> Floats:
     """Return R from K: a cube is a union of cones, and in each the mean of g is that of a ball."""
+    assert isinstance(model, HasKFunction)
     lengths, weights = cube_face_quadrature(model.d)
     radii = np.outer(r, lengths).ravel()
     volumes = ball_volume(radii, model.d)

@@ -83,9 +83,9 @@ class HasMoments(PointProcess):
         """Return the intensity that inhomogeneous statistics of this pattern should take."""
         return lambda *coordinates: self._intensity(np.column_stack(coordinates))
 
-    @abstractmethod
     def _pcf_between(self, x: Floats, y: Floats) -> Floats:
-        """Return g for each row of x and y."""
+        """Return g for each row of x and y, unless the family gives only its K."""
+        raise self._lacking("The pair correlation")
 
 
 class HasPairCorrelation(HasMoments):
@@ -116,7 +116,7 @@ class HasPairCorrelation(HasMoments):
         return self._pcf(self._distances(x, y, outer=False))
 
 
-class HasKFunction(HasPairCorrelation):
+class HasKFunction(HasMoments):
     """Ripley's K, and so L."""
 
     def k_function(self, r: ArrayLike) -> Floats:
@@ -378,8 +378,26 @@ class HasExistenceBound(HasMoments):
         """The distance past which g stays above 0.99."""
 
 
-class Searchable(HasExistenceBound):
-    """A family in which a fit can search: an intensity, a bounded scale, and any shapes."""
+class Searchable(PointProcess):
+    """A family in which a fit can search: the intensity `rho`, and parameters with ranges."""
+
+    @classmethod
+    def _shape_ranges(cls) -> dict[str, ShapeRange]:
+        """Return the values that each parameter other than the intensity may take."""
+        return {
+            field.name: field.metadata.get("range", ShapeRange())
+            for field in dataclasses.fields(cls)
+            if field.name not in ("rho", "d")
+        }
+
+    @classmethod
+    def _length_power(cls, name: str, d: int) -> int:
+        """Return the power of a length that is a parameter's unit: −d for an intensity."""
+        return 0
+
+
+class HasBoundedScale(HasExistenceBound, Searchable):
+    """A family with an intensity, a scale that the existence bound limits, and any shapes."""
 
     # The parameter that the existence bound limits.
     _scale_name = "alpha"
@@ -389,11 +407,7 @@ class Searchable(HasExistenceBound):
     @classmethod
     def _shape_ranges(cls) -> dict[str, ShapeRange]:
         """Return the values that each parameter other than the intensity and the scale may take."""
-        return {
-            field.name: field.metadata.get("range", ShapeRange())
-            for field in dataclasses.fields(cls)
-            if field.name not in ("rho", cls._scale_name, "d")
-        }
+        return {x: own for x, own in super()._shape_ranges().items() if x != cls._scale_name}
 
     @classmethod
     def _without_bound(cls, **arguments: Any) -> Self:

@@ -22,7 +22,7 @@ from dppstat.geometry.regions import neighbourhood
 from dppstat.geometry.sphere import cap_area
 from dppstat.geometry.window import Window, as_locations, format_position
 from dppstat.models.base import Model
-from dppstat.models.capabilities import HasKernel, HasKFunction, HasRadialKernel
+from dppstat.models.capabilities import HasKernel, HasKFunction, HasPairCorrelation, HasRadialKernel
 from dppstat.models.checks import require_model, require_model_on
 from dppstat.models.operators.expansion import blocks, converged_gram
 from dppstat.numerics import radial
@@ -73,7 +73,7 @@ def displacement(model: Model, point: ArrayLike, window: WindowLike | None = Non
             f"point = {point!r} must be one place at which the model's intensity is positive."
         )
     is_radial = model is model._root and all(
-        isinstance(model, each) for each in (HasRadialKernel, HasKFunction)
+        isinstance(model, each) for each in (HasRadialKernel, HasPairCorrelation, HasKFunction)
     )
     if region is None and not (is_radial or model._is_poisson):
         region = model._domain() or _around(model, place[0])

@@ -20,6 +20,7 @@ from dppstat.fitting.criterion import Criterion, Evaluation
 from dppstat.fitting.intensity.constant import FirstStep
 from dppstat.fitting.method import Family, Method, Rows, option
 from dppstat.models.base import Model
+from dppstat.models.capabilities import HasKernel, HasPairCorrelation
 
 # In mean spacings. Past this no DPP of the families has 1 − g over 0.01, and a smaller epsilon
 # gets a range that grows as that of the slowest kernel does.
@@ -82,6 +83,7 @@ class AdaptiveComposite(Method):
     """Weighs each pair by how far the model's g is from 1 there, and so needs no `rmax`."""
 
     name, title, Options = "adaptive", "Adaptive composite", AdaptiveOptions
+    needs = HasPairCorrelation
 
     def criterion(self, step: FirstStep, family: Family, options: AdaptiveOptions) -> Criterion:
         likelihood = AdaptiveLikelihood(step, as_probability("epsilon", options.epsilon))
@@ -99,7 +101,7 @@ class AdaptiveComposite(Method):
         return total_of_pairs(steps, lambda step: AdaptiveLikelihood(step, epsilon))
 
     def takes_trend(self, family: Family) -> bool:
-        return True
+        return issubclass(family, HasKernel)
 
     def rows(self, settings: Mapping[str, Any], objective: float) -> Rows:
         return {"Pairs with": f"1 - g > {settings['epsilon']:g}"}, {

@@ -22,6 +22,7 @@ from dppstat.fitting.total import Silent, Total, Weighted
 from dppstat.geometry.pattern import PointPattern, require_points
 from dppstat.geometry.quadrature import MAX_QUADRATURE_DIMENSION
 from dppstat.models.base import Model
+from dppstat.models.capabilities import HasKernel, HasKFunction, HasPairCorrelation
 from dppstat.models.intensity import Intensity
 from dppstat.models.stationary.poisson import Poisson
 from dppstat.summaries.curve import Curve
@@ -56,6 +57,7 @@ class MinimumContrast(Method):
 
     name, title, Options, is_contrast = "contrast", "Minimum contrast", ContrastOptions, True
     takes_types = True
+    needs = HasKFunction
 
     def criterion(self, step: FirstStep, family: Family, options: ContrastOptions) -> Criterion:
         if isinstance(step, TypeStep):
@@ -72,7 +74,7 @@ class MinimumContrast(Method):
         return PooledContrasts(steps, pools, options)
 
     def takes_trend(self, family: Family) -> bool:
-        return True
+        return issubclass(family, HasKernel)
 
     def rows(self, settings: Mapping[str, Any], objective: float) -> Rows:
         return {"Statistic": "{statistic}, {correction}".format(**settings)}, {
@@ -176,7 +178,11 @@ class Contrast(Criterion):
         return np.average(curves, axis=0, weights=list(map(_pairs_by_volume, patterns)))
 
     def _theory(self, model: Any) -> Floats:
-        return model._k_function(self._r) if self._on_k else model._pcf(self._r)
+        if self._on_k:
+            return model._k_function(self._r)
+        if not isinstance(model, HasPairCorrelation):
+            raise model._lacking("The pair correlation")
+        return model._pcf(self._r)
 
     def _distance(self, model: Model) -> float:
         gaps = np.abs(self._target - np.maximum(self._theory(model), 0) ** self._q)

@@ -27,6 +27,7 @@ from dppstat.geometry.quadrature import (
     spread_points,
 )
 from dppstat.models.base import Model
+from dppstat.models.capabilities import HasKernel, HasPairCorrelation
 from dppstat.models.intensity import Intensity, intensity_at, values_at
 from dppstat.numerics.balls import unit_ball_volume
 from dppstat.numerics.radial import sphere_area
@@ -164,6 +165,7 @@ class MaximumComposite(Method):
     """Maximises the second-order composite likelihood (Guan 2006)."""
 
     name, title, Options = "composite", "Composite likelihood", PairOptions
+    needs = HasPairCorrelation
     _likelihood: type[CompositeLikelihood | PalmLikelihood] = CompositeLikelihood
 
     def criterion(self, step: FirstStep, family: Family, options: PairOptions) -> Criterion:
@@ -182,7 +184,7 @@ class MaximumComposite(Method):
         return total_of_pairs(steps, lambda step: self._likelihood(step, rmax))
 
     def takes_trend(self, family: Family) -> bool:
-        return True
+        return issubclass(family, HasKernel)
 
     def rows(self, settings: Mapping[str, Any], objective: float) -> Rows:
         left = {"Pairs within": f"{settings['rmax']:.4g}"}

@@ -9,6 +9,7 @@ import pandas as pd
 from dppstat.fitting.estimate import Estimate
 from dppstat.fitting.estimator import Estimator
 from dppstat.fitting.layout import Role
+from dppstat.models.capabilities import HasBoundedScale
 
 
 def limits_of(estimator: Estimator, estimate: Estimate) -> dict[str, tuple[float, float]]:
@@ -28,7 +29,11 @@ def limits_of(estimator: Estimator, estimate: Estimate) -> dict[str, tuple[float
         if models and row.name in models[0]._limits:
             limits[row.label] = models[0]._limits[row.name]
         if row.name == "rho" and row.label in values and not estimate.step.has_trend:
-            is_bounded = space is not None and searched <= {"rho"} and not layout.is_relative
+            is_bounded = (
+                issubclass(estimator.family, HasBoundedScale)
+                and searched <= {"rho"}
+                and not layout.is_relative
+            )
             highest = min((model.rho_max for model in models if is_bounded), default=math.inf)
             limits[row.label] = 0.0, highest
         elif row.role is Role.SCALE and space is not None:

@@ -15,7 +15,7 @@ from dppstat._remedies import argument
 from dppstat.fitting.layout import Role
 from dppstat.fitting.results.uncertainty import listed
 from dppstat.geometry.rounding import Rounding
-from dppstat.models.capabilities import HasExistenceBound, Searchable
+from dppstat.models.capabilities import HasBoundedScale, HasExistenceBound
 
 if TYPE_CHECKING:
     from statsmodels.iolib.summary import Summary
@@ -175,7 +175,7 @@ def _facts(fit: Any) -> tuple[dict[str, str], dict[str, str]]:
     if isinstance(root, HasExistenceBound):
         right["Repulsiveness"] = f"{model.repulsiveness:.3f}"
         right["Correlation range"] = f"{model.correlation_range:.4g}"
-    if isinstance(root, Searchable):
+    if isinstance(root, HasBoundedScale):
         scale = root._scale_name
         right[f"{scale} / {scale}_max"] = f"{root._relative_scale:.3f}"
         right["At boundary"] = str(fit.at_boundary)

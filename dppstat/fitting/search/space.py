@@ -6,7 +6,7 @@ See "The search" in docs/methods.md.
 import itertools
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,10 +14,12 @@ from dppstat._types import Floats
 from dppstat.errors import ExistenceError
 from dppstat.fitting.layout import STRETCH_NAMES
 from dppstat.fitting.search.problem import Space
+from dppstat.fitting.search.unbounded import UnboundedSpace
 from dppstat.geometry.pattern import PointPattern
 from dppstat.models.base import Model
-from dppstat.models.capabilities import Searchable
+from dppstat.models.capabilities import HasBoundedScale, Searchable
 from dppstat.models.derived.transformed import Anisotropic
+from dppstat.models.process import PointProcess
 
 # At this share of alpha_max, a model cannot be told from the Poisson process.
 _LEAST_ALPHA_SHARE = 1e-3
@@ -32,6 +34,38 @@ _STRETCH_STARTS = (0.3, 0.5, 0.7)
 _LONE_STRETCH_STARTS = (0.1, 0.25, 0.4, 0.5, 0.6, 0.75, 0.9)
 
 
+class Extent(NamedTuple):
+    """What the range of a search depends on: the data's points, volume and dimension."""
+
+    n: int
+    volume: float
+    d: int
+
+    @classmethod
+    def of(cls, patterns: Sequence[PointPattern]) -> "Extent":
+        """Measure some patterns."""
+        volume = sum(pattern.window.volume for pattern in patterns)
+        return cls(max(sum(map(len, patterns)), 1), volume, patterns[0].window.d)
+
+
+def space_of(
+    family: type[PointProcess],
+    held: Mapping[str, float],
+    data: Extent,
+    *,
+    anisotropic: bool,
+    ceiling: float,
+    fine_scan: bool,
+) -> Space:
+    """Return the models of a family that have the held values."""
+    if issubclass(family, HasBoundedScale):
+        return ParameterSpace(
+            family, held, data, anisotropic=anisotropic, ceiling=ceiling, fine_scan=fine_scan
+        )
+    assert issubclass(family, Searchable)
+    return UnboundedSpace(family, held, data.d, (data.volume / data.n) ** (1 / data.d))
+
+
 class ParameterSpace(Space):
     """Maps the unit cube onto the models of a family that exist and have the held values.
 
@@ -42,16 +76,20 @@ class ParameterSpace(Space):
 
     def __init__(
         self,
-        family: type[Searchable],
+        family: type[HasBoundedScale],
         held: Mapping[str, float],
-        patterns: Sequence[PointPattern],
+        data: Extent,
         *,
         anisotropic: bool,
         ceiling: float,
         fine_scan: bool,
     ) -> None:
-        self._family, self._d, self._held = family, patterns[0].window.d, dict(held)
-        self.shapes, self._ceiling = family._shape_ranges(), ceiling
+        self._family = family
+        self._d = data.d
+        self._held = dict(held)
+        self._ceiling = ceiling
+        self.shapes = family._shape_ranges()
+        self._bounds: dict[tuple[tuple[str, float], ...], HasBoundedScale] = {}
         self._stretch = STRETCH_NAMES if anisotropic else ()
         names = [*family._parameter_names(), *self._stretch]
         self.parameters = {name: name for name in names if name not in held}
@@ -60,9 +98,8 @@ class ParameterSpace(Space):
         self._scale = family._scale_name
         self._starts = {**_STARTS, **dict.fromkeys(self._stretch, stretch)}
         self._starts[self._scale] = _FINE_ALPHA_STARTS if fine_scan else _STARTS["alpha"]
-        n, volume = max(sum(map(len, patterns)), 1), sum(each.window.volume for each in patterns)
-        self._log_rho_span = min(3.0, _RHO_STANDARD_ERRORS / math.sqrt(n))
-        self._highest_rho = n / volume * math.exp(self._log_rho_span)
+        self._log_rho_span = min(3.0, _RHO_STANDARD_ERRORS / math.sqrt(data.n))
+        self._highest_rho = data.n / data.volume * math.exp(self._log_rho_span)
 
     def starts(self, name: str) -> Sequence[float]:
         """Return the coordinates that are scanned for a parameter."""
@@ -155,5 +192,9 @@ class ParameterSpace(Space):
         ratio, angle = math.exp(span * first), (0.5 + 0.75 * second) * math.pi % math.pi
         return {"ratio": self._held.get("ratio", ratio), "angle": self._held.get("angle", angle)}
 
-    def _unbounded(self, params: Mapping[str, float], **placeholder: float) -> Searchable:
-        return self._family._without_bound(d=self._d, **params, **placeholder)
+    def _unbounded(self, params: Mapping[str, float], **placeholder: float) -> HasBoundedScale:
+        """Return a model that may not exist, to be asked for its bounds."""
+        values = {**params, **placeholder}
+        if (key := tuple(values.items())) not in self._bounds:
+            self._bounds[key] = self._family._without_bound(d=self._d, **values)
+        return self._bounds[key]

@@ -19,7 +19,7 @@ from dppstat.fitting.sets.space import Intensities, SetSpace
 from dppstat.geometry.levels import Levels
 from dppstat.geometry.pattern import PointPattern
 from dppstat.models.base import Model
-from dppstat.models.capabilities import Searchable
+from dppstat.models.capabilities import HasBoundedScale, HasKernel
 from dppstat.models.derived.varying import Varying
 
 
@@ -110,9 +110,9 @@ class SetEstimator(Estimator):
 
     def _pools(self) -> list[list[int]]:
         """Group the patterns that have one pair correlation, whatever the parameters are."""
-        # A scale that is relative to its bound follows the intensity.
-        is_relative = self.layout.is_relative
-        names = [name for name in self.levels if name != "rho" or is_relative]
+        # A DPP's does not depend on the intensity, unless its scale is relative to the bound.
+        may_depend = self.layout.is_relative or not issubclass(self.family, HasKernel)
+        names = [name for name in self.levels if name != "rho" or may_depend]
         pools = defaultdict(list)
         for index in range(len(self.levels["rho"].codes)):
             pools[tuple(self.levels[name].codes[index] for name in names)].append(index)
@@ -150,7 +150,7 @@ def _levels(
     names = [*plain.family._parameter_names(), *STRETCH_NAMES * plain.anisotropic]
     asked = {*vary, *plain.fixed}
     relative = relative_name(plain.family)
-    if relative in asked and issubclass(plain.family, Searchable):
+    if relative in asked and issubclass(plain.family, HasBoundedScale):
         if (scale := plain.family._scale_name) in asked:
             raise InputError(f"{scale} and {relative} are two scales for one parameter. Name one.")
         names[names.index(scale)] = relative

@@ -26,6 +26,7 @@ from dppstat.geometry.polygon import Polygon
 from dppstat.geometry.quadrature import Quadrature, edge_points
 from dppstat.geometry.window import Window
 from dppstat.models.base import Model
+from dppstat.models.capabilities import HasExistenceBound
 from dppstat.models.derived.thinned import Thinned
 
 _NODES = 2**13
@@ -137,6 +138,8 @@ class SetStep(FirstStep):
 
     def evidence(self, stationary: Any) -> list[Evidence]:
         """Return each pattern's score and information, and the score's variance under its model."""
+        if not all(isinstance(model, HasExistenceBound) for model in stationary):
+            return []  # The variance of its counts is not known.
         contributions, moments = [], self._moments(self._trends)
         for index, (pattern, model) in enumerate(zip(self.patterns, stationary, strict=True)):
             level = self.levels.codes[index]

@@ -15,11 +15,12 @@ from dppstat.fitting.criterion import Criterion
 from dppstat.fitting.layout import STRETCH_NAMES, relative_name
 from dppstat.fitting.likelihoods.joint import JointLikelihood
 from dppstat.fitting.search.problem import Space, Term
-from dppstat.fitting.search.space import ParameterSpace
+from dppstat.fitting.search.space import Extent, space_of
 from dppstat.fitting.total import Total
 from dppstat.geometry.levels import Levels
 from dppstat.geometry.pattern import PointPattern
 from dppstat.models.base import Model
+from dppstat.models.capabilities import HasBoundedScale
 from dppstat.models.derived.varying import Varying
 from dppstat.models.stationary.poisson import Poisson
 
@@ -38,7 +39,7 @@ class Intensities(NamedTuple):
 class _Cell(NamedTuple):
     """Patterns that share all but the intensity: their space, and its axes in the whole cube."""
 
-    space: ParameterSpace
+    space: Space
     axes: list[int]
 
 
@@ -63,6 +64,8 @@ class Member(NamedTuple):
         own, *others = (
             space.build(position[np.searchsorted(self.axes, axes)]) for space, axes in self.cells
         )
+        if not isinstance(own._root, HasBoundedScale):
+            return own._with(rho=self.rho)
         root, name = own._root, own._root._scale_name
         if not self.is_relative:
             scale = min(each.params[name] for each in (own, *others))
@@ -91,6 +94,7 @@ class SetSpace(Space):
         self._step = step
         self._ceiling = ceiling
         self._fine_scan = fine_scan
+        self._extent = Extent.of(step.patterns)
         self._levels = {name: each for name, each in levels.items() if name != "rho"}
         self._named = {name: each.names(name) for name, each in self._levels.items()}
         self.parameters = {
@@ -183,7 +187,8 @@ class SetSpace(Space):
         return tuple(self._named[name][each.codes[index]] for name, each in self._levels.items())
 
     def _scale_in(self, key: tuple[str, ...]) -> str:
-        return key[list(self._levels).index(self._scale)]
+        """Return the label of a cell's scale; an empty one if the family has no bound."""
+        return dict(zip(self._levels, key, strict=True)).get(self._scale, "")
 
     def _cell(self, key: tuple[str, ...], rho: float) -> _Cell:
         own = dict(zip(self._levels, key, strict=True))
@@ -195,10 +200,10 @@ class SetSpace(Space):
                 # Any scale that exists will do in its place. It may be a length or an area.
                 spacing = rho ** (-1 / self._step.patterns[0].window.d)
                 held[scale] = 1e-9 * min(spacing, spacing**2)
-        space = ParameterSpace(
+        space = space_of(
             self._family,
             {"rho": rho, **held},
-            self._step.patterns[:1],
+            self._extent,
             anisotropic=STRETCH_NAMES[0] in own,
             ceiling=self._ceiling,
             fine_scan=self._fine_scan,
@@ -211,7 +216,9 @@ class SetSpace(Space):
             independent = Poisson(rho=rho or _NO_POINTS / window.volume, d=window.d)
             return Member([], [], rho, independent=independent)
         own, scale = self._cells[key], self._scale_in(key)
-        sharing = [] if self._is_relative or scale in self._fixed else self._by_scale[scale]
+        sharing = (
+            [] if self._is_relative or not scale or scale in self._fixed else self._by_scale[scale]
+        )
         cells = [own, *(each for each in sharing if each is not own)]
         axes = sorted({axis for cell in cells for axis in cell.axes})
         if len(axes) > _MOST_AXES_OF_A_PATTERN:

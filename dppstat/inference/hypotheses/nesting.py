@@ -5,7 +5,7 @@ import numpy as np
 from dppstat.fitting.estimator import Estimator
 from dppstat.fitting.layout import STRETCH_NAMES, Role, relative_name
 from dppstat.geometry.levels import Levels
-from dppstat.models.capabilities import Searchable
+from dppstat.models.capabilities import HasBoundedScale
 from dppstat.models.stationary.families import (
     Bessel,
     Cauchy,
@@ -62,7 +62,7 @@ def _holds_family(inner: Estimator, outer: Estimator) -> bool:
             inner.fixed.get(k, inner.fixed.get(outer.layout[k].name)) == v for k, v in held.items()
         )
     if inner.is_poisson:
-        return issubclass(outer.family, Searchable) and not any(
+        return issubclass(outer.family, HasBoundedScale) and not any(
             outer.layout[label].role is Role.SCALE for label in held
         )
     return not held and outer.family in _WIDER.get(inner.family, ())

@@ -8,12 +8,18 @@ from dppstat._types import Floats
 from dppstat.errors import InputError
 from dppstat.geometry.window import Window
 from dppstat.models.base import Model
-from dppstat.models.capabilities import HasExistenceBound, HasKernel, HasKFunction, HasMoments
+from dppstat.models.capabilities import (
+    HasExistenceBound,
+    HasKernel,
+    HasKFunction,
+    HasMoments,
+    HasPairCorrelation,
+)
 from dppstat.models.checks import require_model
 from dppstat.models.process import PointProcess
 
 
-class Derived(HasKFunction, HasKernel, HasExistenceBound):
+class Derived(HasPairCorrelation, HasKFunction, HasKernel, HasExistenceBound):
     """A model whose points come from those of a `base`, which gives it its parameters.
 
     It has of these capabilities what its base has.

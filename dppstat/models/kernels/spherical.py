@@ -14,7 +14,7 @@ from dppstat._types import Floats
 from dppstat.errors import ExistenceError, InputError
 from dppstat.geometry.sphere import Sphere, arc_of, cap_radius
 from dppstat.geometry.window import Window, format_position
-from dppstat.models.capabilities import HasKFunction, HasRadialKernel
+from dppstat.models.capabilities import HasKFunction, HasPairCorrelation, HasRadialKernel
 from dppstat.models.stationary.isotropic import BOUND_ROUNDING, rounded_down
 from dppstat.numerics.radial import gauss_panels
 
@@ -22,7 +22,7 @@ from dppstat.numerics.radial import gauss_panels
 MAX_DEGREE = 2700
 
 
-class SphericalModel(HasKFunction, HasRadialKernel):
+class SphericalModel(HasPairCorrelation, HasKFunction, HasRadialKernel):
     """A DPP on `Sphere` whose kernel is C(r) = Σ λₗ (2l + 1) Pₗ(cos r) / 4π, r being in radians."""
 
     d: int = dataclasses.field(init=False, default=3)

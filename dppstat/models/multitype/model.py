@@ -17,7 +17,7 @@ from dppstat.errors import ExistenceError, InputError
 from dppstat.geometry.pattern import PointPattern
 from dppstat.geometry.types import MAX_TYPES, Types, in_order
 from dppstat.geometry.window import Window
-from dppstat.models.capabilities import HasKFunction, k_to_l
+from dppstat.models.capabilities import HasKFunction, HasPairCorrelation, k_to_l
 from dppstat.models.derived.thinned import Thinned
 from dppstat.models.multitype import spectra
 from dppstat.models.stationary.isotropic import IsotropicDPP, rounded_down
@@ -32,7 +32,7 @@ ROUNDING = 1e-10  # So that a bound which was computed another way is allowed.
 _TABLE_SPAN = 1e-7, 1e4  # In the scales of the two types.
 
 
-class Multitype(HasKFunction):
+class Multitype(HasPairCorrelation, HasKFunction):
     """A DPP with several types of point, which may repel each other.
 
     It is a DPP on space × types, whose spectral density is the matrix

@@ -10,11 +10,12 @@ from dppstat._types import Floats
 from dppstat.errors import ExistenceError
 from dppstat.models.base import isotropic_r_function
 from dppstat.models.capabilities import (
+    HasBoundedScale,
     HasKFunction,
+    HasPairCorrelation,
     HasRadialKernel,
     HasRFunction,
     HasVoidProbabilities,
-    Searchable,
     paired,
 )
 from dppstat.models.stationary.isotropic import BOUND_ROUNDING, rounded_down
@@ -24,7 +25,14 @@ _SURELY_OCCUPIED = 40
 _MAX_TERMS = 2_000_000  # Bounds the memory of one step.
 
 
-class Ginibre(HasKFunction, HasRFunction, HasVoidProbabilities, HasRadialKernel, Searchable):
+class Ginibre(
+    HasPairCorrelation,
+    HasKFunction,
+    HasRFunction,
+    HasVoidProbabilities,
+    HasRadialKernel,
+    HasBoundedScale,
+):
     """The β-Ginibre process, in the plane taken as the complex numbers.
 
         C(x, y) = ρ exp(x ȳ / β − (|x|² + |y|²) / (2β)),

@@ -14,7 +14,7 @@ from dppstat._remedies import in_python
 from dppstat._types import Floats
 from dppstat.errors import ExistenceError
 from dppstat.models.base import Model
-from dppstat.models.capabilities import Searchable
+from dppstat.models.capabilities import HasBoundedScale
 from dppstat.models.operators import fredholm
 from dppstat.numerics import hankel, radial
 
@@ -29,7 +29,7 @@ def _once_per_shape(method: Method) -> Method:
     return cast(Method, wraps(method)(lambda self, *args: cached(self._unit_model, *args)))
 
 
-class IsotropicDPP(Model, Searchable):
+class IsotropicDPP(Model, HasBoundedScale):
     """The base of every DPP family, and of your own: subclass it and write `spectral_shape`.
 
     With s the spectral shape, the spectral density is

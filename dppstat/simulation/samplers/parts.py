@@ -15,7 +15,7 @@ from dppstat.geometry.polygon import Polygon
 from dppstat.geometry.regions import halves, pieces_apart
 from dppstat.geometry.window import Window
 from dppstat.models.base import Model
-from dppstat.models.capabilities import Searchable
+from dppstat.models.capabilities import HasBoundedScale
 from dppstat.models.process import PointProcess
 from dppstat.models.stationary.poisson import Poisson
 from dppstat.simulation.plan import Plan, Request, Sampler
@@ -32,7 +32,7 @@ _LEAST_SPARSENESS = 4
 
 def pays_if_repeated(model: PointProcess, window: Window) -> bool:
     """Tell whether a test or a bootstrap should simulate this stationary process by parts."""
-    is_stationary = isinstance(model, Searchable | Poisson)
+    is_stationary = isinstance(model, HasBoundedScale | Poisson)
     return is_stationary and _is_wasteful(model, window, _MOST_IF_REPEATED)
 
 
@@ -100,7 +100,7 @@ def _joined(plans: Sequence[Plan], rng: np.random.Generator) -> Floats:
 SAMPLERS = [
     Sampler(
         "parts",
-        Searchable,
+        HasBoundedScale,
         _parts_plan,
         is_preferred=lambda request: _is_wasteful(request.model, request.window, _MOST_IN_THE_BOX),
     )
