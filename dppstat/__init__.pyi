@@ -8,6 +8,7 @@ from .fitting.results.bootstrap import Bootstrap
 from .fitting.results.fit_result import FitResult
 from .fitting.results.profile import Profile
 from .fitting.results.residuals import Residuals, residuals
+from .fitting.results.set_residuals import SetResiduals
 from .fitting.sets.result import SetFitResult
 from .fitting.types.result import MultitypeFitResult
 from .geometry.ball import Ball
@@ -132,6 +133,7 @@ __all__ = [
     "Separable",
     "SetEnvelopeResult",
     "SetFitResult",
+    "SetResiduals",
     "SpectralDPP",
     "Sphere",
     "SphericalDPP",

@@ -1,5 +1,6 @@
 """The command `dppstat fit`."""
 
+from collections.abc import Hashable, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, get_type_hints
@@ -109,7 +110,7 @@ def fit(
         if separable is None
         else options.numbers_in("--separable", separable, "1,9"),
         keep_aspect=keep_aspect,
-        vary=options.single_assignments("--vary", vary, "alpha=group") or None,
+        vary=_parse_vary(vary, has_types=types is not None) or None,
         cluster=cluster,
         types=types,
         workers=shared["workers"] if vary and isinstance(pattern, PatternSet) else None,
@@ -143,6 +144,14 @@ def fit(
         typer.echo("\n\n".join(sections))
     if failure:
         raise failure
+
+
+def _parse_vary(texts: list[str] | None, has_types: bool) -> Mapping[str, Hashable]:
+    """Types may share a parameter that also differs by a column, which then is named twice."""
+    if not has_types:
+        return options.single_assignments("--vary", texts, "alpha=group")
+    given = options.assignments("--vary", texts, "alpha=group")
+    return {name: words[0] if len(words) == 1 else tuple(words) for name, words in given.items()}
 
 
 def _parse_fixed(texts: list[str] | None) -> dict[str, float]:

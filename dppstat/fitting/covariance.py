@@ -3,8 +3,8 @@
 See "Standard errors" in docs/methods.md.
 """
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Collection, Sequence
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import scipy
@@ -12,6 +12,8 @@ import scipy
 from dppstat._types import Booleans, Floats, Integers
 from dppstat.geometry.levels import Levels
 from dppstat.numerics.components import components
+
+Jacobian: TypeAlias = "Floats | scipy.sparse.csr_array"
 
 
 class Contribution(NamedTuple):
@@ -34,7 +36,7 @@ class Evidence(NamedTuple):
 
     labels: Sequence[str]
     contributions: Sequence[Contribution]
-    jacobian: "Floats | scipy.sparse.csr_array"
+    jacobian: Jacobian
 
 
 class Block(NamedTuple):
@@ -51,6 +53,12 @@ class Block(NamedTuple):
     def of(cls, labels: Sequence[str], matrix: Floats) -> "Block":
         """Return a block that owes nothing to clusters."""
         return cls(labels, matrix, np.full(len(labels), np.inf))
+
+    def only(self, labels: Collection[str]) -> "Block":
+        """Return the covariance of some of the parameters."""
+        rows = [row for row, label in enumerate(self.labels) if label in labels]
+        kept = [self.labels[row] for row in rows]
+        return Block(kept, self.matrix[np.ix_(rows, rows)], self.freedom[rows])
 
     @property
     def errors(self) -> Floats:
@@ -122,7 +130,9 @@ def _clustered(by_model: Block, bread: Floats, totals: _Totals) -> Block:
     corrections = np.sqrt(totals.clusters / np.maximum(totals.clusters - 1, 1))
     influences = corrections[:, np.newaxis] * (bread @ totals.scores.T)
     matrix = influences @ influences.T
-    if not is_clustered.all():
+    if np.isnan(by_model.matrix).all():  # The method has no errors of its own.
+        matrix = np.where(np.outer(is_clustered, is_clustered), matrix, np.nan)
+    elif not is_clustered.all():
         # A cluster's own parameter has no such variance, so the correlations stay the model's.
         ratios = np.where(is_clustered, np.sqrt(matrix.diagonal()) / by_model.errors, 1)
         matrix = by_model.matrix * np.outer(ratios, ratios)

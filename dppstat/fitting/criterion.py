@@ -2,12 +2,11 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple, Self, TypeVar
 
 from dppstat._types import Floats
-from dppstat.fitting.covariance import Block
 from dppstat.fitting.intensity.constant import FirstStep
 from dppstat.models.base import Model
 from dppstat.parallel.replicates import map_on_workers
@@ -69,20 +68,21 @@ class Criterion(ABC):
         """Improve on what a call has `found`, for a value that is reported."""
         return found
 
-    def searched_rho(self, step: FirstStep) -> float:
-        """Return the intensity of the models that are searched, which bounds their scale."""
-        return step.rho
+    def searched_peaks(self, step: FirstStep) -> Floats:
+        """Return the intensities of the models that are searched, which bound their scales."""
+        return step.peaks
 
     def completed(self, step: FirstStep, model: Model) -> tuple[FirstStep, Model]:
         """Return the intensity that goes with the model found, and the model at its height."""
         return step, model
 
-    def with_coefficients(self, model: Model, steps: Mapping[str, float], known: Floats) -> Block:
-        """Return the covariance of the `coefficients` and of the model's own parameters.
+    def independent_parts(self) -> list[tuple[list[int], "Criterion"]]:
+        """Return the terms of a set's criterion, each with the numbers of its patterns."""
+        return [([0], self)]
 
-        Those have the covariance `known`, and these `steps` suit differences in them.
-        """
-        raise NotImplementedError
+    def given_intensity(self, model: Model) -> "Criterion":
+        """Return the criterion with its `coefficients` at their best for this model."""
+        return self
 
     def holding(self, name: str, value: float) -> Self:
         """Return the criterion with one of its `coefficients` at a value."""

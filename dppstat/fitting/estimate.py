@@ -1,6 +1,6 @@
 """What an estimator finds."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from dppstat.fitting.covariance import Block
@@ -22,7 +22,7 @@ class Estimate(NamedTuple):
     # The parameters, if some are shared in a way that the model does not show.
     reported: Mapping[str, float] | None = None
     # The covariance of the parameters, if it comes with the estimate.
-    covariance: Block | None = None
+    covariance: Sequence[Block] | None = None
 
     @property
     def model(self) -> Model:

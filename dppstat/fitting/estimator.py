@@ -1,9 +1,10 @@
 """One way of fitting a family, which can be repeated on simulations."""
 
 import dataclasses
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import Any, Self, cast
+from typing import Any, Self
 
 from dppstat.errors import InputError
 from dppstat.fitting.criterion import Criterion, Evaluation
@@ -11,12 +12,15 @@ from dppstat.fitting.diagnostics import misfits
 from dppstat.fitting.estimate import Estimate
 from dppstat.fitting.intensity.binned import Bins, SeparableStep
 from dppstat.fitting.intensity.constant import FirstStep
+from dppstat.fitting.intensity.log_intensity import LogIntensity
 from dppstat.fitting.intensity.smooth import Smoothing, SmoothStep
 from dppstat.fitting.intensity.terms import Terms
 from dppstat.fitting.intensity.trend import TrendStep
 from dppstat.fitting.layout import STRETCH_NAMES, Layout, Role
-from dppstat.fitting.likelihoods.joint import JointLikelihood
-from dppstat.fitting.method import Method, WholeMethod
+from dppstat.fitting.likelihoods.at_intensity import AtHeight, AtIntensity
+from dppstat.fitting.likelihoods.best_intensity import BestIntensity
+from dppstat.fitting.likelihoods.table import LikelihoodOptions, MaximumLikelihood
+from dppstat.fitting.method import Method, Task, WholeMethod
 from dppstat.fitting.search.problem import Space
 from dppstat.fitting.search.solve import solve
 from dppstat.fitting.search.space import Extent, space_of
@@ -69,7 +73,8 @@ class Estimator:
         """Say in plain words if no model of the family can suit the data."""
         if issubclass(self.family, HasKernel):
             return misfits(step)
-        return self.entry.misfits(step)
+        # The trend of a Gibbs model is not that of the intensity, by which pairs are expected.
+        return self.entry.misfits(self.first_step(step.patterns))
 
     @property
     def is_poisson(self) -> bool:
@@ -81,6 +86,15 @@ class Estimator:
         """Whether the estimate is found by a search, and not by the method's own `solve`."""
         return issubclass(self.family, Searchable)
 
+    @property
+    def is_joint(self) -> bool:
+        """Whether each model is scored at the intensity that suits it best.
+
+        One constant intensity is quicker found as an axis of the search, so it does not count.
+        """
+        is_likelihood = isinstance(self.entry, MaximumLikelihood)
+        return self.terms is not None and self.is_searched and is_likelihood
+
     def sampler(self, patterns: Sequence[PointPattern]) -> str:
         """Name the method by which simulations of a fit to these patterns are drawn."""
         return self.entry.sampler(self.options, self.family, patterns, self.terms is not None)
@@ -89,8 +103,7 @@ class Estimator:
     def layout(self) -> Layout:
         """The rows of the parameters."""
         names = [*self.family._parameter_names(), *(STRETCH_NAMES if self.anisotropic else ())]
-        is_two_step = self.terms is not None and not isinstance(self.entry, WholeMethod)
-        trend = self.terms.reported if self.terms and is_two_step else []
+        trend = self.terms.reported if self.terms else []
         once = Levels.shared(1)
         return Layout(self.family, dict.fromkeys(names, once), dict.fromkeys(trend, once))
 
@@ -167,10 +180,10 @@ class Estimator:
 
     def objectives(self, criterion: Criterion, stationary: Model) -> list[tuple[Criterion, Model]]:
         """Return the independent parts of a criterion, each with its model."""
+        criterion = criterion.given_intensity(stationary)
         if not self.of_patterns:
             return [(criterion, stationary)]
-        parts = cast(JointLikelihood, criterion).parts
-        return [(part, stationary._for_pattern(index)) for index, part in enumerate(parts)]
+        return [(x, stationary._for_pattern(row)) for (row,), x in criterion.independent_parts()]
 
     def at_bound(self, estimate: Estimate) -> set[int]:
         """Return the numbers of the `members` that are as repulsive as they can be."""
@@ -190,7 +203,7 @@ class Estimator:
     @property
     def has_levels(self) -> bool:
         """Whether the parameters are laid out by pattern or by type."""
-        return self.levels_of("rho") is not None
+        return self.levels_of(self.family._height_name) is not None
 
     def levels_of(self, parameter: str) -> Levels | None:
         """Return the groups of patterns among which a parameter differs, if it does."""
@@ -217,15 +230,17 @@ class Estimator:
         """The number of points without which there is no estimate."""
         return max(len(self.free), 1) + (not self.is_poisson)
 
-    def __call__(self, patterns: Sequence[PointPattern]) -> Estimate:
-        """Fit independent patterns."""
+    def __call__(self, patterns: Sequence[PointPattern], workers: int = 1) -> Estimate:
+        """Fit independent patterns, which so many `workers` share if each has its own model."""
         task = f"fitting the {self.family.__name__} family"
         require_points(sum(map(len, patterns)), task, self.fewest_points)
-        if isinstance(self.entry, WholeMethod):
-            options = self.entry.Options(**self.options)
-            return self.entry.estimate(patterns, self.family, self.fixed, self.terms, options)
         step = self.first_step(patterns)
-        found = self.second_step(step, self.criterion(step))
+        criterion = self.criterion(step)
+        criterion.workers = workers
+        if isinstance(self.entry, WholeMethod):
+            rows = self.layout, self.fixed, self.clusters, bool(self.of_patterns)
+            return self.entry.estimate(Task(step, criterion, self.family, *rows), self._options)
+        found = self.second_step(step, criterion)
         if (finer := found.criterion.suited_to(found.stationary)) is found.criterion:
             return found
         again = self.second_step(step, finer)
@@ -239,7 +254,7 @@ class Estimator:
             return SmoothStep(patterns[0], self.smoothing)
         if self.separable is not None:
             return SeparableStep(patterns[0], self.separable, self.keep_aspect)
-        return FirstStep(patterns)
+        return FirstStep(patterns, self.family._height_name)
 
     def second_step(self, step: FirstStep, criterion: Criterion) -> Estimate:
         """Estimate the repulsion."""
@@ -267,7 +282,7 @@ class Estimator:
         """Return the models among which the second step searches."""
         return space_of(
             self.family,
-            self._held(criterion.searched_rho(step)),
+            self._held(float(criterion.searched_peaks(step)[0])),
             Extent.of(step.patterns),
             anisotropic=self.anisotropic,
             ceiling=criterion.ceiling,
@@ -278,6 +293,33 @@ class Estimator:
         held = {x.label: self.fixed[x.label] for x in self.layout.of_model if x.label in self.fixed}
         return held if self.rho == "joint" else {"rho": rho, **held}
 
+    @property
+    def _options(self) -> object:
+        return self.entry.Options(**self.options)
+
     def criterion(self, step: FirstStep) -> Criterion:
         """Return what the second step maximises."""
-        return self.entry.criterion(step, self.family, self.entry.Options(**self.options))
+        if self.is_joint:
+            parts = list(map(self._at_intensity, step.log_intensities))
+            return BestIntensity(step, parts, self.fixed)
+        if not self.of_patterns:
+            return self.entry.criterion(step, self.family, self._options)
+        steps = [step.of_pattern(index) for index in range(len(step.patterns))]
+        return self.entry.total(steps, self._pools(), self.family, self._options)
+
+    def _at_intensity(self, own: LogIntensity) -> AtIntensity:
+        if own.terms is not None and isinstance(self.entry, MaximumLikelihood):
+            return self.entry.at_trend(own, self.family, LikelihoodOptions(**self.options))
+        likelihood = self.entry.criterion(FirstStep(own.patterns), self.family, self._options)
+        return AtHeight(own, likelihood, keeps_share=self.layout.is_relative)
+
+    def _pools(self) -> list[list[int]]:
+        """Group the patterns that have one pair correlation, whatever the parameters are."""
+        # A DPP's does not depend on the intensity, unless its scale is relative to the bound.
+        is_free_of_rho = issubclass(self.family, HasKernel) and not self.layout.is_relative
+        names = {row.name for row in self.layout.of_model} - ({"rho"} if is_free_of_rho else set())
+        levels = [each for name, each in self.of_patterns.items() if name in names]
+        pools = defaultdict(list)
+        for index in range(len(self.of_patterns[self.family._height_name].codes)):
+            pools[tuple(each.codes[index] for each in levels)].append(index)
+        return list(pools.values())

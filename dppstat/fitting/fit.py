@@ -1,6 +1,5 @@
 """Fitting a family to a user's data."""
 
-import dataclasses
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import partial
 from typing import Any
@@ -212,12 +211,12 @@ def fit(
     if request.is_by_pattern:
         table = PatternSet(patterns, request.table).table
         over_a_set = (
-            SetEstimator.over(plain, table, vary, cluster)
+            SetEstimator.over(plain, table, vary, cluster, is_named=method != "auto")
             if kinds is None
             else TypeEstimator.over(plain, kinds, vary, table, cluster)
         ).with_defaults_for(patterns)
-        on_workers = dataclasses.replace(over_a_set, workers=-1 if workers is None else workers)
-        return _run(over_a_set, patterns, partial(SetFitResult, table=table), on_workers)
+        result = partial(SetFitResult, table=table)
+        return _run(over_a_set, patterns, result, -1 if workers is None else workers)
     if kinds is not None:
         typed = TypeEstimator.over(plain, kinds, vary).with_defaults_for(patterns)
         return _run(typed, patterns, MultitypeFitResult)
@@ -229,13 +228,10 @@ def _run(
     estimator: Estimator,
     patterns: Sequence[PointPattern],
     make_result: Callable[..., FitResult] = FitResult,
-    this_once: Estimator | None = None,
+    workers: int = 1,
 ) -> FitResult:
-    """Run an estimator on a user's data, with the last refinement and the warnings.
-
-    The result keeps it for simulations. `this_once` is the same estimator with other workers.
-    """
-    found = (this_once or estimator)(patterns).refined()
+    """Run an estimator on a user's data, with the last refinement and the warnings."""
+    found = estimator(patterns, workers).refined()
     messages = []
     if not estimator.is_poisson:
         messages += estimator.misfits(found.step)

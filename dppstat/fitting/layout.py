@@ -54,14 +54,15 @@ class Layout:
         family: type[PointProcess],
         levels: Mapping[str, Levels],
         trend: Mapping[str, Levels] | None = None,
-        intensity_label: str = "rho",
+        intensity_label: str = "",
         types: int = 1,
     ) -> None:
         self._types = types
         self._pairs = list(itertools.combinations(range(types), 2))
         self._rows: dict[str, Parameter] = {}
         for name, division in levels.items():
-            labels = division.names(intensity_label if name == "rho" else name)
+            is_renamed = intensity_label and name == family._height_name
+            labels = division.names(intensity_label if is_renamed else name)
             for label, users in zip(labels, division.rows(), strict=True):
                 is_relative = name == relative_name(family)
                 role = _role(family, name)

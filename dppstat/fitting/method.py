@@ -3,14 +3,14 @@
 import dataclasses
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 from dppstat.fitting.criterion import Criterion
 from dppstat.fitting.estimate import Estimate
 from dppstat.fitting.intensity.constant import FirstStep
-from dppstat.fitting.intensity.terms import Terms
-from dppstat.fitting.intensity.trend import TrendStep
+from dppstat.fitting.layout import Layout
 from dppstat.fitting.total import Total
+from dppstat.geometry.levels import Levels
 from dppstat.geometry.pattern import PointPattern
 from dppstat.models.capabilities import Searchable
 from dppstat.models.process import PointProcess
@@ -49,8 +49,6 @@ class Method(ABC):
     takes_types = False
     # What stands over a summary.
     heading = "DPP Fit Results"
-    # What holds a trend that this method has fitted.
-    trend_step: type[TrendStep] = TrendStep
 
     @abstractmethod
     def criterion(self, step: FirstStep, family: Family, options: Any) -> Criterion:
@@ -130,16 +128,21 @@ class Method(ABC):
         return {field.name: field for field in dataclasses.fields(self.Options)}
 
 
+class Task(NamedTuple):
+    """All that a `WholeMethod` is given. The `step` is the Poisson fit of the intensity."""
+
+    step: FirstStep
+    criterion: Criterion
+    family: Family
+    layout: Layout
+    fixed: Mapping[str, float]
+    clusters: Levels | None
+    is_set: bool
+
+
 class WholeMethod(Method):
     """An estimator that finds the trend and the interaction at once, by a search of its own."""
 
     @abstractmethod
-    def estimate(
-        self,
-        patterns: Sequence[PointPattern],
-        family: Any,
-        fixed: Mapping[str, float],
-        terms: Terms | None,
-        options: Any,
-    ) -> Estimate:
-        """Fit independent patterns; a trend's `terms` come with just one."""
+    def estimate(self, task: Task, options: Any) -> Estimate:
+        """Fit independent patterns."""

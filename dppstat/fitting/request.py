@@ -16,9 +16,9 @@ from dppstat.fitting.intensity.smooth import Smoothing
 from dppstat.fitting.intensity.terms import Covariates, Terms
 from dppstat.fitting.layout import COHERENCE, STRETCH_NAMES, relative_name
 from dppstat.fitting.method import Family, Method, WholeMethod
-from dppstat.fitting.sets.intensity import window_around
 from dppstat.fitting.table import METHODS, fittable_families, method_for
 from dppstat.geometry.pattern import PointPattern
+from dppstat.geometry.regions import window_around
 from dppstat.models.capabilities import HasBoundedScale
 from dppstat.models.derived.base import Derived
 from dppstat.models.process import PointProcess
@@ -63,7 +63,7 @@ class Request:
         """Check the arguments, and return the estimator of one model for all the points."""
         held, entry = self._held_values(), self._entry()
         options = self._options_of(entry)
-        if is_whole := isinstance(entry, WholeMethod):
+        if isinstance(entry, WholeMethod):
             self._check_whole_method()
         self._check_model(entry)
         self._check_intensity(entry, held)
@@ -78,7 +78,7 @@ class Request:
             fixed=held,
             rho="joint" if is_joint else "count",
             anisotropic=bool(self.anisotropic),
-            terms=None if self._formula is None else self._terms(self._formula, is_whole),
+            terms=None if self._formula is None else self._terms(self._formula),
             smoothing=None
             if self._smooth is None
             else Smoothing.of(self._smooth, self.patterns[0]),
@@ -138,7 +138,7 @@ class Request:
             )
         return given
 
-    def _terms(self, formula: str, is_whole: bool) -> Terms:
+    def _terms(self, formula: str) -> Terms:
         terms = Terms(formula, self.covariates, window_around(self.patterns))
         taken = set(self.family._parameter_names())
         if self.anisotropic:
@@ -149,18 +149,14 @@ class Request:
             taken.add(relative_name(self.family))
         if self.is_by_pattern and terms.names[0] != "Intercept":
             _refuse("the trend of a set needs its intercept, which stands for each intensity")
-        if terms.formula.offsets and is_whole:
-            _refuse(f"the {self.family.__name__} family takes no offset in its trend")
         for name in taken.intersection(terms.names):
             raise InputError(f"The covariate {name!r} has the name of a parameter. Rename it.")
         return terms
 
     def _check_whole_method(self) -> None:
         family = f"the {self.family.__name__} family"
-        if self.vary is not None or self.cluster is not None or self.types is not None:
-            _refuse(f"{family} has one model for all the points, so no types or vary, nor cluster")
-        if self.is_by_pattern:
-            _refuse(f"{family} takes a trend for one pattern, and not for several patterns")
+        if self.types is not None:
+            _refuse(f"{family} has one interaction for all the points, so it takes no types")
         if self.separable is not None or self._smooth is not None:
             _refuse(f"{family} takes one formula as its trend")
         if self.rho == "joint":
@@ -217,15 +213,11 @@ class Request:
         a_set = f"a set with {argument('fit', 'vary')}, {argument('fit', 'cluster')} or a trend"
         if self.workers is not None and not self.is_by_pattern:
             _refuse(f"workers needs {a_set}")
-        if self.is_by_pattern and self.rho == "joint":
-            _refuse(f"{a_set} counts the intensities, so rho cannot be joint")
 
     def _check_types(self, entry: Method) -> None:
         types = argument("fit", "types")
         if not entry.takes_types:
             _refuse(f"{types} needs {_methods_that(lambda method: method.takes_types)}")
-        if self.is_by_pattern and not entry.is_likelihood:
-            _refuse(f"{types} in a set needs {_likelihoods()}")
         if self.anisotropic:
             _refuse(f"{types} needs isotropy")
         if self.separable is not None or self._smooth is not None or self.rho == "joint":

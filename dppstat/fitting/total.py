@@ -22,6 +22,10 @@ class Total(Criterion):
         values, errors = zip(*share_out(_evaluate, pairs, self.workers, self.parts), strict=True)
         return Evaluation(-math.inf if -math.inf in values else math.fsum(values), sum(errors))
 
+    def independent_parts(self) -> list[tuple[list[int], Criterion]]:
+        """Return each pattern's own."""
+        return [([index], part) for index, part in enumerate(self.parts)]
+
     @property
     def settings(self) -> dict[str, Any]:
         """The settings, which all the parts share."""

@@ -1,7 +1,7 @@
 """A division of things, such as the patterns of a set, into named groups."""
 
 import dataclasses
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
@@ -67,6 +67,10 @@ class Levels:
         codes = [inner * len(outer) + code for code in outer.codes for inner in self.codes]
         columns = [each.column for each in (self, outer) if each.column is not None]
         return Levels(" and ".join(columns) or None, tuple(labels), tuple(codes))
+
+    def among(self, rows: Sequence[int]) -> "Levels":
+        """Return the same groups for some of the rows."""
+        return dataclasses.replace(self, codes=tuple(self.codes[row] for row in rows))
 
     def __len__(self) -> int:
         return len(self.labels)

@@ -1,5 +1,7 @@
 """Balls around windows, and the parts that windows share."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import scipy
 import shapely
@@ -8,6 +10,7 @@ from dppstat._types import Floats
 from dppstat.errors import InputError
 from dppstat.geometry.ball import Ball
 from dppstat.geometry.box import Box
+from dppstat.geometry.pattern import PointPattern
 from dppstat.geometry.polygon import Polygon
 from dppstat.geometry.quadrature import edge_points
 from dppstat.geometry.window import Window
@@ -99,3 +102,21 @@ def halves(window: Polygon) -> tuple[list[Polygon], float]:
     ]
     cut = window.geometry & shapely.LineString(corners((0.5, -1), (0.5, 2)))
     return [Polygon(shapely.union_all(each[shapely.area(each) > 0])) for each in sides], cut.length
+
+
+def window_around(patterns: Sequence[PointPattern]) -> Window:
+    """Return a window that holds all the patterns' own."""
+    windows = list(dict.fromkeys(each.window for each in patterns))
+    if len(windows) == 1:
+        return windows[0]
+    around: Window = Box(
+        np.min([each.lower for each in windows], axis=0),
+        np.max([each.upper for each in windows], axis=0),
+    )
+    if around.d == 2:
+        shapes = (
+            each.geometry if isinstance(each, Polygon) else shapely.box(*each.lower, *each.upper)
+            for each in windows
+        )
+        around = Polygon(shapely.union_all(list(shapes)))
+    return around._labelled(windows[0].units, windows[0].crs)

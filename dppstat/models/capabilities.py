@@ -444,6 +444,10 @@ class HasBoundedScale(HasExistenceBound, Searchable):
         """Return the scale parameter at which `_scale_share` has this value."""
         return share * self.alpha_max
 
+    def _greatest_scale(self, **params: float) -> float:
+        """Return the scale parameter's bound, were some of the others to have these values."""
+        return self._without_bound(d=self.d, **{**self.params, **params})._scale_at(1)
+
     def _spectral_cutoff(self) -> float | None:
         """Return the frequency, times alpha, at which the spectrum ends abruptly, if it does."""
         return None

@@ -5,8 +5,8 @@ which a few bind. Nor do they start from a known curvature, which saves most of 
 """
 
 import math
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Callable, Hashable, Iterable
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import scipy
@@ -15,14 +15,20 @@ from scipy.linalg import solve_triangular
 from dppstat._types import Floats
 
 _SLACK = 1e-10  # A constraint that is broken by less is met, but for rounding.
+_LONGEST_STEP = 1.0  # In any coordinate. Near a pole the gradient would ask for a leap.
 _MOST_CONSTRAINTS, _MOST_STEPS, _MOST_HALVINGS = 400, 60, 8  # Far more than a sound problem needs.
 
 
-class Constraints(NamedTuple):
-    """The positions x with ``rows @ x <= limits``."""
+class Constraint(NamedTuple):
+    """The positions x with ``row @ x <= limit``. The `key` tells it from the others."""
 
-    rows: Floats
-    limits: Floats
+    key: Hashable
+    row: Floats
+    limit: float
+
+
+# Gives some constraints at a position, among which is a broken one if there is any.
+Constraints: TypeAlias = Callable[[Floats], Iterable[Constraint]]
 
 
 class Climb(NamedTuple):
@@ -38,20 +44,23 @@ def best_step(
 ) -> Floats | None:
     """Maximise gᵀs − ½ sᵀHs over the steps that end in the feasible set; None if that is empty.
 
-    The worst broken constraint is added until none is. Each problem with a few of them is one of
+    Broken constraints are added until none is left. Each problem with a few of them is one of
     least distance, which non-negative least squares solve (Lawson and Hanson 1974, chapter 23).
     """
     root = np.linalg.cholesky(curvature)
     free = step = np.linalg.solve(curvature, gradient)
-    binding: list[int] = []
+    binding: dict[Hashable, Constraint] = {}
     for _ in range(_MOST_CONSTRAINTS):
-        excess = constraints.rows @ (start + step) - constraints.limits
-        if excess[worst := int(excess.argmax())] <= _SLACK or worst in binding:
+        end = start + step
+        broken = {x.key: x for x in constraints(end) if x.row @ end - x.limit > _SLACK}
+        if broken.keys() <= binding.keys():
             break
-        binding.append(worst)
-        rows = constraints.rows[binding]
+        if not all(each.row.any() for each in broken.values()):
+            return None
+        binding |= broken
+        rows = np.array([each.row for each in binding.values()])
         normals = -solve_triangular(root, rows.T, lower=True)
-        needs = rows @ (start + free) - constraints.limits[binding]
+        needs = rows @ (start + free) - [each.limit for each in binding.values()]
         # In units in which the step is about 1, as the test for an empty set is absolute.
         lengths = np.maximum(np.linalg.norm(normals, axis=0), 1e-150)
         unit = np.abs(needs / lengths).max()
@@ -88,6 +97,8 @@ def climb(
         gain = float((gradient - pull / 2) @ step)
         if gain <= tolerance(value + gain):
             return Climb(position + step, value + gain, True)
+        shortening = max(1.0, np.abs(step).max() / _LONGEST_STEP)
+        step, pull = step / shortening, pull / shortening
         for _ in range(_MOST_HALVINGS):
             next_value, next_gradient = function(position + step)
             if next_value >= value - tolerance(value):

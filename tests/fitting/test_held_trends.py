@@ -127,7 +127,6 @@ def test_nesting_follows_what_is_held_and_what_differs(study):
     [
         (dpp.Poisson, "x:offset(y)", "a term of its own"),
         (dpp.Poisson, "exp(offset(y))", "a term of its own"),
-        (dpp.Strauss, "offset(y)", "takes no offset"),
     ],
 )
 def test_an_offset_that_cannot_serve_is_refused(family, trend, message):

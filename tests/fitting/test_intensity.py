@@ -138,9 +138,9 @@ def test_the_bound_holds_at_the_highest_intensity():
 def test_envelopes_and_bootstraps_fit_the_trend_again(monkeypatch):
     fit = dpp.fit(PINES, dpp.Gaussian, trend="x + soil", covariates={"soil": SOIL})
     parallel = dpp.envelope_test(PINES, fit, ["L", "G"], nsim=19, rng=1, workers=2)
-    sizes, regress = [], trend._poisson_regression
+    sizes, regress = [], trend._resolved_maximum
     monkeypatch.setattr(
-        trend, "_poisson_regression", lambda *given: sizes.append(len(given[0])) or regress(*given)
+        trend, "_resolved_maximum", lambda *given: sizes.append(len(given[0])) or regress(*given)
     )
     test = dpp.envelope_test(PINES, fit, ["L", "G"], nsim=19, rng=1, workers=1)
     assert sizes == [204, *map(len, dpp.simulate_many(fit.model, PINES.window, 19, rng=1))]

@@ -36,6 +36,7 @@ OPTIONS = {
     "`types`": (False, {"types": "type"}),
     "`types` in a set": (True, {"types": "type", "vary": {"coherence": "g"}}),
 }
+OF_GIBBS = {"rho": "beta", "alpha": "gamma"}
 CELLS = [
     pytest.param(row[0], column, answer, marks=[] if answer == "no" else pytest.mark.long)
     for row in ROWS
@@ -60,10 +61,13 @@ def test_the_page_has_every_option_and_method():
 def test_a_cell_works_throughout_or_is_refused(row, column, answer, tmp_path):
     (is_set, options), (family, method) = OPTIONS[row], COLUMNS[column]
     data = study() if is_set else study()[0]
+    if family is dpp.Strauss and "vary" in options:
+        vary = {OF_GIBBS.get(name, name): column for name, column in options["vary"].items()}
+        options = options | {"vary": vary}
     if options.get("trend") == "smooth":
         options = {"trend": dpp.kernel_intensity(data, 0.3)}
     if answer == "no":
-        with pytest.raises(dpp.InputError, match="do not go together: .*(needs|takes|has|counts)"):
+        with pytest.raises(dpp.InputError, match="do not go together: .*(needs|takes|has)"):
             dpp.fit(data, family, **method, **options)
         return
     fit = dpp.fit(data, family, **method, **options)

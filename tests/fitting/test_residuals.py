@@ -153,9 +153,29 @@ def test_fits_of_every_kind_have_residuals():
         (lambda fit: fit.residuals().partial("soil"), "'x', 'y'"),
         (lambda fit: fit.residuals().smoothed(-1), "must be a positive"),
         (lambda fit: dpp.residuals(fit, TOWNS), "model"),
-        (lambda fit: dpp.fit([TOWNS, TOWNS[::2]], dpp.Poisson).residuals(), "2 replicates"),
+        (lambda fit: dpp.fit([TOWNS, TOWNS[::2]], dpp.Poisson).roc(), "2 replicates"),
     ],
 )
 def test_bad_input_names_the_cause(call, message):
     with pytest.raises(dpp.InputError, match=message):
         call(dpp.fit(TOWNS, dpp.Poisson))
+
+
+def test_a_set_s_residuals_are_those_of_each_pattern_under_its_own_model():
+    neurons = dpp.datasets.load("pyramidal")[[0, 1, 13, 14]]
+    fit = dpp.fit(neurons, dpp.Gaussian, vary={"rho": "group"})
+    residuals = fit.residuals("pearson")
+    apart = [dpp.residuals(*pair, "pearson") for pair in zip(fit.model, neurons, strict=True)]
+    totals = [each.total for each in apart]
+    assert residuals.to_frame()["residual"].tolist() == totals
+    assert (residuals.total, len(residuals)) == (pytest.approx(sum(totals)), 4)
+    assert residuals.plot().collections[1].get_offsets()[:, 0].tolist() == totals
+    whole = sum(each.lurking("y", 0).values for each in apart)
+    assert residuals.lurking("y", 0).values == pytest.approx(whole, abs=1e-6)
+
+
+def test_a_set_s_lurking_curve_finds_a_trend_that_no_one_pattern_shows():
+    neurons = dpp.datasets.load("pyramidal")
+    curve = dpp.fit(neurons, dpp.Poisson, vary={"rho": "pattern"}).residuals().lurking("y", rng=1)
+    assert (curve.values - curve.upper).max() > 20
+    assert abs(curve.values[-1]) < 1e-6

@@ -219,7 +219,7 @@ def test_a_stored_fit_opens_whole_and_a_new_one_comes_back(fitted, tmp_path):
         ({"vary": BY_GROUP, "fixed": {"alpha[z]": 0.01}}, r"'alpha\[z\]' to fix.*alpha\[a\]"),
         ({"vary": {}, "fixed": {"relative_alpha": 2}}, "at most 1"),
         ({"vary": BY_GROUP, "fixed": {"alpha[a]": 1}}, "alpha"),
-        ({"vary": BY_GROUP, "rho": "joint"}, "cannot be joint"),
+        ({"vary": BY_GROUP, "rho": "joint", "trend": "x"}, "cannot be fixed or joint"),
         ({"vary": {"ratio": "group"}, "anisotropic": True}, "vary both"),
         ({"trend": "x - 1"}, "needs its intercept"),
         ({"workers": 2}, "workers needs"),

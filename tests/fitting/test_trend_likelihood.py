@@ -54,9 +54,10 @@ def test_the_gradient_in_the_trend_is_the_reference_score():
     criterion = dpp.fit(
         TOWNS, dpp.Gaussian, "mle", trend="x", fixed={"alpha": 2}
     )._estimate.criterion
-    to_coefficients = criterion._terms.to_coefficients
+    (likelihood,) = criterion.parts
+    to_coefficients = likelihood.log_intensity.terms.to_coefficients
     beta = np.linalg.solve(to_coefficients, [math.log(0.06), -0.015])
-    gradient = criterion._objective(dpp.Gaussian(rho=0.06, alpha=2))[0](beta)[1]
+    gradient = likelihood.with_score(dpp.Gaussian(rho=0.06, alpha=2), beta)[1]
     # The score of the intercept is the total raw residual.
     assert np.linalg.solve(to_coefficients.T, gradient) == pytest.approx(
         [-4.613, 99.006], rel=0.015

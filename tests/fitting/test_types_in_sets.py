@@ -56,7 +56,9 @@ def test_the_fit_is_the_maximum_of_the_sum_of_the_likelihoods_with_its_curvature
     assert fitted.df_model == 20
 
 
-@pytest.mark.parametrize("options", [{}, {"trend": "x", "fixed": {"coherence": 0.5}}], ids=str)
+@pytest.mark.parametrize(
+    "options", [{}, {"method": "contrast"}, {"trend": "x", "fixed": {"coherence": 0.5}}], ids=str
+)
 def test_a_set_of_one_pattern_is_the_plain_fit(options):
     pattern = HAMSTER[::3] if options else HAMSTER
     alone = dpp.PatternSet([pattern], {"group": ["a"]})
@@ -64,7 +66,7 @@ def test_a_set_of_one_pattern_is_the_plain_fit(options):
         dpp.fit(data, dpp.Gaussian, types="type", vary={"alpha": "shared", **vary}, **options)
         for data, vary in [(pattern, {}), (alone, {"rho": "group"})]
     )
-    assert as_set.llf == pytest.approx(plain.llf, abs=1e-3)
+    assert as_set.objective == pytest.approx(plain.objective, rel=1e-6)
     np.testing.assert_allclose(as_set.params, plain.params, rtol=2e-3)
     np.testing.assert_allclose(as_set.bse, plain.bse, rtol=0.02)
 
@@ -128,8 +130,9 @@ def test_the_command_takes_types_in_a_set(study, run):
     frames = [each.to_frame().assign(image=i, group=i % 2) for i, each in enumerate(study[:4])]
     pd.concat(frames).to_csv("a.csv", index=False)
     options = ["--window", "0,1,0,1", "--by", "image", "--types", "type"]
-    code, output, _ = run("fit", "a.csv", *options, "--vary", "coherence=group")
-    assert (code, "coherence[off,on][1]" in output) == (0, True)
+    vary = ["--vary", "coherence=group", "--vary", "alpha=shared", "--vary", "alpha=group"]
+    code, output, _ = run("fit", "a.csv", *options, *vary)
+    assert (code, "coherence[off,on][1]" in output, "\nalpha[1]" in output) == (0, True, True)
 
 
 @pytest.mark.parametrize(
@@ -137,9 +140,34 @@ def test_the_command_takes_types_in_a_set(study, run):
     [
         ({"vary": {"rho": "shared"}}, "says something else"),
         ({"vary": {"alpha": "dose"}}, "no column of the set's table"),
-        ({"method": "contrast"}, "in a set needs method='mle'"),
+        ({"trend": "x", "vary": {"x": "shared"}}, "a trend of its own"),
     ],
 )
 def test_bad_arguments_are_named(study, options, message):
     with pytest.raises(dpp.InputError, match=message):
         dpp.fit(study, dpp.Gaussian, types="type", **options)
+
+
+def test_a_contrast_pools_the_images_of_each_group(study):
+    # The coherence has a standard deviation of 0.2 at 0.5, and the scales one of 15%.
+    lone = study[0][study[0].marks["type"] == "on"]
+    fit = dpp.fit([*study, lone], dpp.Gaussian, "contrast", types="type", vary={"rho": "pattern"})
+    assert fit.params[-3:].tolist() == pytest.approx([0.035, 0.03, 0.7], rel=0.45)
+    vary = dict.fromkeys(["rho", "alpha", "coherence"], "pattern")
+    options = {"types": "type", "rmax": 0.1}
+    together = dpp.fit(study[:2], dpp.Gaussian, "contrast", vary=vary, **options)
+    alone = dpp.fit(study[1], dpp.Gaussian, "contrast", **options)
+    assert together.model[1].params == pytest.approx(alone.model.params, rel=0.02)
+
+
+def test_a_type_s_slope_is_held_varied_and_profiled(study):
+    vary, fixed = {"rho": "group", "x": "group"}, {"y": 0, "x[on][control]": 1}
+    fit = dpp.fit(study, dpp.Poisson, types="type", trend="x + y", vary=vary, fixed=fixed)
+    on = dpp.PatternSet([x[x.marks["type"] == "on"] for x in study], study.table)
+    alone = dpp.fit(on, dpp.Poisson, trend="x", vary=vary, fixed={"x[control]": 1})
+    assert fit.params[-5:-1].tolist() == pytest.approx(alone.params.tolist())
+    assert fit.df_model == 7
+    intervals = fit.profile("x[on][treated]").interval, alone.profile("x[treated]").interval
+    assert intervals[0] == pytest.approx(intervals[1], rel=1e-3)
+    held = dpp.fit(study[0], dpp.Poisson, types="type", trend="x", fixed={"x[on]": 0})
+    assert held.params["Intercept[on]"] == pytest.approx(np.log(len(on[0])))

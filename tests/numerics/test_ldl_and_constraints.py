@@ -5,7 +5,7 @@ import pytest
 import scipy.optimize
 
 from dppstat.numerics import ldl
-from dppstat.numerics.constrained import Constraints, best_step, climb
+from dppstat.numerics.constrained import Constraint, best_step, climb
 
 
 @pytest.mark.parametrize("order", [1, 4, 7, 30])
@@ -29,6 +29,14 @@ def test_a_quasi_definite_matrix_has_lapack_s_determinant_and_inverse(order):
     )
 
 
+def under(rows, limits):
+    def worst(x):
+        index = np.argmax(rows @ x - limits)
+        return [Constraint(index, rows[index], limits[index])]
+
+    return worst
+
+
 @pytest.mark.parametrize("seed", range(5))
 def test_a_climb_from_outside_ends_where_slsqp_does(seed):
     rng = np.random.default_rng(seed)
@@ -37,9 +45,7 @@ def test_a_climb_from_outside_ends_where_slsqp_does(seed):
     def function(x):
         return pull @ x - np.cosh(x).sum(), pull - np.sinh(x)
 
-    found = climb(
-        function, np.full(4, 2.0), np.eye(4), Constraints(rows, np.ones(200)), lambda _: 1e-12
-    )
+    found = climb(function, np.full(4, 2.0), np.eye(4), under(rows, np.ones(200)), lambda _: 1e-12)
     limits = scipy.optimize.LinearConstraint(rows, ub=1)
     expected = scipy.optimize.minimize(
         lambda x: -function(x)[0], np.zeros(4), constraints=limits, method="SLSQP", tol=1e-12
@@ -50,5 +56,5 @@ def test_a_climb_from_outside_ends_where_slsqp_does(seed):
 
 
 def test_constraints_that_exclude_each_other_have_no_step():
-    constraints = Constraints(np.array([[1.0, 0], [-1, 0]]), np.array([-1.0, -1]))
+    constraints = under(np.array([[1.0, 0], [-1, 0]]), np.array([-1.0, -1]))
     assert best_step(np.zeros(2), np.ones(2), np.eye(2), constraints) is None

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -60,9 +60,7 @@ class MinimumContrast(Method):
     needs = HasKFunction
 
     def criterion(self, step: FirstStep, family: Family, options: ContrastOptions) -> Criterion:
-        if isinstance(step, TypeStep):
-            return CrossContrast(step, options)
-        return Contrast(step.patterns, [step.reweighting] * len(step.patterns), options)
+        return _contrast([step], options)
 
     def total(
         self,
@@ -100,12 +98,9 @@ class Contrast(Criterion):
 
     _weights: Floats | float = 1.0
 
-    def __init__(
-        self,
-        patterns: Sequence[PointPattern],
-        intensities: Sequence[Intensity | None],
-        options: ContrastOptions,
-    ) -> None:
+    def __init__(self, steps: Sequence[FirstStep], options: ContrastOptions) -> None:
+        patterns = [pattern for step in steps for pattern in step.patterns]
+        intensities = [step.reweighting for step in steps for _ in step.patterns]
         statistic, correction, bandwidth = options.statistic, options.correction, options.bandwidth
         d = patterns[0].window.d
         if statistic is None:
@@ -198,16 +193,12 @@ class PooledContrasts(Total):
     def __init__(
         self, steps: Sequence[FirstStep], pools: Sequence[Sequence[int]], options: ContrastOptions
     ) -> None:
-        def contrast_of(numbers: Iterable[int], options: ContrastOptions) -> Contrast:
-            own = [steps[number] for number in numbers]
-            return Contrast([x.patterns[0] for x in own], [x.reweighting for x in own], options)
-
-        whole = contrast_of(range(len(steps)), options)
+        whole = _contrast(steps, options)
         as_for_all = ContrastOptions(**whole.settings)
         pairs = np.array([_pairs_by_volume(step.patterns[0]) for step in steps])
         contrasts: dict[int, Contrast] = {}
         for pool in (list(pool) for pool in pools if pairs[list(pool)].any()):
-            contrast = whole if len(pools) == 1 else contrast_of(pool, as_for_all)
+            contrast = whole if len(pools) == 1 else _contrast([steps[i] for i in pool], as_for_all)
             contrasts |= dict.fromkeys(pool, contrast)
         nulls = {i: pairs[i] / pairs.sum() * own.objective(0) for i, own in contrasts.items()}
         self._null = math.fsum(nulls.values())
@@ -225,12 +216,18 @@ class PooledContrasts(Total):
 class CrossContrast(Contrast):
     """The contrasts of all pairs of types, each weighted by its share of the pairs of points."""
 
-    def __init__(self, step: TypeStep, options: ContrastOptions) -> None:
-        self._types, self._counts = step.types, list(map(len, step.typed.parts))
-        self._pairs = list(itertools.combinations_with_replacement(range(len(self._counts)), 2))
-        pairs = [self._counts[i] * self._counts[j] * (1 + (i != j)) for i, j in self._pairs]
-        self._weights = np.array(pairs) / sum(pairs)
-        super().__init__(step.patterns, [step.reweighting], options)
+    def __init__(self, steps: Sequence[TypeStep], options: ContrastOptions) -> None:
+        self._types = steps[0].types
+        self._pairs = list(itertools.combinations_with_replacement(range(len(steps[0].counts)), 2))
+        first, second = np.transpose(self._pairs)
+        counts = np.array([step.counts for step in steps])
+        volumes = np.array([[step.typed.window.volume] for step in steps])
+        products = counts[:, first] * counts[:, second] / volumes
+        # A row for each pattern, with its weight in the curve of each pair of types.
+        self._in_curves = np.where((first != second) | (counts[:, first] > 1), products, 0)
+        both_ways = self._in_curves.sum(axis=0) * np.where(first == second, 1, 2)
+        self._weights = both_ways / both_ways.sum()
+        super().__init__(steps, options)
 
     def _estimated(
         self,
@@ -238,18 +235,26 @@ class CrossContrast(Contrast):
         patterns: Sequence[PointPattern],
         intensities: Sequence[Intensity | None],
     ) -> Floats:
-        def between(i: int, j: int) -> Floats:
-            types = self._types.labels[i], self._types.labels[j]
-            mark = self._types.mark
-            return estimate(patterns[0], intensity=intensities[0], types=types, mark=mark).values
-
-        return np.array([(between(i, j) + between(j, i)) / 2 for i, j in self._pairs])
+        labels, mark = self._types.labels, self._types.mark
+        curves = np.zeros((len(self._pairs), len(self._r)))
+        for index, pair in zip(*np.nonzero(self._in_curves), strict=True):
+            share = self._in_curves[index, pair] / self._in_curves[:, pair].sum()
+            for i, j in (orders := {self._pairs[pair], self._pairs[pair][::-1]}):
+                options = {"intensity": intensities[index], "types": (labels[i], labels[j])}
+                curve = estimate(patterns[index], mark=mark, **options)
+                curves[pair] += share * curve.values / len(orders)
+        return curves
 
     def _theory(self, model: Any) -> Floats:
         if isinstance(model, Poisson):
             return super()._theory(model)
         function = model._k_of if self._on_k else model._pcf_of
         return np.array([function(i, j, self._r) for i, j in self._pairs])
+
+
+def _contrast(steps: Sequence[FirstStep], options: ContrastOptions) -> Contrast:
+    typed = [step for step in steps if isinstance(step, TypeStep)]
+    return CrossContrast(typed, options) if typed else Contrast(steps, options)
 
 
 def shortest_side(patterns: Sequence[PointPattern]) -> float:

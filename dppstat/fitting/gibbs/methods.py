@@ -1,31 +1,38 @@
 """The estimators of Gibbs families, as entries in the table."""
 
 import dataclasses
+import itertools
 import math
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from dppstat._arguments import as_generator, as_positive, check_choice
 from dppstat._remedies import argument
-from dppstat._types import Floats
 from dppstat.errors import InputError
 from dppstat.fitting.criterion import Criterion, Evaluation
 from dppstat.fitting.diagnostics import misfits
 from dppstat.fitting.estimate import Estimate
 from dppstat.fitting.gibbs import monte_carlo
-from dppstat.fitting.gibbs.parameters import ActivityStep, Parameters
-from dppstat.fitting.gibbs.pseudolikelihood import LEAST_ROOM, Found, Scheme, with_ranges
+from dppstat.fitting.gibbs.parameters import Parameters
+from dppstat.fitting.gibbs.pseudolikelihood import (
+    LEAST_ROOM,
+    Found,
+    Scheme,
+    maximise,
+    poisson_value,
+)
+from dppstat.fitting.gibbs.ranges import with_ranges
 from dppstat.fitting.intensity.constant import FirstStep
-from dppstat.fitting.intensity.terms import Terms
-from dppstat.fitting.intensity.trend import TrendStep
-from dppstat.fitting.likelihoods.base import require_distinct
+from dppstat.fitting.likelihoods.base import Likelihood, require_distinct
+from dppstat.fitting.likelihoods.joint import JointLikelihood
 from dppstat.fitting.likelihoods.table import likelihood_of
-from dppstat.fitting.method import Family, Rows, WholeMethod, option
+from dppstat.fitting.method import Family, Rows, Task, WholeMethod, option
 from dppstat.geometry.pattern import PointPattern
 from dppstat.geometry.window import Window
+from dppstat.models.base import Model
 from dppstat.models.gibbs.base import Gibbs
 from dppstat.simulation.gibbs.chain import surroundings
 
@@ -71,7 +78,7 @@ class MonteCarloOptions(MomentOptions):
 class _GibbsMethod(WholeMethod):
     """Starts from the maximum of the pseudolikelihood."""
 
-    heading, trend_step = "Gibbs Fit Results", ActivityStep
+    heading = "Gibbs Fit Results"
 
     def supports(self, family: Family) -> bool:
         return issubclass(family, Gibbs)
@@ -80,34 +87,36 @@ class _GibbsMethod(WholeMethod):
         return True
 
     def misfits(self, step: FirstStep) -> list[str]:
-        # The trend of beta is not that of the intensity, by which close pairs are expected.
-        if isinstance(step, ActivityStep):
-            step = TrendStep.estimate(step.patterns[0], step._terms)
         return misfits(step, is_for_a_dpp=False)
 
     def _maximum(
-        self,
-        patterns: Sequence[PointPattern],
-        family: Any,
-        fixed: Mapping[str, float],
-        terms: Terms | None,
-        options: _Ranges,
-        has_border: bool,
-    ) -> tuple[Parameters, Found]:
-        family._as_dimension(patterns[0].window.d)
-        for pattern in patterns:
+        self, task: Task, options: _Ranges, has_border: bool
+    ) -> tuple[Parameters, dict[int, Scheme], Found]:
+        task.family._as_dimension(task.step.patterns[0].window.d)
+        for pattern in task.step.patterns:
             require_distinct(pattern)
-        parameters = with_ranges(
-            patterns, family, fixed, terms, _span(patterns, family, fixed, options), has_border
-        )
-        radius = parameters.held["radius"]
-        found = Scheme(patterns, terms, radius * has_border, radius).maximise(parameters)
+        held = with_ranges(task, _span(task, options), has_border)
+        parameters, schemes = Parameters(task, held), {}
+        for index in parameters.with_points:
+            member = parameters.members[index]
+            radius = member.held["radius"]
+            schemes[index] = Scheme(member.intensity, radius * has_border, radius)
+        found = maximise(parameters, schemes, parameters.start())
         if found.value == -math.inf:
             raise InputError(
-                f"{family.__name__} with {parameters.held} cannot give this pattern, as some "
-                "points are too close. Hold fewer parameters."
+                f"{task.family.__name__} with {held} cannot give this pattern, as some points are "
+                "too close. Hold fewer parameters."
             )
-        return parameters, found._replace(position=_onto_bounds(parameters, found.position))
+        return parameters, schemes, found._replace(position=parameters.onto_bounds(found.position))
+
+    def total(
+        self,
+        steps: Sequence[FirstStep],
+        pools: Sequence[Sequence[int]],
+        family: Family,
+        options: _Ranges,
+    ) -> Criterion:
+        return self.criterion(FirstStep([step.patterns[0] for step in steps]), family, options)
 
 
 class MaximumPseudolikelihood(_GibbsMethod):
@@ -115,29 +124,39 @@ class MaximumPseudolikelihood(_GibbsMethod):
 
     name, title, Options = "pseudolikelihood", "Maximum pseudolikelihood", PseudolikelihoodOptions
 
-    def estimate(
-        self,
-        patterns: Sequence[PointPattern],
-        family: Any,
-        fixed: Mapping[str, float],
-        terms: Terms | None,
-        options: PseudolikelihoodOptions,
-    ) -> Estimate:
+    def estimate(self, task: Task, options: PseudolikelihoodOptions) -> Estimate:
         check_choice("correction", options.correction, ["border", "none"])
-        parameters, found = self._maximum(
-            patterns, family, fixed, terms, options, options.correction == "border"
-        )
-        if found.room < LEAST_ROOM and parameters.split:
+        parameters, schemes, found = self._maximum(task, options, options.correction == "border")
+        unseen = _without_inner_points(task, schemes)
+        position = parameters.onto_bounds(found.position, unseen)
+        members = parameters.members
+        if found.room < LEAST_ROOM and any(member.split for member in members):
+            radius = max(member.held["radius"] for member in members)
             raise InputError(
-                f"With radius = {parameters.held['radius']:g} there is next to no room for a "
-                "further point, so the pseudolikelihood has no maximum in beta. Lower the radius, "
-                f"or use {argument('fit', 'method', 'mle')}."
+                f"With radius = {radius:g} there is next to no room for a further point, so the "
+                "pseudolikelihood has no maximum in beta. Lower the radius, or use "
+                f"{argument('fit', 'method', 'mle')}."
             )
-        step, model = parameters.parts(found.position)
-        criterion = self.criterion(step, family, options)
-        return Estimate(step, criterion, model, Evaluation(found.value, 0.0), 1, found.converged)
+        covariance = None
+        if task.clusters is not None:  # Only their spread tells the variance of the score.
+            linear = (scheme.linearised(members[x], position) for x, scheme in schemes.items())
+            is_inside = (parameters.bounds.lower < position) & (position < parameters.bounds.upper)
+            parts = [each.contribution(position) for each in linear]
+            covariance = parameters.covariance(position, parts, is_inside)
+        step, model = parameters.parts(position)
+        return Estimate(
+            step,
+            task.criterion,
+            model,
+            Evaluation(found.value, 0.0),
+            converged=found.converged,
+            search_limits=dict.fromkeys(unseen, "lower"),
+            covariance=covariance,
+        )
 
-    def criterion(self, step: FirstStep, family: Family, options: Any) -> Criterion:
+    def criterion(
+        self, step: FirstStep, family: Family, options: PseudolikelihoodOptions
+    ) -> Criterion:
         return _Pseudolikelihood(step, options.correction)
 
     def sampler(
@@ -155,16 +174,18 @@ class _Pseudolikelihood(Criterion):
     """The gain in log pseudolikelihood over the Poisson process."""
 
     def __init__(self, step: FirstStep, correction: str | None) -> None:
-        self._patterns, self._correction = step.patterns, correction
+        self._patterns = step.patterns
+        self._correction = correction
 
-    def __call__(self, model: Any) -> Evaluation:
-        """Evaluate a stationary model."""
-        scheme = Scheme(
-            self._patterns, None, model.radius * (self._correction == "border"), model.radius
-        )
-        return Evaluation(
-            scheme.maximise(Parameters(type(model), model.params, None, self._patterns)).value, 0.0
-        )
+    def __call__(self, model: Model) -> Evaluation:
+        """Evaluate a stationary model, or one for each pattern."""
+        schemes, value = [], 0.0
+        for index, pattern in enumerate(self._patterns):
+            own = model._for_pattern(index)
+            border = own.radius if self._correction == "border" else 0.0
+            schemes.append(Scheme(FirstStep([pattern]).log_intensities[0], border, own.radius))
+            value += schemes[-1].value(own)
+        return Evaluation(value - poisson_value(schemes), 0.0)
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -179,31 +200,23 @@ class _SimulatedMethod(_GibbsMethod):
     def _region(self, window: Window, radius: float) -> Window:
         """Return where the process lives, of which a pattern in this window was seen."""
 
-    def estimate(
-        self,
-        patterns: Sequence[PointPattern],
-        family: Any,
-        fixed: Mapping[str, float],
-        terms: Terms | None,
-        options: MomentOptions,
-    ) -> Estimate:
-        criterion = self.criterion(FirstStep(patterns), family, options)
-        parameters, start = self._maximum(patterns, family, fixed, terms, options, has_border=False)
+    def estimate(self, task: Task, options: MomentOptions) -> Estimate:
+        parameters, _, start = self._maximum(task, options, has_border=False)
         found = monte_carlo.solve(
             parameters,
             start.position if start.room >= LEAST_ROOM else parameters.start(),
-            [self._region(each.window, parameters.held["radius"]) for each in patterns],
+            self._region,
             np.random.default_rng([options.rng or 0, 1]),
         )
         step, model = parameters.parts(found.position)
         return Estimate(
             step,
-            criterion,
+            task.criterion,
             model,
-            criterion(step.complete(model)),
+            task.criterion(step.complete(model)),
             found.steps,
             found.converged,
-            covariance=parameters.covariance(found.position, found.covariance),
+            covariance=found.covariance,
         )
 
     def chosen_once(
@@ -228,10 +241,14 @@ class MonteCarloLikelihood(_SimulatedMethod):
     def _region(self, window: Window, radius: float) -> Window:
         return window
 
-    def criterion(self, step: FirstStep, family: Family, options: Any) -> Criterion:
-        return likelihood_of(
-            step.patterns, family, options.likelihood, None, None, as_generator(options.rng)
-        )
+    def criterion(self, step: FirstStep, family: Family, options: MonteCarloOptions) -> Likelihood:
+        # Each pattern has a stream of its own, so that workers can share them.
+        streams = (np.random.default_rng([options.rng or 0, 0, x]) for x in itertools.count())
+        parts = [
+            likelihood_of([pattern], family, options.likelihood, None, None, stream)
+            for pattern, stream in zip(step.patterns, streams, strict=False)
+        ]
+        return JointLikelihood(parts)
 
     def rows(self, settings: Mapping[str, Any], objective: float) -> Rows:
         facts = {"Likelihood": "exact", "Seed": str(settings["rng"])}
@@ -252,7 +269,7 @@ class SimulatedMoments(_SimulatedMethod):
     def _region(self, window: Window, radius: float) -> Window:
         return surroundings(window, radius)
 
-    def criterion(self, step: FirstStep, family: Family, options: Any) -> Criterion:
+    def criterion(self, step: FirstStep, family: Family, options: MomentOptions) -> Criterion:
         return _Pseudolikelihood(step, None)
 
     def sampler(
@@ -268,16 +285,23 @@ class SimulatedMoments(_SimulatedMethod):
         return {"Seed": str(settings["rng"])}, {"Gain in pseudolikelihood": f"{objective:.3f}"}
 
 
-def _span(
-    patterns: Sequence[PointPattern], family: Any, fixed: Mapping[str, float], options: _Ranges
-) -> tuple[float | None, float]:
+def _without_inner_points(task: Task, schemes: Mapping[int, Scheme]) -> list[str]:
+    """Name the regular parameters whose patterns have all their points in the border."""
+    irregular = ("radius", cast(type[Gibbs], task.family)._core_name)
+    rows = [x for x in task.layout.of_model if not (x.label in task.fixed or x.name in irregular)]
+    return [x.label for x in rows if {schemes[i].count for i in x.users if i in schemes} == {0}]
+
+
+def _span(task: Task, options: _Ranges) -> tuple[float, float]:
     """Return the least and the greatest radius of a profile."""
+    patterns = task.step.patterns
+    is_held = all(row.label in task.fixed for row in task.layout.named("radius"))
     given = {
         name: as_positive(name, x)
         for name, x in vars(options).items()
         if name in ("rmin", "rmax") and x is not None
     }
-    if given and ("radius" in fixed or family._core_name == "radius"):
+    if given and (is_held or cast(type[Gibbs], task.family)._core_name == "radius"):
         raise InputError(
             f"{next(iter(given))} cannot apply, as no radius is searched. Leave it out."
         )
@@ -290,13 +314,4 @@ def _span(
             f"rmin = {given['rmin']:g} must be under {most:g}. Give a greater "
             f"{argument('fit', 'rmax')}."
         )
-    return given.get("rmin"), most
-
-
-def _onto_bounds(parameters: Parameters, position: Floats) -> Floats:
-    """Put at its lower bound a strength that creeps towards it, as γ does with no close pair."""
-    values = parameters.interaction(position).params
-    is_nil = [False] * parameters.split + [
-        abs(values[name]) < 1e-7 for name in parameters.strengths
-    ]
-    return np.where(is_nil, parameters.lower, position)
+    return given.get("rmin", 0), most

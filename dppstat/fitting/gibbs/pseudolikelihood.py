@@ -1,32 +1,31 @@
-"""Maximising Σ log λ(xᵢ) − ∫ λ, and choosing the radius by its profile.
+"""Maximising Σ log λ(xᵢ) − ∫ λ, for given radii and cores.
 
 See "Gibbs processes" in docs/methods.md.
 """
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from dppstat._remedies import argument
 from dppstat._types import Floats, Integers
-from dppstat.errors import InputError
-from dppstat.fitting.gibbs.parameters import Parameters
-from dppstat.fitting.intensity.terms import Terms
-from dppstat.geometry.pattern import PointPattern, TooFewPointsError
+from dppstat.fitting.covariance import Contribution
+from dppstat.fitting.gibbs.parameters import Member, Parameters
+from dppstat.fitting.intensity.log_intensity import LogIntensity
+from dppstat.geometry.pattern import TooFewPointsError
 from dppstat.geometry.quadrature import spread_points
-from dppstat.models.gibbs.base import pair_distances, pairs_within
+from dppstat.models.gibbs.base import Gibbs, pairs_within
+from dppstat.numerics.poisson_regression import Design, poisson_regression
 
-# The nodes of the integral, for each point and at least: for an estimate, and for a profile.
-_NODES, _NODES_OF_A_PROFILE, _MOST_NODES = (64, 2**14), (24, 2**11), 2**21
-_RADII = 40
-_MOST_STEPS, _MOST_HALVINGS, _LEAST_GAIN = 60, 30, 1e-8
+_NODES = 64, 2**14  # Of the integral: for each point, and at least.
+_MOST_NODES = 2**21
+_LEAST_GAIN = 1e-8
 _MOST_LINEARISATIONS = 30
-_LEAST_POINTS, _NEAR = 3, 5.0
+_LEAST_POINTS = 3
 # With less room the maximum rests on a few gaps, and rises without end as those close.
-_LEAST_ROOM_IN_A_PROFILE, LEAST_ROOM = 0.02, 0.001
+LEAST_ROOM = 0.001
 
 
 class Found(NamedTuple):
@@ -42,6 +41,20 @@ class Found(NamedTuple):
     room: float = 1.0
 
 
+class Linear(NamedTuple):
+    """A log pseudolikelihood that is total · θ + constant, less the design's integral."""
+
+    total: Floats
+    constant: float
+    design: Design
+
+    def contribution(self, position: Floats) -> Contribution:
+        """Return the score and the information. The score's variance is not known."""
+        axes, chain, _ = self.design.link
+        expected, information = self.design.moments(self.design.terms(position))
+        return Contribution(axes, self.total @ chain - expected, information, np.nan * information)
+
+
 class Scheme:
     """The points and the nodes that lie `border` inside their windows, with all points in `reach`.
 
@@ -49,21 +62,14 @@ class Scheme:
     """
 
     def __init__(
-        self,
-        patterns: Sequence[PointPattern],
-        terms: Terms | None,
-        border: float,
-        reach: float,
-        nodes: tuple[int, int] = _NODES,
+        self, intensity: LogIntensity, border: float, reach: float, nodes: tuple[int, int] = _NODES
     ) -> None:
         places: list[Floats] = []
         weights, rows, distances = [], [], []
         for is_point in (True, False):
-            for pattern in patterns:
-                window, count = (
-                    pattern.window,
-                    np.clip(nodes[0] * len(pattern), nodes[1], _MOST_NODES),
-                )
+            for pattern in intensity.patterns:
+                window = pattern.window
+                count = np.clip(nodes[0] * len(pattern), nodes[1], _MOST_NODES)
                 every = pattern.points if is_point else spread_points(window, int(count))
                 kept = np.arange(len(every))
                 if border:
@@ -74,145 +80,89 @@ class Scheme:
                 distances.append(found[is_other])
                 places.append(every[kept])
                 weights.append(np.full(len(kept), 0.0 if is_point else window.volume / len(every)))
-        self.count = sum(map(len, places[: len(patterns)]))
-        if self.count < _LEAST_POINTS:
-            raise TooFewPointsError(
-                f"{self.count} points lie {border:.3g} or more inside the window, and the fit "
-                f"needs {_LEAST_POINTS}. Lower the radius, or use "
-                f"{argument('fit', 'correction', 'none')}."
-            )
+        self.border = border
+        self.count = sum(map(len, places[: len(intensity.patterns)]))
         order = np.argsort(np.concatenate(distances))
         self._rows: Integers = np.concatenate(rows)[order]
-        self._distances, self._weights = np.concatenate(distances)[order], np.concatenate(weights)
+        self._distances = np.concatenate(distances)[order]
+        self._weights = np.concatenate(weights)
+        self.volume = float(self._weights.sum())
         self._is_point = (np.arange(len(self._weights)) < self.count).astype(float)
-        self._basis = None if terms is None else terms(np.vstack(places))
+        self._basis = None if intensity.terms is None else intensity.terms(np.vstack(places))
 
-    def maximise(self, parameters: Parameters, start: Floats | None = None) -> Found:
-        """Fit the regular parameters, by regressions in which log h is taken as linear in them."""
-        position, n = parameters.start() if start is None else start, self.count
-        for _ in range(_MOST_LINEARISATIONS):
-            counts, weights, basis, logs, slopes = self._sums(parameters, position)
-            if not np.isfinite(logs[is_seen := counts > 0]).all():
-                return Found(position, -math.inf, True)
-            design = np.column_stack([basis, *slopes])
-            offsets = logs + math.log(parameters.held.get("beta", 1.0))
-            offsets -= position[parameters.split :] @ slopes
-            totals = counts @ design, float(counts[is_seen] @ offsets[is_seen])
-            masses = weights * np.exp(offsets)
-            found = _regression(
-                parameters, position, *totals, design[masses > 0], masses[masses > 0]
-            )
-            if parameters.family._is_log_linear or np.allclose(
-                found.position, position, 1e-5, 1e-8
-            ):
-                gain = found.value - (n * math.log(n / self._weights.sum()) - n)
-                return found._replace(value=gain, room=math.exp(-max(gain, 0) / n))
-            position = (position + 3 * found.position) / 4  # Whole steps may swing to and fro.
-        return found._replace(converged=False)
+    def linearised(self, member: Member, position: Floats) -> Linear:
+        """Return the log pseudolikelihood with log h taken as linear in the strengths."""
+        own = member.link.at(position)
+        model = member.interaction(own)
+        counts, weights, rows, r = self._kinds(model)
+        terms = model._log_interaction(r)
+        logs = np.bincount(rows, terms, len(counts))
+        slopes = [np.bincount(rows, each, len(counts)) for each in member.slopes(own, r, terms)]
+        basis = np.ones((len(counts), member.split)) if self._basis is None else self._basis
+        design: Floats = np.column_stack([basis, *slopes])
+        offsets = logs + math.log(model.beta) - design[:, member.split :] @ own[member.split :]
+        masses = weights * np.exp(offsets)
+        constant = float(counts[counts > 0] @ offsets[counts > 0])
+        is_open = masses > 0
+        return Linear(
+            counts @ design, constant, Design(design[is_open], masses[is_open], member.link)
+        )
 
-    def _sums(self, parameters: Parameters, position: Floats) -> tuple[Any, ...]:
-        """Return for each kind of place its points, volume and basis, Σ log h and its slopes."""
-        model, size = parameters.interaction(position), len(self._weights)
+    def value(self, model: Gibbs) -> float:
+        """Return the log pseudolikelihood of a stationary model."""
+        counts, weights, rows, r = self._kinds(model)
+        logs = math.log(model.beta) + np.bincount(rows, model._log_interaction(r), len(counts))
+        return float(counts[counts > 0] @ logs[counts > 0] - weights @ np.exp(logs))
+
+    def _kinds(self, model: Gibbs) -> tuple[Floats, Floats, Integers, Floats]:
+        """Return the points and the volume of each kind of place; each pair's kind and length."""
         end = np.searchsorted(self._distances, model.radius, side="right")
         rows, r = self._rows[:end], self._distances[:end]
-        counts, weights = self._is_point, self._weights
-        if self._basis is None and model._is_step:
-            # Places with as many neighbours are alike, and the last kind is that within a core.
-            kinds = np.bincount(rows, minlength=size)
-            kinds[rows[: np.searchsorted(r, model._core)]] = last = kinds.max() + 1
-            counts, weights = (np.bincount(kinds, each, last + 1) for each in (counts, weights))
-            rows = np.repeat(np.arange(last + 1), np.arange(last + 1))
-            size, r = last + 1, np.where(rows < last, model.radius, -1.0)
-        terms = model._log_interaction(r)
-        logs = np.bincount(rows, terms, size)
-        slopes = [np.bincount(rows, each, size) for each in parameters.slopes(position, r, terms)]
-        basis = np.ones((size, parameters.split)) if self._basis is None else self._basis
-        return counts, weights, basis, logs, np.reshape(slopes, (len(slopes), size))
+        if self._basis is not None or not model._is_step:
+            return self._is_point, self._weights, rows, r
+        # Places with as many neighbours are alike, and the last kind is that within a core.
+        kinds = np.bincount(rows, minlength=len(self._weights))
+        last = kinds.max(initial=0) + 1
+        kinds[rows[: np.searchsorted(r, model._core)]] = last
+        counts = np.bincount(kinds, self._is_point, last + 1).astype(float)
+        weights = np.bincount(kinds, self._weights, last + 1).astype(float)
+        rows = np.repeat(np.arange(last + 1), np.arange(last + 1))
+        return counts, weights, rows, np.where(rows < last, model.radius, -1.0)
 
 
-def _regression(
-    parameters: Parameters,
-    position: Floats,
-    total: Floats,
-    offset: float,
-    design: Floats,
-    masses: Floats,
-) -> Found:
-    """Climb the concave total · θ − Σ mass exp(row · θ) by Newton's steps, within the bounds."""
-
-    def at(place: Floats) -> tuple[float, Floats]:
-        with np.errstate(over="ignore"):
-            expected = masses * np.exp(design @ place)
-        return float(total @ place + offset - expected.sum()), expected
-
-    value, expected = at(position)
-    for _ in range(_MOST_STEPS):
-        score = total - expected @ design
-        step = parameters.newton_step(position, score, (design.T * expected) @ design)[0]
-        if step @ score < _LEAST_GAIN:
-            break
-        for halving in range(_MOST_HALVINGS):
-            moved = np.clip(position + step / 2**halving, parameters.lower, parameters.upper)
-            if (found := at(moved))[0] >= value:
-                break
-        else:
-            break
-        position, (value, expected) = moved, found
-    else:
-        return Found(position, value, False)
-    return Found(position, value, True)
+def poisson_value(schemes: Sequence[Scheme]) -> float:
+    """Return the log pseudolikelihood of the best homogeneous Poisson process."""
+    n = sum(scheme.count for scheme in schemes)
+    if n < _LEAST_POINTS:
+        raise TooFewPointsError(
+            f"{n} points lie {schemes[0].border:.3g} or more inside the window, and the fit needs "
+            f"{_LEAST_POINTS}. Lower the radius, or use {argument('fit', 'correction', 'none')}."
+        )
+    return n * math.log(n / sum(scheme.volume for scheme in schemes)) - n
 
 
-def closest_distances(patterns: Sequence[PointPattern], reach: float) -> Floats:
-    """Return the distances of the pairs within reach, in order, and the least in any case."""
-    found = []
-    for points in (each.points for each in patterns if len(each) > 1):
-        nearest = KDTree(points).query(points, 2)[0][:, 1]
-        found += [pair_distances(points, reach), nearest.min(keepdims=True)]
-    if not found:
-        raise TooFewPointsError("No pattern has two points, so there is no interaction to fit.")
-    return np.unique(np.concatenate(found))
-
-
-def with_ranges(
-    patterns: Sequence[PointPattern],
-    family: Any,
-    fixed: Mapping[str, float],
-    terms: Terms | None,
-    span: tuple[float | None, float],
-    has_border: bool,
-) -> Parameters:
-    """Estimate the core and the radius, unless they are fixed, and return what is left to fit."""
-    held, core, (least, most) = dict(fixed), family._core_name, span
-    distances = closest_distances(patterns, 1.1 * most * ("radius" not in held))
-    if core in family._parameter_names():
-        n, under_radius = sum(map(len, patterns)), held.get("radius", math.inf) * (1 - 1e-9)
-        if held.setdefault(core, min(distances[0] * n / (n + 1), under_radius)) > distances[0]:
-            raise InputError(
-                f"Two points are {distances[0]:.6g} apart, under {core} = {held[core]:g}, so the "
-                "model cannot give this pattern. Lower that, or leave it to be estimated."
-            )
-    if "radius" in held:
-        return Parameters(family, held, terms, patterns)
-    least = max(least or 0, distances[0], held.get(core, 0) * 1.02)
-    grid = np.linspace(least, max(most, 1.05 * least), _RADII)
-    # A step's pseudolikelihood rises with the radius, and drops where that takes in another pair.
-    above = distances[np.searchsorted(distances, grid).clip(max=len(distances) - 1)] * (1 - 1e-9)
-    radii = np.unique(
-        np.where((above > grid * (1 - 2e-9)) & (above < grid + grid[1] - grid[0]), above, grid)
-    )
-    radii = radii[radii > held.get(core, 0)]
-    scheme = Scheme(patterns, terms, radii[-1] * has_border, radii[-1], _NODES_OF_A_PROFILE)
-    candidates = [
-        Parameters(family, held | {"radius": each}, terms, patterns) for each in radii.tolist()
-    ]
-    profile: list[Found] = []
-    first = candidates[0].start()
-    for each in candidates:
-        # A maximum is near the one before, unless that has run off towards a bound.
-        is_near = profile and (abs(profile[-1].position - first) < _NEAR).all()
-        profile.append(scheme.maximise(each, profile[-1].position if is_near else first))
-    values = [
-        each.value if each.room >= _LEAST_ROOM_IN_A_PROFILE else -math.inf for each in profile
-    ]
-    return candidates[int(np.argmax(values))]
+def maximise(parameters: Parameters, schemes: Mapping[int, Scheme], position: Floats) -> Found:
+    """Fit the members whose schemes are given, by regressions in which log h is taken as linear."""
+    baseline = poisson_value(list(schemes.values()))
+    for _ in range(_MOST_LINEARISATIONS):
+        parts = [x.linearised(parameters.members[index], position) for index, x in schemes.items()]
+        observed, constant = np.zeros(len(position)), 0.0
+        for part in parts:
+            axes, chain, origin = part.design.link
+            observed[axes] += part.total @ chain
+            constant += part.constant + float(part.total @ origin)
+        if constant == -math.inf:
+            return Found(position, -math.inf, True)
+        found = poisson_regression(
+            observed,
+            [part.design for part in parts],
+            position,
+            bounds=parameters.bounds,
+            least_gain=_LEAST_GAIN,
+        )
+        gain = found.value + constant - baseline
+        room = math.exp(-max(gain, 0) / sum(scheme.count for scheme in schemes.values()))
+        if parameters.family._is_log_linear or np.allclose(found.position, position, 1e-5, 1e-5):
+            return Found(found.position, gain, found.converged, room)
+        position = (position + 3 * found.position) / 4  # Whole steps may swing to and fro.
+    return Found(found.position, gain, False, room)

@@ -7,13 +7,12 @@ import numpy as np
 
 from dppstat.fitting.covariance import Evidence
 from dppstat.fitting.intensity.constant import FirstStep
+from dppstat.fitting.intensity.log_linear import LogLinear
 from dppstat.fitting.intensity.terms import Terms
 from dppstat.fitting.intensity.thinning import Thinning
-from dppstat.fitting.intensity.trend import LogLinear, TrendStep
+from dppstat.fitting.intensity.trend import TrendStep
 from dppstat.geometry.pattern import PointPattern, require_points
 from dppstat.geometry.types import TypedPattern, Types
-
-ON_TRENDS = "Each type's trend was fitted first, by the Poisson likelihood, and the rest after it."
 
 
 class TypeStep(FirstStep):
@@ -33,8 +32,10 @@ class TypeStep(FirstStep):
             for name, part in zip(types.names, self.typed.parts, strict=True):
                 require_points(len(part), f"fitting the type {name!r}", 2)
             steps = [
-                FirstStep([part]) if terms is None else TrendStep.estimate(part, terms)
-                for part in self.typed.parts
+                FirstStep([part])
+                if terms is None
+                else TrendStep.estimate(part, terms.holding(fixed, f"[{name}]"))
+                for name, part in zip(types.names, self.typed.parts, strict=True)
             ]
         self.steps = steps
         own = zip(types.names, steps, strict=True)
@@ -87,8 +88,3 @@ class TypeStep(FirstStep):
             )
             for evidence in step.evidence(model)
         ]
-
-    @property
-    def notes(self) -> list[str]:
-        """Say how the trends were fitted."""
-        return [ON_TRENDS] if self.has_trend else []

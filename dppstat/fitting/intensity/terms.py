@@ -97,9 +97,9 @@ class Terms:
         """The columns whose coefficients are not held."""
         return [name for name in self.names if name not in self.held]
 
-    def holding(self, values: Mapping[str, float]) -> "Terms":
-        """Return the same terms, with these values for any coefficients that they name."""
-        if not (own := {name: values[name] for name in self.reported if name in values}):
+    def holding(self, values: Mapping[str, float], suffix: str = "") -> "Terms":
+        """Return the same terms, with any coefficients whose names and `suffix` are in `values`."""
+        if not (own := {x: values[x + suffix] for x in self.reported if x + suffix in values}):
             return self
         terms = copy.copy(self)
         terms.held = self.held | own
@@ -113,7 +113,7 @@ class Terms:
     def _use(self, rule: Quadrature, values: Floats) -> None:
         self.rule = rule
         self.rows, groups = np.unique(values, axis=0, return_inverse=True)
-        self.masses = np.bincount(groups.ravel(), rule.weights)
+        self.masses: Floats = np.bincount(groups.ravel(), rule.weights).astype(float)
 
     @cached_property
     def finer(self) -> "Terms | None":

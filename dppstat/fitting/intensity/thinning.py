@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from dppstat._types import Floats
 from dppstat.errors import InputError
-from dppstat.fitting.intensity.trend import LogLinear
+from dppstat.fitting.intensity.log_linear import LogLinear
 from dppstat.geometry.pattern import PointPattern
 from dppstat.geometry.quadrature import MAX_QUADRATURE_DIMENSION, window_quadrature
 from dppstat.geometry.raster import Raster

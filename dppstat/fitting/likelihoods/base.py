@@ -37,6 +37,8 @@ class Likelihood(Criterion):
 
     name = "exact"
     tolerable_error = 0.01
+    # Whether it simulates, so that its error is a standard error.
+    is_random = False
     causes_of_error = (
         "points nearly coincide or the spectral density has a sharp cutoff at a high frequency"
     )

@@ -16,9 +16,12 @@ class JointLikelihood(Likelihood):
 
     def __init__(self, parts: Sequence[Likelihood], workers: int = 1) -> None:
         super().__init__(sum(part.n for part in parts), math.fsum(part.volume for part in parts))
-        self.parts, self.workers, first = parts, workers, parts[0]
-        self.name, self.causes_of_error = first.name, first.causes_of_error
-        self.ceiling, self.has_jumps = first.ceiling, first.has_jumps
+        self.parts = parts
+        self.workers = workers
+        self.name = parts[0].name
+        self.causes_of_error = parts[0].causes_of_error
+        self.ceiling = parts[0].ceiling
+        self.has_jumps = parts[0].has_jumps
         self.tolerable_error = sum(part.tolerable_error for part in parts)
         self.trusted_error = sum(part.trusted_error for part in parts)
         self.peak_bytes = max(part.peak_bytes for part in parts)  # They are evaluated in turn.
@@ -31,6 +34,10 @@ class JointLikelihood(Likelihood):
             if own
         )
         self.baseline = sum(poisson_baseline(total, self.volume) for total in self.counts)
+
+    def independent_parts(self) -> list[tuple[list[int], Criterion]]:
+        """Return each pattern's own."""
+        return [([index], part) for index, part in enumerate(self.parts)]
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -55,9 +62,10 @@ class JointLikelihood(Likelihood):
     def total(self, terms: Sequence[Evaluation]) -> Evaluation:
         """Add evaluations that cover all the parts."""
         values, errors = zip(*terms, strict=True)
+        error = math.hypot(*errors) if self.parts[0].is_random else sum(errors)
         if -math.inf in values:
-            return Evaluation(-math.inf, sum(errors))
-        return Evaluation(math.fsum(values) - self._pooled, sum(errors))
+            return Evaluation(-math.inf, error)
+        return Evaluation(math.fsum(values) - self._pooled, error)
 
     def _pairs(self, model: Model) -> list[tuple[Likelihood, Model]]:
         return [(part, model._for_pattern(index)) for index, part in enumerate(self.parts)]

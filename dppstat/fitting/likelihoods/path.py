@@ -33,6 +33,7 @@ def goal_for(count: float) -> float:
 class PathLikelihood(PatternLikelihood):
     """The log density on the window, with its Monte Carlo standard error."""
 
+    is_random = True
     causes_of_error = "the points are packed so tightly that the simulations hardly change"
 
     def __init__(self, pattern: PointPattern, rng: Seed) -> None:

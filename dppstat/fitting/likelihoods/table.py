@@ -12,8 +12,11 @@ from dppstat._types import Seed
 from dppstat.errors import InputError
 from dppstat.fitting.intensity.by_type import TypeStep
 from dppstat.fitting.intensity.constant import FirstStep
+from dppstat.fitting.intensity.log_intensity import LogIntensity
+from dppstat.fitting.intensity.log_linear import LogLinear
 from dppstat.fitting.intensity.thinning import Thinning
-from dppstat.fitting.intensity.trend import LogLinear, TrendStep
+from dppstat.fitting.intensity.trend import TrendStep
+from dppstat.fitting.likelihoods.at_intensity import AtTrend
 from dppstat.fitting.likelihoods.base import Likelihood, PatternLikelihood
 from dppstat.fitting.likelihoods.convolution import ConvolutionLikelihood
 from dppstat.fitting.likelihoods.exact import EdgeCorrectedLikelihood, ExactLikelihood
@@ -24,7 +27,6 @@ from dppstat.fitting.likelihoods.path import PathLikelihood
 from dppstat.fitting.likelihoods.periodic import PeriodicLikelihood, is_narrow, meets_across_the_box
 from dppstat.fitting.likelihoods.types.exact import TypedExactLikelihood, TypedPoissonLikelihood
 from dppstat.fitting.likelihoods.types.periodic import TypedPeriodicLikelihood
-from dppstat.fitting.likelihoods.with_trend import TrendLikelihood
 from dppstat.fitting.method import Family, Method, Rows, option
 from dppstat.geometry.pattern import PointPattern
 from dppstat.geometry.quadrature import MAX_QUADRATURE_DIMENSION
@@ -218,10 +220,11 @@ class MaximumLikelihood(Method):
                 likelihood.name = _checked_form(step.patterns, family, name, neighbours, False).name
                 return likelihood
             return likelihood_of(step.patterns, Multitype, name, neighbours, step.thinnings)
-        if isinstance(step, TrendStep) and not issubclass(family, Poisson):
-            _checked_form(step.patterns, family, name, neighbours, has_trend=True)
-            return TrendLikelihood(step, name)
-        return likelihood_of(step.patterns, family, name, neighbours)
+        trend, thinning = step.reweighting, None
+        # The first step of a single Poisson pattern has the gain of its trend already.
+        if isinstance(trend, LogLinear) and not isinstance(step, TrendStep):
+            thinning = Thinning(trend._at, trend.terms.breaks).over(step.rho)
+        return likelihood_of(step.patterns, family, name, neighbours, thinning)
 
     def total(
         self,
@@ -230,17 +233,12 @@ class MaximumLikelihood(Method):
         family: Family,
         options: LikelihoodOptions,
     ) -> Likelihood:
-        parts = []
-        for step in steps:
-            if isinstance(step, TypeStep):
-                parts.append(self.criterion(step, family, options))
-                continue
-            trend, thinning = step.reweighting, None
-            if isinstance(trend, LogLinear):
-                thinning = Thinning(trend._at, trend.terms.breaks).over(step.rho)
-            form = options.likelihood, options.neighbours
-            parts.append(likelihood_of(step.patterns, family, *form, thinning))
-        return JointLikelihood(parts)
+        return JointLikelihood([self.criterion(step, family, options) for step in steps])
+
+    def at_trend(self, trend: LogIntensity, family: Family, options: LikelihoodOptions) -> AtTrend:
+        """Return one pattern's likelihood as a function of its trend's coefficients too."""
+        form = _checked_form(trend.patterns, family, options.likelihood, options.neighbours, True)
+        return AtTrend(trend, form.name)
 
     def supports(self, family: Family) -> bool:
         return super().supports(family) and bool(forms_of(family))

@@ -1,5 +1,6 @@
 """A model's residuals as a signed measure: masses at the points, and at quadrature nodes."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -46,6 +47,11 @@ class Measure(NamedTuple):
             taken = weights * np.where(values > 0, values ** (1 - power), 0)
         added = conditional_at_points(model, pattern) ** -power if power else np.ones(len(points))
         return cls(points, added, nodes, taken)
+
+    @classmethod
+    def joined(cls, measures: Iterable["Measure"]) -> "Measure":
+        """Return the sum of the measures of several patterns."""
+        return cls(*map(np.concatenate, zip(*measures, strict=True)))
 
     @property
     def total(self) -> float:

@@ -28,6 +28,7 @@ from dppstat.fitting.results.bootstrap import Bootstrap, bootstrap
 from dppstat.fitting.results.limits import limits_of, within_limits
 from dppstat.fitting.results.profile import Profile, Profiler, profiled
 from dppstat.fitting.results.residuals import Residuals
+from dppstat.fitting.results.set_residuals import SetResiduals
 from dppstat.fitting.results.summary import notes_on_fit, summarise
 from dppstat.fitting.results.uncertainty import Uncertainty, uncertainty_of
 from dppstat.geometry.pattern import PointPattern
@@ -117,8 +118,8 @@ class FitResult:
 
         The likelihood of such a fit is a little under the joint maximum.
         """
-        is_second_step = self._estimator.is_searched and not self._estimate.criterion.coefficients
-        return is_second_step and self._estimator.terms is not None
+        estimator = self._estimator
+        return estimator.terms is not None and estimator.is_searched and not estimator.is_joint
 
     @property
     def params(self) -> pd.Series:
@@ -361,7 +362,7 @@ class FitResult:
             self._estimator, self._estimate, self.patterns, nsim, notes, self._limits, **running
         )
 
-    def residuals(self, kind: str = "raw") -> Residuals:
+    def residuals(self, kind: str = "raw") -> Residuals | SetResiduals:
         """Return what the model leaves unexplained, by its own conditional intensity λ.
 
         They are Σ h(xᵢ) δ − h λ du (Baddeley, Turner, Møller and Hazelton 2005).
@@ -374,7 +375,8 @@ class FitResult:
         Returns
         -------
         Residuals
-            With a ``total``, a map, and curves against covariates.
+            With a ``total``, a map, and curves against covariates. For a set or replicates,
+            `SetResiduals`, which has those of each pattern.
 
         Examples
         --------
@@ -383,9 +385,9 @@ class FitResult:
         >>> abs(fit.residuals().total) < 0.2
         True
         """
-        return Residuals(
-            self, self._lone_pattern("a residual", "dppstat.residuals(fit.model, pattern)"), kind
-        )
+        if self._estimator.of_patterns or len(self.patterns) > 1:
+            return SetResiduals(self, kind)
+        return Residuals(self, self.pattern, kind)
 
     def roc(self) -> RocCurve:
         """Return the `roc` curve of the fitted intensity, and the one that the model expects.
@@ -400,7 +402,12 @@ class FitResult:
         >>> dpp.fit(bei, dpp.Poisson, trend="elev + grad", covariates=covariates).roc()
         RocCurve(auc=0.614)
         """
-        pattern = self._lone_pattern("a ROC curve", "dppstat.roc(pattern, covariate)")
+        pattern, *others = self.patterns
+        if others:
+            raise InputError(
+                f"This fit is of {len(self.patterns)} replicates, and a ROC curve needs one "
+                "pattern. For each of fit.patterns, use dppstat.roc(pattern, covariate)."
+            )
         require_model_on(self.model, pattern.window, HasMoments)
         nodes, weights = Covariate.of("x", pattern.window).quadrature(pattern.window)
         at_points, at_nodes = map(self.model._intensity, (pattern.points, nodes))
@@ -432,14 +439,6 @@ class FitResult:
     def _listed(self) -> list[str]:
         """The parameters that the summary lists."""
         return list(self.params.index)
-
-    def _lone_pattern(self, what: str, remedy: str) -> PointPattern:
-        if len(self.patterns) > 1:
-            raise InputError(
-                f"This fit is of {len(self.patterns)} replicates, and {what} needs one pattern. "
-                f"For each of fit.patterns, use {remedy}."
-            )
-        return self.patterns[0]
 
     def _is_of(self, patterns: Sequence[PointPattern]) -> bool:
         """Tell whether these are the data that were fitted."""

@@ -11,11 +11,13 @@ from dppstat.errors import ExistenceError, InputError
 from dppstat.fitting.covariance import Contribution
 from dppstat.fitting.criterion import Criterion
 from dppstat.fitting.layout import Parameter, Role
+from dppstat.fitting.likelihoods.at_intensity import AtIntensity
 from dppstat.models.base import Model
 from dppstat.models.multitype.model import Multitype, coherence_matrix
 
 # In each parameter's own unit; the smaller ones are for estimates close to the existence bound.
 _STEPS = (1e-2, 2e-3, 4e-4)
+_STEP_IN_ERRORS = 0.02
 
 
 class Neighbourhood(NamedTuple):
@@ -30,6 +32,8 @@ class Neighbourhood(NamedTuple):
     rows: Sequence[Parameter]
     values: Floats
     keeps_share: bool
+    # If the intensity was fitted with these parameters, the number of its first coordinate.
+    first_of_intensity: int | None = None
 
     @property
     def units(self) -> Floats:
@@ -50,17 +54,41 @@ def units_of(rows: Sequence[Parameter], values: Floats) -> Floats:
     return np.where(is_absolute, 1.0, np.abs(values))
 
 
-def contribution(around: Neighbourhood) -> tuple[Contribution, float]:
-    """Return the score and the information in the `units`, or NaN; and the step that was taken."""
-    count = len(around.rows)
+def contribution(around: Neighbourhood) -> Contribution:
+    """Return the score and the information in the `units`, or NaN if no step finds a model."""
     for step in _STEPS:
         try:
             score, hessian = _differences(around, step)
+            own = Contribution(around.axes, score, -hessian, -hessian)
+            return own if around.first_of_intensity is None else _with_intensity(around, own, step)
         except (ExistenceError, InputError):
             continue
-        return Contribution(around.axes, score, -hessian, -hessian), step
-    unknown = np.full((count, count), np.nan)
-    return Contribution(around.axes, np.full(count, np.nan), unknown, unknown), 0.0
+    unknown = np.full((len(around.rows),) * 2, np.nan)
+    return Contribution(around.axes, unknown.diagonal(), unknown, unknown)
+
+
+def _with_intensity(around: Neighbourhood, own: Contribution, step: float) -> Contribution:
+    """Add the coordinates of the intensity, by differences of the score in its coefficients β."""
+    likelihood = cast(AtIntensity, around.criterion)
+    beta, (axes, chain, _) = likelihood.beta, likelihood.log_intensity.link
+
+    def score(model: Model, shift: Floats | float = 0.0) -> Floats:
+        return likelihood.with_score(model, beta + shift)[1]
+
+    # The shifts are uncorrelated, and each is a small share of a standard error.
+    sizes, directions = np.linalg.eigh(likelihood.log_intensity.information())
+    shifts = -_STEP_IN_ERRORS * (directions / np.sqrt(sizes.clip(1e-9 * sizes.max()))).T
+    centre = score(around.model)
+    in_beta = np.linalg.solve(shifts, [centre - score(around.model, shift) for shift in shifts])
+    falls = [
+        score(around.model_at(-move)) - score(around.model_at(move))
+        for move in step * np.eye(len(around.rows))
+    ]
+    across = np.reshape(falls, (len(falls), len(beta))) @ chain / (2 * step)
+    of_intensity = chain.T @ (in_beta + in_beta.T) / 2 @ chain
+    information = np.block([[own.information, across], [across.T, of_intensity]])
+    whole = [*own.axes, *(cast(int, around.first_of_intensity) + axis for axis in axes)]
+    return Contribution(whole, np.append(own.score, centre @ chain), information, information)
 
 
 def _differences(around: Neighbourhood, step: float) -> tuple[Floats, Floats]:
@@ -86,8 +114,8 @@ def _with(model: Model, changes: Mapping[Parameter, float], keeps_share: bool) -
     plain = {row.name: value for row, value in changes.items() if not row.is_relative}
     if keeps_share:
         share = next((x for row, x in changes.items() if row.is_relative), root._relative_scale)
-        own = {name: plain.get(name, value) for name, value in root.params.items()}
-        plain[root._scale_name] = share * root._without_bound(d=root.d, **own)._scale_at(1)
+        own = {name: value for name, value in plain.items() if name in root.params}
+        plain[root._scale_name] = share * root._greatest_scale(**own)
     return model._with(**plain) if plain else model
 
 

@@ -23,6 +23,7 @@ from dppstat.fitting.estimate import Estimate
 from dppstat.fitting.estimator import Estimator
 from dppstat.fitting.layout import Parameter, Role
 from dppstat.fitting.method import WholeMethod
+from dppstat.fitting.results.limits import limits_of
 from dppstat.fitting.search.solve import NoLikelihoodError
 from dppstat.models.capabilities import Searchable
 from dppstat.models.parameters import ShapeRange
@@ -131,17 +132,25 @@ class Profiler:
         )
         self._held_at = cache(self._refit)
         self._row = estimator.layout[name]
-        if self._row.role is Role.TREND:
-            poisson = estimate.stationary if estimator.is_poisson else Poisson(rho=1)
-            blocks = (block for each in estimate.step.evidence(poisson) for block in sandwich(each))
-            (error,) = (x.errors[x.labels.index(name)] for x in blocks if name in x.labels)
-            reach = _ERRORS_SEARCHED * error
-            low, high = self.centre - reach, self.centre + reach
+        if self._row.role is Role.TREND or name in self._criterion.coefficients:
+            low, high = self._reach_of_the_intensity()
         elif self._row.role is Role.STRETCH and self._row.name == "angle":
             low, high = self.centre - math.pi / 2, self.centre + math.pi / 2
         else:
             low, high = estimator.space(estimate.step, self._criterion).extent(name)
         self._limits = min(low, self.centre), max(high, self.centre)
+
+    def _reach_of_the_intensity(self) -> tuple[float, float]:
+        """Return the range searched for an intensity, or a coefficient of its logarithm."""
+        step, name = self._estimate.step, self._name
+        poisson = self._estimate.stationary if self._estimator.is_poisson else Poisson(rho=1)
+        blocks = (x for each in step.evidence(poisson) for x in sandwich(each))
+        (reach,) = (_ERRORS_SEARCHED * x.only([name]).errors[0] for x in blocks if name in x.labels)
+        if step.has_trend:
+            return self.centre - reach, self.centre + reach
+        factor = math.exp(reach / self.centre)
+        highest = limits_of(self._estimator, self._estimate)[name][1]
+        return self.centre / factor, min(self.centre * factor, highest)
 
     def interval(self, level: float) -> tuple[float, float]:
         """Return the interval, open where the search has ended with the likelihood still high."""
@@ -242,7 +251,8 @@ def profiled(estimator: Estimator, estimate: Estimate) -> list[str]:
     if estimator.is_poisson:
         rows = estimator.layout.with_role(Role.TREND)
         return [row.label for row in rows if row.label not in estimator.fixed]
-    return [*estimate.criterion.coefficients, *estimator.searched] if estimator.is_searched else []
+    labels = [*estimate.criterion.coefficients, *estimator.searched]
+    return list(dict.fromkeys(labels)) if estimator.is_searched else []
 
 
 def _critical(level: float) -> float:

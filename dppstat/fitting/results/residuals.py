@@ -11,28 +11,23 @@ import numpy as np
 from scipy.special import ndtri
 
 from dppstat import plotting
-from dppstat._arguments import as_count, as_generator, as_probability, check_choice
-from dppstat._types import Floats, Seed
+from dppstat._arguments import as_generator, as_probability, check_choice
+from dppstat._types import Seed
 from dppstat.errors import InputError
-from dppstat.fitting.estimator import Estimator
-from dppstat.fitting.intensity.trend import LogLinear
 from dppstat.fitting.residuals.conditional import conditional_at, map_of
 from dppstat.fitting.residuals.measure import KINDS, Measure
-from dppstat.fitting.results.refitting import on_simulations
+from dppstat.fitting.results.lurking import Lurking
 from dppstat.geometry.pattern import PointPattern, require_pattern, require_points
 from dppstat.geometry.quadrature import MAX_QUADRATURE_DIMENSION
 from dppstat.geometry.raster import Raster
 from dppstat.models.base import Model
 from dppstat.models.capabilities import HasMoments
 from dppstat.models.checks import require_model_on
-from dppstat.parallel.checkpoint import Checkpoint, CheckpointLike
 from dppstat.summaries.intensity import smoothing
 from dppstat.summaries.intensity.covariates import (
-    Covariate,
     CovariateCurve,
     CovariateLike,
     Smoother,
-    grid_over,
 )
 from dppstat.summaries.intensity.kernel import as_pixels, as_sigmas
 
@@ -43,7 +38,7 @@ _BANDWIDTH_IN_WIDTHS = 0.1  # The map then shows a handful of patches each way.
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
-class Residuals:
+class Residuals(Lurking):
     """What a model leaves unexplained. `FitResult.residuals` and `residuals` make these.
 
     With λ the `papangelou` intensity, the residual of a region B is
@@ -81,14 +76,8 @@ class Residuals:
             )
 
     @property
-    def model(self) -> Model:
-        """The model, or the fit's."""
-        return getattr(self.source, "model", self.source)
-
-    @property
-    def total(self) -> float:
-        """The residual of the whole window. For "raw", the points less those that λ expects."""
-        return self._measure.total
+    def _patterns(self) -> Sequence[PointPattern]:
+        return [self.pattern]
 
     def smoothed(self, bandwidth: float | None = None, *, pixels: int = smoothing.PIXELS) -> Raster:
         """Return the residuals for each unit of area, smoothed as `kernel_intensity` does.
@@ -127,54 +116,6 @@ class Residuals:
         )
         plotting.draw_outlines(ax, window._outlines())
         return ax
-
-    def lurking(
-        self,
-        covariate: CovariateLike,
-        nsim: int = 39,
-        *,
-        level: float = 0.95,
-        name: str | None = None,
-        rng: Seed = None,
-        workers: int = -1,
-        progress: bool | None = None,
-        checkpoint: CheckpointLike = None,
-    ) -> CovariateCurve:
-        """Add up the residuals in the order of a covariate: the lurking variable plot.
-
-        The curve at z is the residual of the places where the covariate is at most z. If it leaves
-        the band far, the model lacks that covariate, or has it in the wrong form. The band is
-        pointwise, from simulations of the model; a fit is made again for each.
-
-        Parameters
-        ----------
-        covariate : callable, Raster or str
-            The name is a coordinate's, or that of a covariate in the fit's trend.
-        nsim : int, default 39
-            At least 2 / (1 − level) − 1; or 0 for no band.
-        level : float, default 0.95
-        name : str, optional
-            What to call the covariate in plots and tables.
-        rng, workers, progress, checkpoint
-            As for `simulate_many`.
-
-        Returns
-        -------
-        CovariateCurve
-
-        Examples
-        --------
-        >>> fit = dpp.fit(dpp.datasets.load("bei"), dpp.Poisson)
-        >>> curve = fit.residuals().lurking("x", rng=1)
-        >>> bool((curve.values > curve.upper).any())
-        True
-        """
-        running = {"rng": rng, "workers": workers, "progress": progress}
-        job = {"source": self.source, "pattern": self.pattern, "kind": self.kind, "nsim": nsim}
-        stored = Checkpoint.of(checkpoint, "lurking", rng, covariate=covariate, **job)
-        return self._lurking(
-            [self._covariate(covariate, name)], nsim, level, checkpoint=stored, **running
-        )[0]
 
     def partial(
         self,
@@ -288,67 +229,6 @@ class Residuals:
             curve.plot(ax)
         return grid
 
-    @functools.cached_property
-    def _measure(self) -> Measure:
-        return Measure.of(self.model, self.pattern, self.kind)
-
-    @property
-    def _trend(self) -> LogLinear | None:
-        retention = getattr(self.model, "retention", getattr(self.model, "trend", None))
-        return retention if isinstance(retention, LogLinear) else None
-
-    def _covariate(self, given: CovariateLike, name: str | None) -> Covariate:
-        named = {} if self._trend is None else self._trend.terms.covariates
-        if isinstance(given, str) and given in named:
-            return Covariate.of(named[given], self.pattern.window, name or given)
-        return Covariate.of(given, self.pattern.window, name, others=list(named))
-
-    def _lurking(
-        self, fields: Sequence[Covariate], nsim: int, level: float, **running: Any
-    ) -> list[CovariateCurve]:
-        """Return the curves of several covariates, whose bands share their simulations."""
-        tail, nsim = (1 - as_probability("level", level)) / 2, as_count("nsim", nsim)
-        if 0 < nsim < (least := int(np.ceil(1 / tail - 1 - 1e-9))):
-            raise InputError(
-                f"nsim = {nsim} is too few for a {100 * level:g}% band. Give at least {least}, or "
-                "0."
-            )
-        grids = [grid_over(field.over(self._measure.nodes)) for field in fields]
-        bands, estimator = (
-            np.full((2, len(fields), len(grids[0])), np.nan),
-            getattr(self.source, "_estimator", None),
-        )
-        if nsim:
-            analysis = functools.partial(
-                _of_a_simulation, estimator or self.model, self.kind, fields, grids
-            )
-            method = "auto" if estimator is None else estimator.sampler([self.pattern])
-            simulated, *_ = on_simulations(
-                self.model, [self.pattern], analysis, nsim, method, **running
-            )
-            bands = np.quantile(simulated, [tail, 1 - tail], axis=0, method="weibull")
-        return [
-            CovariateCurve(
-                r=grid,
-                values=values,
-                theoretical=0 * grid,
-                lower=lower,
-                upper=upper,
-                name="residual",
-                window=self.pattern.window,
-                settings={"covariate": field.name, "kind": self.kind, "nsim": nsim, "level": level},
-                labels={
-                    "x": field.label,
-                    "y": f"Cumulative {KINDS[self.kind][1]} residuals",
-                    "reference": "True model",
-                    "band": f"Pointwise {100 * level:g}% band",
-                },
-            )
-            for field, grid, values, lower, upper in zip(
-                fields, grids, _cumulative(self._measure, fields, grids), *bands, strict=True
-            )
-        ]
-
     def __repr__(self) -> str:
         return f"Residuals({self.kind}, of {self.model}, total={self.total:.4g})"
 
@@ -380,24 +260,3 @@ def residuals(model: Model, pattern: PointPattern, kind: str = "raw") -> Residua
     require_pattern(pattern, "residuals")
     require_model_on(model, pattern.window)
     return Residuals(model, pattern, kind)
-
-
-def _cumulative(measure: Measure, fields: Sequence[Covariate], grids: Sequence[Floats]) -> Floats:
-    return np.array(
-        [
-            measure.up_to(field.at(measure.points), field.at(measure.nodes), grid)
-            for field, grid in zip(fields, grids, strict=True)
-        ]
-    )
-
-
-def _of_a_simulation(
-    source: Estimator | Model,
-    kind: str,
-    fields: Sequence[Covariate],
-    grids: Sequence[Floats],
-    patterns: Sequence[PointPattern],
-    rng: np.random.Generator,
-) -> Floats:
-    model = source(patterns).model if isinstance(source, Estimator) else source
-    return _cumulative(Measure.of(model, patterns[0], kind), fields, grids)

@@ -48,7 +48,7 @@ def _notes_on_the_boundary(fit: Any) -> list[str]:
         f"The fit is on the boundary {scale} = {scale}_max{whose}: the family cannot be more "
         "repulsive at this intensity, and the pattern may be more regular than the model."
     ]
-    if fit._estimate.criterion.coefficients:
+    if fit._estimator.is_joint and fit._estimator.terms is not None:
         notes.append(
             "There a lower peak of the trend makes room for more repulsion, so the likelihood "
             "flattens the trend, and may put a slope at exactly 0. "
@@ -102,7 +102,29 @@ def _notes_on_method_and_data(fit: Any) -> list[str]:
             for each in roundings
         )
     on_data = dict.fromkeys(note for pattern in fit.patterns for note in pattern.notes)
-    return [*notes, *fit._estimate.step.notes, *on_data]
+    return [*notes, *_notes_on_the_trend(fit), *fit._estimate.step.notes, *on_data]
+
+
+def _notes_on_the_trend(fit: Any) -> list[str]:
+    estimator, step = fit._estimator, fit._estimate.step
+    if estimator.terms is None:
+        return []
+    text = repr(estimator.terms.formula.text)
+    if estimator.types is not None:
+        return [
+            "Each type's trend was fitted first, by the Poisson likelihood, and the rest after it."
+        ]
+    if (height := estimator.family._height_name) != "rho":
+        return [f"The trend {text} is that of log {height}, not of the intensity."]
+    if len(step.patterns) == 1:
+        return [
+            f"The trend is {text}. Its highest intensity, {step.peaks[0]:.4g}, sets alpha_max and "
+            "the repulsiveness."
+        ]
+    differs = any(name in estimator.of_patterns for name in estimator.terms.reported)
+    in_turn = " It was fitted first, by the Poisson likelihood, and the repulsion after it."
+    sharing = "differs among the patterns" if differs else "is shared"
+    return [f"The trend {text} {sharing}.{in_turn if fit.two_step else ''}"]
 
 
 def summarise(fit: Any) -> Summary:
@@ -154,13 +176,14 @@ class _Escaped:
 
 def _facts(fit: Any) -> tuple[dict[str, str], dict[str, str]]:
     model, root, method = fit.model, fit.model._root, fit._estimator.entry
-    own, right = method.rows(fit.settings, fit.objective)
+    settings = {x: value for x, value in fit.settings.items() if x not in ("vary", "cluster")}
+    own, right = method.rows(settings, fit.objective)
     left = {"Family": root._name, "Method": method.title, **own}
     if method.is_likelihood:
         right |= {"LL-Poisson": f"{fit.llnull:.3f}", "AIC": f"{fit.aic:.3f}"}
         if fit.llf_error >= 5e-4:  # Less would not show in the three decimals of the values.
             right["Numerical error"] = f"{fit.llf_error:.1g}"
-    if "rho" in root.params or fit._estimate.step.label:
+    if "rho" in root.params or fit._estimate.step.label or fit.rho_estimator == "joint":
         left["Intensity"] = {**_INTENSITIES, "trend": fit._estimate.step.label}.get(
             fit.rho_estimator, fit.rho_estimator
         )

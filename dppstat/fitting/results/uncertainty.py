@@ -18,6 +18,7 @@ from dppstat.fitting.criterion import share_out
 from dppstat.fitting.estimate import Estimate
 from dppstat.fitting.estimator import Estimator
 from dppstat.fitting.layout import Parameter, Role
+from dppstat.fitting.method import WholeMethod
 from dppstat.fitting.results.information import Neighbourhood, contribution, units_of
 
 _Z_95 = 1.96
@@ -47,11 +48,12 @@ def uncertainty_of(estimator: Estimator, estimate: Estimate) -> Uncertainty:
     """Return the errors of the intensity, and for a likelihood those of the other parameters."""
     labels = list(estimate.params)
     if estimate.covariance is not None:
-        blocks = [estimate.covariance]
-        errors = _errors(blocks).reindex(labels)
+        errors = _errors(estimate.covariance).reindex(labels)
+        freedom = _freedom(estimate.covariance, labels)
         missing = [x for x in estimator.searched if x in errors and math.isnan(errors[x])]
         note = f"There is no standard error for {listed(missing)}. See {_remedy('bootstrap')}."
-        return Uncertainty(errors, _freedom(blocks, labels), [note] if missing else [], blocks)
+        notes = [*([note] if missing else []), *_notes_on_clusters(estimator, freedom)]
+        return Uncertainty(errors, freedom, notes, estimate.covariance)
 
     of_intensity = estimate.step.evidence(estimate.stationary)
     blocks = [block for each in of_intensity for block in sandwich(each, estimator.clusters)]
@@ -90,7 +92,10 @@ class _Searched:
         self.left_out: dict[str, str] = {}
         self.blocks: list[Block] = []
         if not (estimator.entry.is_likelihood and estimator.is_searched):
-            self.left_out = dict.fromkeys(estimator.searched, _NO_INFORMATION)
+            labels = estimator.searched
+            if isinstance(estimator.entry, WholeMethod):  # It has fitted the intensity too.
+                labels = [label for label in estimate.params if label not in estimator.fixed]
+            self.left_out = dict.fromkeys(labels, _NO_INFORMATION)
             return
 
         at_bound = estimator.at_bound(estimate)
@@ -99,8 +104,10 @@ class _Searched:
         criterion = estimate.criterion.suited_to(estimate.stationary)  # A loaded fit's is not yet.
         uneven = {i for i, model in enumerate(self._members) if criterion.is_uneven(model)}
         self._leave_out([], uneven, _UNEVEN)
-        rows = [row for row in self._rows if row.label not in self.left_out]
-        if not rows and (self.left_out or at_bound or not criterion.coefficients):
+        known = {*self.left_out, *criterion.coefficients}
+        rows = [row for row in self._rows if row.label not in known]
+        is_joint = bool(criterion.coefficients) and not (self.left_out or at_bound)
+        if not (rows or is_joint):
             return
 
         terms = estimator.objectives(criterion, estimate.stationary)
@@ -112,22 +119,30 @@ class _Searched:
                 rows=list(own.values()),
                 values=values[list(own)],
                 keeps_share=self._keeps_share(index, at_edge),
+                first_of_intensity=len(rows) if is_joint else None,
             )
             for index, (term, own) in enumerate(
                 zip(terms, self._by_pattern(rows, uneven), strict=True)
             )
         ]
-        found = share_out(contribution, around, criterion.workers, [each for each, _ in terms])
+        parts = share_out(contribution, around, criterion.workers, [each for each, _ in terms])
         jacobian = scipy.sparse.diags_array(units_of(rows, values)).tocsr() if rows else np.eye(0)
-        evidence = Evidence([row.label for row in rows], [part for part, _ in found], jacobian)
+        evidence = Evidence([row.label for row in rows], parts, jacobian)
+        if is_joint:
+            evidence = self._with_intensity(evidence)
         self.blocks = sandwich(evidence, estimator.clusters)
         self._leave_out_the_unidentified(rows)
-        if self.left_out and criterion.coefficients:
-            self.blocks = []
-        elif criterion.coefficients:
-            steps = dict(zip(evidence.labels, found[0][1] * around[0].units, strict=True))
-            of_repulsion = self.blocks[0].matrix if rows else np.eye(0)
-            self.blocks = [criterion.with_coefficients(estimate.stationary, steps, of_repulsion)]
+        if is_joint and self.left_out:  # The intensity then keeps the first step's errors.
+            self.blocks = [block.only({row.label for row in rows}) for block in self.blocks]
+
+    def _with_intensity(self, evidence: Evidence) -> Evidence:
+        """Add the labels and derivatives of the first step's coordinates, but for those held."""
+        step = self._estimate.step
+        labels = [*evidence.labels, *step.labels]
+        is_free = np.array([label not in self._estimator.fixed for label in labels])
+        parts = [part.only(is_free[part.axes]) for part in evidence.contributions]
+        jacobian = scipy.sparse.block_diag([evidence.jacobian, step.jacobian], "csr")
+        return Evidence(labels, parts, jacobian)
 
     def _is_at_an_edge(self, row: Parameter, at_bound: set[int]) -> bool:
         if row.role is Role.BETWEEN_TYPES:

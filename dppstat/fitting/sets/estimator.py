@@ -1,11 +1,11 @@
 """The estimator of a family over a set, and the checks of its arguments."""
 
 import dataclasses
-from collections import defaultdict
 from collections.abc import Hashable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, cast
 
+import numpy as np
 import pandas as pd
 
 from dppstat._remedies import argument
@@ -13,14 +13,18 @@ from dppstat._types import Floats
 from dppstat.errors import InputError
 from dppstat.fitting.criterion import Criterion
 from dppstat.fitting.estimator import Estimator
-from dppstat.fitting.layout import STRETCH_NAMES, Layout, relative_name
+from dppstat.fitting.intensity.constant import FirstStep
+from dppstat.fitting.layout import STRETCH_NAMES, Layout, Role, relative_name
 from dppstat.fitting.sets.intensity import SetStep
+from dppstat.fitting.sets.slopes import Sharing
 from dppstat.fitting.sets.space import Intensities, SetSpace
 from dppstat.geometry.levels import Levels
 from dppstat.geometry.pattern import PointPattern
 from dppstat.models.base import Model
-from dppstat.models.capabilities import HasBoundedScale, HasKernel
+from dppstat.models.capabilities import HasBoundedScale
 from dppstat.models.derived.varying import Varying
+
+_FAR_LOWER = 1e-6
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -29,22 +33,37 @@ class SetEstimator(Estimator):
 
     levels: Mapping[str, Levels]
     cluster: Levels | None = None
-    workers: int = 1
     # The coefficients of the trend that differ among the patterns.
     slope_levels: Mapping[str, Levels] | None = None
+    joint_trend: bool = False
 
     @classmethod
     def over(
-        cls, plain: Estimator, table: pd.DataFrame, vary: Any, cluster: Hashable | None
+        cls,
+        plain: Estimator,
+        table: pd.DataFrame,
+        vary: object,
+        cluster: Hashable | None,
+        *,
+        is_named: bool = False,
     ) -> "SetEstimator":
-        """Return an estimator for the patterns of this table. It checks what `plain` holds."""
+        """Return an estimator for the patterns of this table. It checks what `plain` holds.
+
+        A trend is fitted together with the repulsion only if the method `is_named`.
+        """
         vary = {} if vary is None else vary
         slopes = plain.terms.reported[1:] if plain.terms else []
         levels = _levels(plain, table, vary, slopes)
         slope_levels = {name: levels.pop(name) for name in slopes if name in levels}
         clusters = clusters_in(table, cluster)
+        # A relative scale follows the trend's maximum, which is not smooth in its coefficients.
+        is_relative = relative_name(plain.family) in levels
         estimator = cls(
-            **plain.fields, levels=levels, cluster=clusters, slope_levels=slope_levels or None
+            **plain.fields,
+            levels=levels,
+            cluster=clusters,
+            slope_levels=slope_levels or None,
+            joint_trend=is_named and plain.is_joint and bool(plain.terms) and not is_relative,
         ).with_checked_values()
         for row in estimator.layout.named(relative_name(plain.family)):
             if not 0 < (value := estimator.fixed.get(row.label, 1)) <= 1:
@@ -56,9 +75,18 @@ class SetEstimator(Estimator):
         """Every parameter at each of its levels. With a trend, rho is an intercept."""
         if self.terms is None:
             return Layout(self.family, self.levels)
-        shared = Levels.shared(len(self.levels["rho"].codes))
+        shared = Levels.shared(len(self._heights.codes))
         trend = dict.fromkeys(self.terms.reported[1:], shared) | dict(self.slope_levels or {})
         return Layout(self.family, self.levels, trend, "Intercept")
+
+    @property
+    def _heights(self) -> Levels:
+        return self.levels[self.family._height_name]
+
+    @property
+    def is_joint(self) -> bool:
+        """Whether the likelihood is maximised over the intensities and the repulsion together."""
+        return self.rho == "joint" or self.joint_trend
 
     @property
     def clusters(self) -> Levels | None:
@@ -94,33 +122,28 @@ class SetEstimator(Estimator):
         clustered = {} if self.cluster is None else {"cluster": self.cluster.column}
         return {**super().arguments, "vary": vary, **clustered}
 
-    def first_step(self, patterns: Sequence[PointPattern], theta: Floats | None = None) -> SetStep:
-        """Estimate the intensities; a saved fit has the trend's coordinates `theta` already."""
-        varying = self.slope_levels or {}
-        return SetStep(patterns, self.levels["rho"], self.held_terms, self.fixed, theta, varying)
+    def first_step(
+        self,
+        patterns: Sequence[PointPattern],
+        theta: Floats | None = None,
+        heights: Floats | None = None,
+    ) -> SetStep:
+        """Estimate the intensities; a saved fit has the trend's `theta`, and may have `heights`."""
+        varying, name = self.slope_levels or {}, self.family._height_name
+        sharing = Sharing(self._heights, self.terms, varying, self.fixed, name)
+        return SetStep(patterns, sharing, theta, heights)
 
-    def criterion(self, step: Any) -> Criterion:
-        """Return the sum of the patterns' criteria."""
-        steps = [step.of_pattern(index) for index in range(len(step.patterns))]
-        total = self.entry.total(
-            steps, self._pools(), self.family, self.entry.Options(**self.options)
-        )
-        total.workers = self.workers
-        return total
+    def _searched_peaks(self, step: FirstStep, criterion: Criterion) -> Floats:
+        """Return the intensity at which each model is built for the search."""
+        peaks = np.array(criterion.searched_peaks(step))
+        for row in self.layout.with_role(Role.SCALE) if self.rho == "joint" else ():
+            if row.label in self.fixed:  # The intensity gives way to a held scale, however far.
+                peaks[list(row.users)] *= _FAR_LOWER
+        return peaks
 
-    def _pools(self) -> list[list[int]]:
-        """Group the patterns that have one pair correlation, whatever the parameters are."""
-        # A DPP's does not depend on the intensity, unless its scale is relative to the bound.
-        may_depend = self.layout.is_relative or not issubclass(self.family, HasKernel)
-        names = [name for name in self.levels if name != "rho" or may_depend]
-        pools = defaultdict(list)
-        for index in range(len(self.levels["rho"].codes)):
-            pools[tuple(self.levels[name].codes[index] for name in names)].append(index)
-        return list(pools.values())
-
-    def space(self, step: Any, criterion: Any) -> SetSpace:
+    def space(self, step: FirstStep, criterion: Criterion) -> SetSpace:
         """Return the models among which the second step searches."""
-        intensities = Intensities(step.patterns, step.peaks, step.values)
+        intensities = Intensities(step.patterns, self._searched_peaks(step, criterion), step.values)
         return SetSpace(
             self.family,
             self.levels,
@@ -140,7 +163,7 @@ def clusters_in(table: pd.DataFrame, column: Hashable | None) -> Levels | None:
 
 
 def _levels(
-    plain: Estimator, table: pd.DataFrame, vary: Any, slopes: Sequence[str]
+    plain: Estimator, table: pd.DataFrame, vary: object, slopes: Sequence[str]
 ) -> dict[str, Levels]:
     if not isinstance(vary, Mapping):
         raise InputError(
@@ -161,7 +184,7 @@ def _levels(
         )
     names += [name for name in slopes if vary.get(name) not in (None, "shared")]
     levels = {}
-    for name in sorted(names, key=lambda each: each != "rho"):
+    for name in sorted(names, key=lambda each: each != plain.family._height_name):
         column = vary.get(name)
         is_shared = column is None or (column == "shared" and column not in table)
         levels[name] = Levels.shared(len(table)) if is_shared else Levels.of(table, column, "vary")

@@ -3,288 +3,235 @@
 They maximise the Poisson likelihood. Without a trend, that is the count over the area.
 """
 
-import dataclasses
 import math
-from collections.abc import Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Sequence
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import cast
 
 import numpy as np
 import scipy
-import shapely
 
-from dppstat._types import Floats
-from dppstat.fitting.covariance import Contribution, Evidence
-from dppstat.fitting.intensity.constant import FirstStep, dispersion
+from dppstat._types import Floats, Integers
+from dppstat.fitting.covariance import Jacobian
+from dppstat.fitting.intensity.constant import FirstStep
+from dppstat.fitting.intensity.log_intensity import LogIntensity, Nodes
+from dppstat.fitting.intensity.log_linear import LogLinear, with_trend
 from dppstat.fitting.intensity.terms import Terms
-from dppstat.fitting.intensity.trend import LogLinear, Retention, variance_removed
-from dppstat.fitting.sets.slopes import Slopes
-from dppstat.geometry.box import Box
+from dppstat.fitting.sets.slopes import Sharing, Slopes
 from dppstat.geometry.levels import Levels
 from dppstat.geometry.pattern import PointPattern, TooFewPointsError
-from dppstat.geometry.polygon import Polygon
-from dppstat.geometry.quadrature import Quadrature, edge_points
+from dppstat.geometry.quadrature import edge_points
 from dppstat.geometry.window import Window
 from dppstat.models.base import Model
-from dppstat.models.capabilities import HasExistenceBound
-from dppstat.models.derived.thinned import Thinned
+from dppstat.models.derived.varying import Varying
+from dppstat.numerics.poisson_regression import Design, Link, Strata, poisson_regression
 
 _NODES = 2**13
-_PAIRS_IN_ALL = 2**18
-# In a basis of unit variance. A slope runs past it only if there is no finite maximum.
-_STEEPEST = 12.0
-_ROUNDING = 1e-12
-
-
-class _OnWindow(NamedTuple):
-    """A rule on one window, the basis at its nodes, and the basis wherever a maximum may lie."""
-
-    rule: Quadrature
-    at_nodes: Floats
-    extremes: Floats
+# For each point, in a basis of unit variance. Less is left only if there is no finite maximum.
+_LEAST_INFORMATION = math.exp(-12)
 
 
 class SetStep(FirstStep):
     """The first step over a set. Pattern i has the intensity ``peaks[i]``, times any retention.
 
-    `theta` has the coordinates of the trend's `Slopes`, and is estimated unless it is given. If the
-    patterns are one type's points, its `type_name` is in the parameters' labels.
+    `theta` has the coordinates of the trend's `Slopes`, and `heights` a factor for each level.
+    They are estimated unless they are given. A move is in the heights' logarithms, and then in θ.
     """
 
     def __init__(
         self,
         patterns: Sequence[PointPattern],
-        levels: Levels,
-        terms: Terms | None,
-        fixed: Mapping[str, float],
+        sharing: Sharing,
         theta: Floats | None = None,
-        varying: Mapping[str, Levels] | None = None,
-        type_name: str | None = None,
+        heights: Floats | None = None,
     ) -> None:
         super().__init__(patterns)
-        self.levels = levels
-        self._terms = terms
-        self._fixed = fixed
-        self._varying = varying or {}
-        self._suffix = "" if type_name is None else f"[{type_name}]"
+        levels, terms = sharing.levels, sharing.terms
+        self._sharing = sharing
+        self._slopes = Slopes.of(sharing)
         self._counts = levels.totals([len(each) for each in patterns])
-        self._slopes = Slopes.of(terms, levels, self._varying, fixed)
+        name = sharing.height_name if terms is None else "Intercept"
+        self.names = levels.names(name + sharing.suffix)
+        self.labels = [*self.names, *self._slopes.labels]
         self.theta = self._best_theta() if theta is None else theta
-        self._trends = self._slopes.at(self.theta)
-        self.heights = self._counts / levels.totals(self._moments(self._trends)[:, 0, 0])
-        self.names = levels.names(("rho" if terms is None else "Intercept") + self._suffix)
-        for level, name in enumerate(self.names):
-            self.heights[level] = fixed.get(name, self.heights[level])
-        highest = [self._highest(index) for index in range(len(patterns))]
-        self.peaks = self.heights[list(levels.codes)] * highest
+        self.heights = self._best_heights() if heights is None else heights
+        self.peaks = self.heights[list(levels.codes)] * self._highest_trends()
         if terms is not None:
-            self.label, self.df = "log-linear trend", len(self.theta)
+            self.label = "log-linear trend"
+            self.df = len(self.theta)
 
     @property
     def values(self) -> dict[str, float]:
-        """The parameters of the intensity, by name."""
-        if (terms := self._terms) is None:
+        """The parameters of the intensity, by label."""
+        levels, terms, varying, fixed, _, suffix = self._sharing
+        if terms is None:
             return dict(zip(self.names, self.heights.tolist(), strict=True))
-        firsts = [rows[0] for rows in self.levels.rows()]
+        coefficients = self._slopes.at(self.theta) @ terms.to_coefficients.T
         with np.errstate(divide="ignore"):  # A level without points has no intensity.
-            intercepts = np.log(self.heights) + self._trends[firsts] @ self._to_intercept
+            intercepts = np.log(self.heights) + coefficients[[x[0] for x in levels.rows()], 0]
         values = dict(zip(self.names, intercepts.tolist(), strict=True))
-        coefficients = self._trends[:, 1:] @ terms.to_coefficients[:, 1:].T
         for name in terms.reported[1:]:
-            levels = self._varying.get(name, Levels.shared(len(self.patterns)))
-            for label, rows in zip(levels.names(name + self._suffix), levels.rows(), strict=True):
+            own = varying.get(name, Levels.shared(len(self.patterns)))
+            for label, rows in zip(own.names(name + suffix), own.rows(), strict=True):
                 found = float(coefficients[rows[0], terms.names.index(name)])
-                values[label] = self._fixed.get(label, found)
+                values[label] = fixed.get(label, found)
         return values
 
-    @property
-    def _to_intercept(self) -> Floats:
-        """What takes a pattern's trend to the formula's intercept, less the log of the height."""
-        assert self._terms is not None
-        return np.append(1, self._terms.to_coefficients[0, 1:])
+    @cached_property
+    def log_intensities(self) -> list[LogIntensity]:
+        """The intensity of each pattern, as a function of the coordinates."""
+        return [self._log_intensity(index) for index in range(len(self.patterns))]
 
     @property
-    def _jacobian(self) -> "scipy.sparse.csr_array":
-        """The derivatives of the estimated `values` in the logarithms of the heights, and in θ."""
-        if self._terms is None:
+    def jacobian(self) -> Jacobian:
+        """The derivatives of the parameters in the coordinates."""
+        levels, terms = self._sharing[:2]
+        if terms is None:
             return scipy.sparse.diags_array(self.heights).tocsr()
-        firsts = [rows[0] for rows in self.levels.rows()]
-        of_intercepts = self._to_intercept @ self._slopes.maps[firsts]
+        firsts = [rows[0] for rows in levels.rows()]
+        of_intercepts = terms.to_coefficients[0] @ self._slopes.maps[firsts]
         blocks = [
             [scipy.sparse.eye_array(len(firsts)), of_intercepts],
             [None, self._slopes.to_values],
         ]
         return scipy.sparse.block_array(blocks).tocsr()
 
+    def moved_by(self, move: Floats) -> "SetStep":
+        """Return the step with other heights and slopes."""
+        of_heights, of_theta = np.split(move, [len(self.heights)])
+        heights = self.heights * np.exp(of_heights)
+        return SetStep(self.patterns, self._sharing, self.theta + of_theta, heights)
+
     def of_pattern(self, index: int) -> FirstStep:
         """Return one pattern's intensity, as if that had been estimated from it alone."""
         step = FirstStep([self.patterns[index]])
         step.rho = float(self.peaks[index])
-        if self._terms is not None and step.rho:
-            step.reweighting = LogLinear(self._terms, self._terms.to_columns @ self._beta(index))
+        step.reweighting = self._trend(index)
         return step
 
-    def complete(self, stationary: Any) -> Any:
+    def complete(self, stationary: Model) -> Model:
         """Thin each pattern's model to its trend."""
-        members = (self.thinned(index, model) for index, model in enumerate(stationary))
-        return dataclasses.replace(stationary, members=tuple(members))
+        models = cast(Varying, stationary)
+        return models._with_members(self.thinned(*each) for each in enumerate(models))
 
     def thinned(self, index: int, model: Model) -> Model:
         """Thin one pattern's model to its trend, if it has one."""
-        if (terms := self._terms) is None or not (peak := float(self.peaks[index])):
-            return model
-        retention = Retention(terms, terms.to_columns @ self._beta(index), peak)
-        return Thinned(base=model, retention=retention)
-
-    def evidence(self, stationary: Any) -> list[Evidence]:
-        """Return each pattern's score and information, and the score's variance under its model."""
-        if not all(isinstance(model, HasExistenceBound) for model in stationary):
-            return []  # The variance of its counts is not known.
-        contributions, moments = [], self._moments(self._trends)
-        for index, (pattern, model) in enumerate(zip(self.patterns, stationary, strict=True)):
-            level = self.levels.codes[index]
-            information = self.heights[level] * moments[index]
-            score = self._at_points[index].sum(axis=0) - information[0]
-            variance = information * dispersion(model)
-            if self._terms is not None and model.repulsiveness > 0:
-                window, pairs = pattern.window, _PAIRS_IN_ALL / len(self.patterns)
-                beta, rule = self._beta(index), self._on[window].rule
-                removed = variance_removed(model, self._terms, beta, window, rule, pairs)
-                unit = np.append(1 / self._constant, np.ones(len(beta) - 1))
-                variance = information - np.outer(unit, unit) * removed
-            # The pattern's coordinates are the log of its height, and those of θ that it has.
-            own = np.flatnonzero(np.abs(self._slopes.maps[index]).max(axis=0) > _ROUNDING)
-            chain = np.column_stack([np.eye(len(score), 1), self._slopes.maps[index][:, own]])
-            axes = [level, *(len(self.heights) + own).tolist()]
-            squares = chain.T @ information @ chain, chain.T @ variance @ chain
-            contributions.append(Contribution(axes, score @ chain, *squares))
-        labels = [*self.names, *(label + self._suffix for label in self._slopes.labels)]
-        return [Evidence(labels, contributions, self._jacobian)]
+        trend = self._trend(index)
+        return model if trend is None else with_trend(model, trend, float(self.peaks[index]))
 
     @property
     def crowding(self) -> float:
         """By how many times the trend alone raises the number of close pairs."""
+        if not self.has_trend:
+            return 1.0
         pairs, raised = 0.0, 0.0
-        totals = self._moments(self._trends)[:, 0, 0]
+        trends, integrals = self._slopes.at(self.theta), self._integrals()
         for index, pattern in enumerate(self.patterns):
-            at_points = np.exp(self._at_points[index] @ self._trends[index])
+            at_points = np.exp(self._at_points[index] @ trends[index])
             pairs += len(pattern) * pattern.intensity
-            raised += len(pattern) * at_points.sum() / totals[index]
+            raised += len(pattern) * at_points.sum() / integrals[index]
         return raised / pairs
 
     @property
     def notes(self) -> list[str]:
-        """Say how a trend was fitted, and which levels have no points."""
-        notes = []
-        if self._terms is not None and not self._suffix:
-            sharing = "differs among the patterns" if self._varying else "is shared"
-            notes.append(
-                f"The trend {self._terms.formula.text!r} {sharing}. It was fitted first, by the "
-                "Poisson likelihood, and the repulsion after it."
-            )
-        if empty := [name for name, each in zip(self.names, self.heights, strict=True) if not each]:
-            notes.append(f"There are no points for {', '.join(empty)}, so that intensity is 0.")
-        return notes
+        """Say which levels have no points."""
+        empty = [name for name, height in zip(self.names, self.heights, strict=True) if not height]
+        note = f"There are no points for {', '.join(empty)}, so that intensity is 0."
+        return [note] if empty else []
 
-    @property
-    def _constant(self) -> float:
-        """The value of the first function of the basis."""
-        assert self._terms is not None
-        return float(self._terms.to_columns[0, 0])
+    def _trend(self, index: int) -> LogLinear | None:
+        own = self.log_intensities[index] if self.has_trend else None
+        return None if own is None or own.terms is None else own.trend(own.beta)
 
-    def _beta(self, index: int) -> Floats:
-        """Return the coefficients of the terms' whole basis in one pattern."""
-        log_height = math.log(self.heights[self.levels.codes[index]]) + self._trends[index, 0]
-        return np.append(log_height / self._constant, self._trends[index, 1:])
-
-    def _basis(self, points: Floats) -> Floats:
-        """Return 1, and then the functions of the terms' basis that are not constant."""
-        ones = np.ones((len(points), 1))
-        return ones if self._terms is None else np.hstack([ones, self._terms(points)[:, 1:]])
+    def _log_intensity(self, index: int) -> LogIntensity:
+        pattern, level = self.patterns[index], self._sharing.levels.codes[index]
+        height, terms = float(self.heights[level]), self._sharing.terms
+        if terms is None or not height:
+            return LogIntensity.constant([pattern], height, level)
+        slopes = self._slopes.link(index)
+        # The basis's first function is constant, and this much of it adds 1 to the log intensity.
+        one = np.eye(len(terms.names))[0] / terms.to_columns[0, 0]
+        link = Link(
+            axes=[level, *(len(self.heights) + axis for axis in slopes.axes)],
+            chain=np.column_stack([one, slopes.chain]),
+            origin=slopes.at(self.theta) + math.log(height) * one,
+        )
+        total = self._at_points[index].sum(axis=0)
+        return LogIntensity([pattern], terms, self._nodes[pattern.window], total, link)
 
     @cached_property
     def _at_points(self) -> list[Floats]:
-        return [self._basis(each.points) for each in self.patterns]
+        """The basis at each pattern's points. A formula is slow, so it takes them all at once."""
+        assert self._sharing.terms is not None
+        basis = self._sharing.terms(np.vstack([each.points for each in self.patterns]))
+        return np.split(basis, np.cumsum([len(each) for each in self.patterns])[:-1])
 
     @cached_property
-    def _on(self) -> dict[Window, _OnWindow]:
-        assert self._terms is not None
-        found = {}
-        for window in {each.window for each in self.patterns}:
-            rule = self._terms.rule_on(window, _NODES)
-            inside = [each.points for each in self.patterns if each.window == window]
-            others = self._basis(np.vstack([edge_points(window), *inside]))
-            at_nodes = self._basis(rule.nodes)
-            found[window] = _OnWindow(rule, at_nodes, np.vstack([at_nodes, others]))
+    def _nodes(self) -> dict[Window, Nodes]:
+        terms, at_points, found = cast(Terms, self._sharing.terms), defaultdict(list), {}
+        for pattern, basis in zip(self.patterns, self._at_points, strict=True):
+            at_points[pattern.window].append(basis)
+        for window, inside in at_points.items():
+            rule = terms.rule_on(window, _NODES)
+            rows = terms(rule.nodes)
+            extremes = np.vstack([rows, terms(edge_points(window)), *inside])
+            found[window] = Nodes(rows, rule.weights, extremes, rule)
         return found
 
-    def _highest(self, index: int) -> float:
-        if self._terms is None:
-            return 1.0
-        extremes = self._on[self.patterns[index].window].extremes
-        return math.exp((extremes @ self._trends[index]).max())
+    @cached_property
+    def _kinds(self) -> tuple[list[tuple[Nodes, Link]], Integers]:
+        """The distinct windows and trends, and the number of each pattern's."""
+        numbers: dict[tuple[Window, bytes, bytes], int] = {}
+        kinds: list[tuple[Nodes, Link]] = []
+        of_patterns = []
+        for index, (pattern, *trend) in enumerate(
+            zip(self.patterns, *self._slopes[:2], strict=True)
+        ):
+            if (key := (pattern.window, trend[0].tobytes(), trend[1].tobytes())) not in numbers:
+                numbers[key] = len(kinds)
+                kinds.append((self._nodes[pattern.window], self._slopes.link(index)))
+            of_patterns.append(numbers[key])
+        return kinds, np.array(of_patterns)
 
-    def _moments(self, trends: Floats) -> Floats:
-        """Integrate z zᵀ exp(zᵀ trend) over each pattern's window, where z starts with 1."""
-        if self._terms is None:
-            return np.array([[[each.window.volume]] for each in self.patterns])
-        known: dict[tuple[Window, bytes], Floats] = {}
-        keys = [(x.window, trend.tobytes()) for x, trend in zip(self.patterns, trends, strict=True)]
-        for key, trend in zip(keys, trends, strict=True):
-            if key not in known:
-                rule, basis, _ = self._on[key[0]]
-                known[key] = (basis.T * rule.weights * np.exp(basis @ trend)) @ basis
-        return np.array([known[key] for key in keys])
+    def _highest_trends(self) -> Floats:
+        if self._sharing.terms is None:
+            return np.ones(len(self.patterns))
+        kinds, numbers = self._kinds
+        logs = [(nodes.extremes @ link.at(self.theta)).max() for nodes, link in kinds]
+        return np.exp(logs)[numbers]
+
+    def _integrals(self) -> Floats:
+        """Integrate the trend, without the height, over each pattern's window."""
+        if self._sharing.terms is None:
+            return np.array([each.window.volume for each in self.patterns])
+        kinds, numbers = self._kinds
+        sums = [nodes.masses @ np.exp(nodes.rows @ link.at(self.theta)) for nodes, link in kinds]
+        return np.array(sums)[numbers]
+
+    def _best_heights(self) -> Floats:
+        best = self._counts / self._sharing.levels.totals(self._integrals())
+        held = self._sharing.fixed
+        return np.array([held.get(*pair) for pair in zip(self.names, best, strict=True)])
 
     def _best_theta(self) -> Floats:
         """Maximise the likelihood given the count at each level, from which the heights cancel."""
-        maps, count = self._slopes.maps, self._counts.sum()
-        if self._terms is None or not maps.size:
+        (levels, terms), maps = self._sharing[:2], self._slopes.maps
+        if terms is None or not maps.size:
             return np.empty(0)
-        shares = self._counts / count
-        sums = np.array([basis.sum(axis=0) for basis in self._at_points])
-        observed = np.einsum("pk,pkm->m", sums, maps) / count
-
-        def derivatives(theta: Floats) -> tuple[float, Floats, Floats]:
-            moments = self._moments(self._slopes.at(theta))
-            totals = self.levels.totals(moments[:, 0, 0])
-            firsts = self.levels.totals(np.einsum("pk,pkm->pm", moments[:, 0], maps))
-            means = firsts / totals[:, np.newaxis]
-            weights = (shares / totals)[list(self.levels.codes), np.newaxis, np.newaxis]
-            seconds = np.tensordot(weights * maps, moments @ maps, ([0, 1], [0, 1]))
-            curvature = seconds - (means.T * shares) @ means
-            return shares @ np.log(totals) - observed @ theta, shares @ means - observed, curvature
-
-        found = scipy.optimize.minimize(
-            lambda theta: derivatives(theta)[:2],
-            np.zeros(len(observed)),
-            jac=True,
-            hess=lambda theta: derivatives(theta)[2],
-            method="trust-exact",
-            options={"gtol": 1e-8, "max_trust_radius": 3},
+        kinds, numbers = self._kinds
+        totals = np.array([basis.sum(axis=0) for basis in self._at_points])
+        found = poisson_regression(
+            np.einsum("pk,pkm->m", totals, maps),
+            [Design(nodes.rows, nodes.masses, link) for nodes, link in kinds],
+            np.zeros(maps.shape[2]),
+            strata=Strata(self._counts, np.array(levels.codes), numbers),
         )
-        if np.linalg.eigvalsh(derivatives(found.x)[2])[0] < math.exp(-_STEEPEST):
+        least = np.linalg.eigvalsh(found.information)[0] / self._counts.sum()
+        if not (found.converged and least > _LEAST_INFORMATION):
             raise TooFewPointsError(
-                f"The trend {self._terms.formula.text!r} has no finite estimate: a part that some "
-                "term singles out holds no point, or a term is constant within each level of the "
+                f"The trend {terms.formula.text!r} has no finite estimate: a part that some term "
+                "singles out holds no point, or a term is constant within each level of the "
                 "intensity. Use fewer terms, or share the intensity."
             )
-        return np.asarray(found.x)
-
-
-def window_around(patterns: Sequence[PointPattern]) -> Window:
-    """Return a window that holds all the patterns' own, on which a shared trend is defined."""
-    windows = list(dict.fromkeys(each.window for each in patterns))
-    if len(windows) == 1:
-        return windows[0]
-    around: Window = Box(
-        np.min([each.lower for each in windows], axis=0),
-        np.max([each.upper for each in windows], axis=0),
-    )
-    if around.d == 2:
-        shapes = (
-            each.geometry if isinstance(each, Polygon) else shapely.box(*each.lower, *each.upper)
-            for each in windows
-        )
-        around = Polygon(shapely.union_all(list(shapes)))
-    return around._labelled(windows[0].units, windows[0].crs)
+        return found.position + found.next_step

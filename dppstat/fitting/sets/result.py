@@ -78,7 +78,7 @@ class SetFitResult(FitResult):
     def plot(self, ax: Axes | None = None, *, parameter: str | None = None) -> Axes:
         """Draw the 95% intervals of a parameter, by default the scale, and return the Axes."""
         levels = self._estimator.of_patterns
-        parameter = parameter or next(iter([*list(levels)[1:], "rho"]))
+        parameter = parameter or list(levels)[:2][-1]
         check_choice("parameter", parameter, levels)
         names, ax = self._names_of(parameter), plotting.axes_or_new(ax)
         has_types = self._estimator.types is not None
@@ -96,7 +96,9 @@ class SetFitResult(FitResult):
         return dataclasses.replace(models, members=tuple(models[row] for row in rows))
 
     def _names_of(self, parameter: str) -> list[str]:
-        if parameter == "rho":  # With a trend, they are reported as intercepts.
+        if (
+            parameter == self._estimator.family._height_name
+        ):  # With a trend, they are reported as intercepts.
             return cast(SetStep, self._estimate.step).names
         return [row.label for row in self._estimator.layout.named(parameter)]
 
@@ -107,7 +109,8 @@ class SetFitResult(FitResult):
         ]
 
     def _title_of(self, parameter: str) -> str:
-        return "Intercept" if parameter == "rho" and self._estimate.step.has_trend else parameter
+        is_height = parameter == self._estimator.family._height_name
+        return "Intercept" if is_height and self._estimate.step.has_trend else parameter
 
     @property
     def _listed(self) -> list[str]:

@@ -5,18 +5,17 @@ See "Sets of patterns" in docs/methods.md.
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from dppstat._types import Floats
 from dppstat.errors import InputError
 from dppstat.fitting.criterion import Criterion
+from dppstat.fitting.intensity.log_intensity import NO_POINTS
 from dppstat.fitting.layout import STRETCH_NAMES, relative_name
-from dppstat.fitting.likelihoods.joint import JointLikelihood
 from dppstat.fitting.search.problem import Space, Term
 from dppstat.fitting.search.space import Extent, space_of
-from dppstat.fitting.total import Total
 from dppstat.geometry.levels import Levels
 from dppstat.geometry.pattern import PointPattern
 from dppstat.models.base import Model
@@ -24,7 +23,6 @@ from dppstat.models.capabilities import HasBoundedScale
 from dppstat.models.derived.varying import Varying
 from dppstat.models.stationary.poisson import Poisson
 
-_NO_POINTS = 1e-12  # The expected count that stands for an intensity of 0, which no model has.
 _MOST_AXES_OF_A_PATTERN = 12  # Each costs two evaluations of its likelihood in every step.
 
 
@@ -71,9 +69,21 @@ class Member(NamedTuple):
             scale = min(each.params[name] for each in (own, *others))
         else:
             share = root._relative_scale if self.held is None else self.held
-            unbounded = root._without_bound(d=root.d, **{**root.params, "rho": self.rho})
-            scale = share * unbounded._scale_at(1)
+            scale = share * root._greatest_scale(rho=self.rho)
         return own._with(rho=self.rho, **{name: scale})
+
+
+class _Group:
+    """The models of several patterns, as a function of the coordinates of any of them."""
+
+    def __init__(self, members: Sequence[Member]) -> None:
+        self._members = members
+        self.axes = sorted({axis for member in members for axis in member.axes})
+
+    def build(self, position: Floats) -> Model:
+        """Return the models at these coordinates; raise ExistenceError if there are none."""
+        models = [x.build(position[np.searchsorted(self.axes, x.axes)]) for x in self._members]
+        return cast(Model, Varying(family="", members=tuple(models), values={}, d=models[0].d))
 
 
 class SetSpace(Space):
@@ -144,13 +154,17 @@ class SetSpace(Space):
         return values
 
     def terms(self, criterion: Criterion) -> list[Term]:
-        """Return each pattern's criterion."""
-        assert isinstance(criterion, JointLikelihood | Total)
-        return list(map(Term, criterion.parts, self.members))
+        """Return each pattern's criterion; or each group's, if its intensities are fitted too."""
+        parts = criterion.independent_parts()
+        self._rows = [rows for rows, _ in parts]
+        if not criterion.coefficients:
+            return [Term(part, self.members[row]) for (row,), part in parts]
+        return [Term(part, _Group([self.members[row] for row in rows])) for rows, part in parts]
 
     def held_in(self, term: int) -> list[tuple[str, float]]:
-        """Return the values that are held in a pattern's model."""
-        return [(name, self._fixed[name]) for name in self._names_at(term) if name in self._fixed]
+        """Return the values that are held in the models of one of the `terms`."""
+        names = (name for row in self._rows[term] for name in self._names_at(row))
+        return [(name, self._fixed[name]) for name in names if name in self._fixed]
 
     def starts(self, name: str) -> Sequence[float]:
         """Return the coordinates that are scanned for a parameter."""
@@ -213,7 +227,7 @@ class SetSpace(Space):
     def _member(self, index: int, key: tuple[str, ...]) -> Member:
         window, rho = self._step.patterns[index].window, float(self._step.peaks[index])
         if not (rho and self._levels):
-            independent = Poisson(rho=rho or _NO_POINTS / window.volume, d=window.d)
+            independent = Poisson(rho=rho or NO_POINTS / window.volume, d=window.d)
             return Member([], [], rho, independent=independent)
         own, scale = self._cells[key], self._scale_in(key)
         sharing = (

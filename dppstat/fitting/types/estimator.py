@@ -18,6 +18,7 @@ from dppstat.fitting.intensity.by_type import TypeStep
 from dppstat.fitting.intensity.constant import FirstStep
 from dppstat.fitting.layout import COHERENCE, Layout
 from dppstat.fitting.sets.estimator import clusters_in
+from dppstat.fitting.sets.slopes import Sharing
 from dppstat.fitting.sets.space import Intensities
 from dppstat.fitting.types.intensity import TypesOfASet
 from dppstat.fitting.types.space import TypeSpace
@@ -44,7 +45,6 @@ class TypeEstimator(Estimator):
     shared: tuple[str, ...] = ()
     varying: Mapping[str, Levels] | None = None
     cluster: Levels | None = None
-    workers: int = 1
 
     @classmethod
     def over(
@@ -61,7 +61,10 @@ class TypeEstimator(Estimator):
                 f"Types need a stationary family or Poisson, not {plain.family.__name__}."
             )
         estimator = cls(**plain.fields, mark=types.mark, labels=types.labels)
-        shared, columns = _variation(vary, list(estimator.levels), types.mark, table is not None)
+        names = [*estimator.levels, *estimator._slopes]
+        shared, columns = _variation(vary, names, types.mark, table is not None)
+        for name in set(shared) & set(estimator._slopes):
+            raise InputError(f"Each type has a trend of its own, so {name} cannot be shared.")
         estimator = dataclasses.replace(estimator, shared=shared)
         if table is not None:
             varying = dict.fromkeys(estimator.levels, Levels.shared(len(table)))
@@ -81,6 +84,11 @@ class TypeEstimator(Estimator):
         return self.varying or {}
 
     @property
+    def is_joint(self) -> bool:
+        """Never: each type's intensity is fitted first."""
+        return False
+
+    @property
     def clusters(self) -> Levels | None:
         """The groups of patterns by which the errors go, if any."""
         return self.cluster
@@ -91,17 +99,23 @@ class TypeEstimator(Estimator):
         labels = dict.fromkeys(self.family._parameter_names(), self.types.names)
         if not self.is_poisson:
             labels[COHERENCE] = pair_names(self.types)
-        levels = {}
-        for name, own in labels.items():
-            by_type = Levels(str(self.mark), tuple(own), tuple(range(len(own))))
-            by_type = Levels.shared(len(own)) if name in self.shared else by_type
-            levels[name] = by_type.within(self.of_patterns.get(name, Levels.shared(1)))
-        return levels
+        return {name: self._divided(name, own) for name, own in labels.items()}
+
+    @property
+    def _slopes(self) -> list[str]:
+        return [x for x in self.terms.reported if x != "Intercept"] if self.terms else []
+
+    def _divided(self, name: str, labels: Sequence[str]) -> Levels:
+        by_type = Levels(str(self.mark), tuple(labels), tuple(range(len(labels))))
+        by_type = Levels.shared(len(labels)) if name in self.shared else by_type
+        count = len(self.varying["rho"].codes) if self.varying else 1
+        return by_type.within(self.of_patterns.get(name, Levels.shared(count)))
 
     @cached_property
     def layout(self) -> Layout:
         """Every parameter for each of its types or pairs of types, and at each of its levels."""
-        return Layout(self.family, self.levels, types=len(self.labels))
+        trend = {name: self._divided(name, self.types.names) for name in self._slopes}
+        return Layout(self.family, self.levels, trend, types=len(self.labels))
 
     def _as_scored(
         self, patterns: Sequence[PointPattern]
@@ -161,16 +175,9 @@ class TypeEstimator(Estimator):
         """Estimate each type's intensity; a saved fit of a set has the trends' `theta` already."""
         if self.varying is None:
             return TypeStep(patterns[0], self.types, self.terms, self.fixed)
-        return TypesOfASet(patterns, self.types, self.varying["rho"], self.terms, self.fixed, theta)
-
-    def criterion(self, step: FirstStep) -> Criterion:
-        """Return what the second step maximises: over a set, the sum for its patterns."""
-        if self.varying is None:
-            return super().criterion(step)
-        options = self.entry.Options(**self.options)
-        total = self.entry.total(self._of_each_pattern(step), [], self.family, options)
-        total.workers = self.workers
-        return total
+        slopes = {name: self.varying[name] for name in self._slopes if name in self.varying}
+        sharing = Sharing(self.varying["rho"], self.terms, slopes, self.fixed)
+        return TypesOfASet(patterns, self.types, sharing, theta)
 
     def space(self, step: FirstStep, criterion: Criterion) -> TypeSpace:
         """Return the models among which the second step searches."""

@@ -1,18 +1,16 @@
 """The intensities of several types over a set: each type's are those of a set of its points."""
 
-import dataclasses
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import cast
 
 import numpy as np
 
 from dppstat._types import Floats
 from dppstat.fitting.covariance import Evidence
-from dppstat.fitting.intensity.by_type import ON_TRENDS, TypeStep
+from dppstat.fitting.intensity.by_type import TypeStep
 from dppstat.fitting.intensity.constant import FirstStep
-from dppstat.fitting.intensity.terms import Terms
 from dppstat.fitting.sets.intensity import SetStep
-from dppstat.geometry.levels import Levels
+from dppstat.fitting.sets.slopes import Sharing
 from dppstat.geometry.pattern import PointPattern, require_points
 from dppstat.geometry.types import TypedPattern, Types
 from dppstat.models.base import Model
@@ -26,25 +24,23 @@ class TypesOfASet(FirstStep):
         self,
         patterns: Sequence[PointPattern],
         types: Types,
-        levels: Levels,
-        terms: Terms | None,
-        fixed: Mapping[str, float],
+        sharing: Sharing,
         theta: Sequence[Floats] | None = None,
     ) -> None:
         typed = [TypedPattern.of(pattern, types) for pattern in patterns]
         super().__init__(typed)
         self._types = types
-        self._terms = terms
+        self._terms = sharing.terms
         self.parts = [part for pattern in typed for part in pattern.parts]
         self.steps = []
         for code, name in enumerate(types.names):
             own = [pattern.parts[code] for pattern in typed]
             require_points(sum(map(len, own)), f"fitting the type {name!r}", 2)
             known = None if theta is None else theta[code]
-            self.steps.append(SetStep(own, levels, terms, fixed, known, type_name=name))
+            self.steps.append(SetStep(own, sharing._replace(suffix=f"[{name}]"), known))
         self.names = [name for step in self.steps for name in step.names]
         self.peaks = np.column_stack([step.peaks for step in self.steps]).ravel()
-        if terms is not None:
+        if sharing.terms is not None:
             self.label = "trend for each type"
             self.df = sum(step.df for step in self.steps)
 
@@ -71,18 +67,17 @@ class TypesOfASet(FirstStep):
             members.append(
                 model._with_members([step.thinned(index, own) for step, own in of_types])
             )
-        return cast(Model, dataclasses.replace(models, members=tuple(members)))
+        return models._with_members(members)
 
     def evidence(self, stationary: Model) -> list[Evidence]:
         """Return what each type says about its own intensities, for which it is a plain DPP."""
         return [
             evidence
             for code, step in enumerate(self.steps)
-            for evidence in step.evidence([x.members[code] for x in cast(Varying, stationary)])
+            for evidence in step._evidence([x.members[code] for x in cast(Varying, stationary)])
         ]
 
     @property
     def notes(self) -> list[str]:
-        """Say how the trends were fitted, and which levels have no points."""
-        on_trends = [ON_TRENDS] if self.has_trend else []
-        return [*on_trends, *(note for step in self.steps for note in step.notes)]
+        """Say which levels have no points."""
+        return [note for step in self.steps for note in step.notes]

@@ -77,6 +77,8 @@ def _holds_stretch(inner: Estimator, outer: Estimator) -> bool:
 
 def _holds_intensity(inner: Estimator, outer: Estimator) -> bool:
     if outer.terms is not None:
+        if inner.is_joint and not outer.is_joint:  # Two steps may end under a smaller joint fit.
+            return False
         columns = ["Intercept"] if inner.terms is None else inner.terms.names
         if inner.separable is not None or not set(columns) <= set(outer.terms.names):
             return False

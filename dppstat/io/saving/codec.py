@@ -14,13 +14,14 @@ import pandas as pd
 import shapely
 
 from dppstat.errors import InputError
+from dppstat.fitting.intensity.log_linear import Retention
 from dppstat.fitting.intensity.smooth import Smoothing
 from dppstat.fitting.intensity.terms import Terms
-from dppstat.fitting.intensity.trend import Retention
 from dppstat.fitting.results.bootstrap import Bootstrap
 from dppstat.fitting.results.fit_result import FitResult
 from dppstat.fitting.results.profile import Profile
 from dppstat.fitting.results.residuals import Residuals
+from dppstat.fitting.results.set_residuals import SetResiduals
 from dppstat.fitting.sets.result import SetFitResult
 from dppstat.fitting.types.result import MultitypeFitResult
 from dppstat.geometry.ball import Ball
@@ -230,6 +231,7 @@ _KINDS = {
     "set fit": _Kind(SetFitResult, fits.set_fit_fields, fits.set_fit),
     "fit": _Kind(FitResult, fits.fit_fields, fits.fit),
     "residuals": _attributes(Residuals, "source pattern kind"),
+    "set residuals": _attributes(SetResiduals, "source kind"),
     "covariate curve": _attributes(
         CovariateCurve, "r values theoretical lower upper name window settings labels"
     ),

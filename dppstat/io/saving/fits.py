@@ -8,14 +8,17 @@ from typing import Any, cast
 import numpy as np
 import pandas as pd
 
+from dppstat._types import Floats
 from dppstat.errors import InputError
 from dppstat.fitting.criterion import Evaluation
 from dppstat.fitting.estimate import Estimate
 from dppstat.fitting.estimator import Estimator
 from dppstat.fitting.intensity.by_type import TypeStep
 from dppstat.fitting.intensity.constant import FirstStep
+from dppstat.fitting.intensity.log_linear import LogLinear
 from dppstat.fitting.intensity.terms import Covariates, Terms
-from dppstat.fitting.intensity.trend import LogLinear, TrendStep
+from dppstat.fitting.intensity.trend import TrendStep
+from dppstat.fitting.method import WholeMethod
 from dppstat.fitting.results.fit_result import FitResult
 from dppstat.fitting.results.uncertainty import Uncertainty
 from dppstat.fitting.sets.estimator import SetEstimator
@@ -119,11 +122,10 @@ def _trend_fields(step: FirstStep) -> dict[str, Any] | None:
     return {"weights": step.trend.weights, **fields}
 
 
-def _trend_step(pattern: PointPattern, estimator: Estimator, trend: dict[str, Any]) -> TrendStep:
-    terms = cast(Terms, estimator.held_terms)
+def _trend_step(pattern: PointPattern, terms: Terms, trend: dict[str, Any]) -> TrendStep:
     coefficients = {name: trend["coefficients"][name] for name in terms.reported}
     intensity = LogLinear(terms, trend["weights"])
-    return estimator.entry.trend_step(pattern, intensity, trend["rho"], coefficients, trend["gain"])
+    return TrendStep(pattern, intensity, trend["rho"], coefficients, trend["gain"])
 
 
 def fit(**fields: Any) -> FitResult:
@@ -139,10 +141,10 @@ def fit(**fields: Any) -> FitResult:
     estimator = Estimator(family=saved_family(family), **arguments)
     if not isinstance(fields["stationary"]._root, estimator.family):
         raise ValueError(f"its model is not of the family {family}")
-    if estimator.terms is None or trend is None:
+    if estimator.held_terms is None or trend is None:
         step = estimator.first_step(patterns)
     else:
-        step = _trend_step(patterns[0], estimator, trend)
+        step = _trend_step(patterns[0], estimator.held_terms, trend)
     return _result(FitResult, estimator, step, **fields)
 
 
@@ -155,16 +157,24 @@ def set_fit_fields(result: SetFitResult) -> dict[str, Any]:
         fields["trend"] = [of_type.theta for of_type in step.steps]
     else:
         names, fields["trend"] = ["levels", "cluster"], step.theta
-        names += ["slope_levels"] if getattr(estimator, "slope_levels", None) else []
+        names += [name for name in ("slope_levels", "joint_trend") if getattr(estimator, name)]
+        if estimator.is_joint or isinstance(estimator.entry, WholeMethod):
+            fields["heights"] = step.heights  # Any others follow from the counts.
     fields["arguments"] |= {name: getattr(estimator, name) for name in names}
     return fields | {"table": result.table, "freedom": result._uncertainty.freedom}
 
 
-def set_fit(*, table: pd.DataFrame, **fields: Any) -> FitResult:
+def set_fit(*, table: pd.DataFrame, heights: Floats | None = None, **fields: Any) -> FitResult:
     """Build a fit over a set."""
-    kind = TypeEstimator if "mark" in fields["arguments"] else SetEstimator
-    estimator = kind(family=saved_family(fields["family"]), **fields["arguments"])
-    step = estimator.first_step(fields["patterns"], fields["trend"])
+    family, arguments = saved_family(fields["family"]), fields["arguments"]
+    estimator: SetEstimator | TypeEstimator
+    step: FirstStep
+    if "mark" in arguments:
+        estimator = TypeEstimator(family=family, **arguments)
+        step = estimator.first_step(fields["patterns"], fields["trend"])
+    else:
+        estimator = SetEstimator(family=family, **arguments)
+        step = estimator.first_step(fields["patterns"], fields["trend"], heights)
     return _result(partial(SetFitResult, table=table), estimator, step, **fields)
 
 
@@ -181,8 +191,9 @@ def multitype_fit(*, params: pd.Series, **fields: Any) -> FitResult:
     estimator = TypeEstimator(family=saved_family(fields["family"]), **fields["arguments"])
     pattern, types, terms, steps = fields["patterns"][0], estimator.types, estimator.terms, None
     if terms is not None:
-        parts = zip(TypedPattern.of(pattern, types).parts, fields["trend"], strict=True)
-        steps = [_trend_step(part, estimator, trend) for part, trend in parts]
+        parts = TypedPattern.of(pattern, types).parts
+        held = (terms.holding(estimator.fixed, f"[{name}]") for name in types.names)
+        steps = list(map(_trend_step, parts, held, fields["trend"]))
     step = TypeStep(pattern, types, terms, estimator.fixed, steps)
     return _result(MultitypeFitResult, estimator, step, params.to_dict(), **fields)
 

@@ -1,11 +1,14 @@
 """Models of one family whose parameters differ among the patterns of a set."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+import dataclasses
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from types import MappingProxyType
+from typing import Any, cast
 
 from dppstat.errors import InputError
 from dppstat.geometry.pattern import PointPattern
 from dppstat.geometry.window import Window
+from dppstat.models.base import Model
 from dppstat.models.checks import require_model_on
 from dppstat.models.process import PointProcess
 
@@ -35,6 +38,13 @@ class Varying(PointProcess):
 
     def __getitem__(self, index: int) -> Any:
         return self.members[index]
+
+    def _with_members(
+        self, members: Iterable[Model], values: Mapping[str, float] = MappingProxyType({})
+    ) -> Model:
+        """Return these models in place of the members, with any parameters that have changed."""
+        changed = {**self.values, **values}
+        return cast(Model, dataclasses.replace(self, members=tuple(members), values=changed))
 
     def _for_pattern(self, index: int) -> Any:
         return self.members[index]
