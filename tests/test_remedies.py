@@ -22,7 +22,7 @@ OPTIONS = {
 # What is printed as a value or a program, and commands of other programs.
 NOT_REMEDIES = re.compile(
     r"^(, |<)?\S*(\w+=\S*,? ?)+\S*$|\+proj=|\+y_0=|pip install|dask "
-    r"worker|^b'|^Displacement|^Residuals|^factors=|^<{} "
+    r"worker|^b'|^Displacement|^(Set)?Residuals|^factors=|^<{} "
     r"degrees"
 )
 

@@ -12,7 +12,6 @@ from dppstat.cli.options import flag, option
 from dppstat.cli.running import running
 from dppstat.errors import InputError
 from dppstat.fitting.fit import fit as fit_family
-from dppstat.fitting.results.profile import profiled
 from dppstat.fitting.table import METHODS, fittable_families, is_random
 from dppstat.geometry.pattern_set import PatternSet
 from dppstat.io.saving.documents import save
@@ -123,9 +122,7 @@ def fit(
         values["seed"] = seed
         sections.append(f"(seed {seed})")
     if profile:
-        intervals = result.conf_int(method="profile").loc[
-            profiled(result._estimator, result._estimate)
-        ]
+        intervals = result.conf_int(method="profile").loc[result._profiled]
         values["profile"] = describe_table(intervals)
         sections.append(
             f"95% profile intervals\n{intervals.to_string(float_format='{:.4g}'.format)}"

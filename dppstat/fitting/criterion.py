@@ -2,14 +2,17 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
-from typing import Any, NamedTuple, Self, TypeVar
+from typing import Any, NamedTuple, Self, TypeAlias, TypeVar
 
 from dppstat._types import Floats
 from dppstat.fitting.intensity.constant import FirstStep
 from dppstat.models.base import Model
 from dppstat.parallel.replicates import map_on_workers
+
+# The options of a method, by name.
+Settings: TypeAlias = Mapping[str, object]
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")
@@ -93,7 +96,7 @@ class Criterion(ABC):
         return value
 
     @property
-    def settings(self) -> dict[str, Any]:
+    def settings(self) -> Settings:
         """The settings in force, defaults included."""
         return {}
 

@@ -4,10 +4,10 @@ import dataclasses
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Self, cast
 
 from dppstat.errors import InputError
-from dppstat.fitting.criterion import Criterion, Evaluation
+from dppstat.fitting.criterion import Criterion, Evaluation, Settings
 from dppstat.fitting.diagnostics import misfits
 from dppstat.fitting.estimate import Estimate
 from dppstat.fitting.intensity.binned import Bins, SeparableStep
@@ -47,7 +47,7 @@ class Estimator:
 
     family: type[PointProcess]
     method: str
-    options: Mapping[str, Any]
+    options: Settings
     fixed: Mapping[str, float]
     rho: str
     anisotropic: bool = False
@@ -95,9 +95,15 @@ class Estimator:
         is_likelihood = isinstance(self.entry, MaximumLikelihood)
         return self.terms is not None and self.is_searched and is_likelihood
 
-    def sampler(self, patterns: Sequence[PointPattern]) -> str:
-        """Name the method by which simulations of a fit to these patterns are drawn."""
-        return self.entry.sampler(self.options, self.family, patterns, self.terms is not None)
+    @property
+    def is_two_step(self) -> bool:
+        """Whether a formula's trend is fitted first, and the repulsion after it."""
+        return self.terms is not None and self.is_searched and not self.is_joint
+
+    @property
+    def sampler(self) -> str:
+        """The method that simulates the process which this estimator takes the data to be of."""
+        return self.entry.sampler(self.options, self.terms is not None)
 
     @cached_property
     def layout(self) -> Layout:
@@ -196,7 +202,7 @@ class Estimator:
             if not model._is_poisson and self._is_at_bound(model, estimate)
         }
 
-    def _is_at_bound(self, model: Model, estimate: Estimate) -> bool:
+    def _is_at_bound(self, model: PointProcess, estimate: Estimate) -> bool:
         highest = (1 - _BOUNDARY_TOLERANCE) * estimate.criterion.ceiling
         return bool(model._root._scale_share > highest)
 
@@ -210,9 +216,9 @@ class Estimator:
         return None
 
     @property
-    def arguments(self) -> dict[str, Any]:
+    def arguments(self) -> Settings:
         """The arguments of `fit` that set these models apart from their family's plain ones."""
-        arguments: dict[str, Any] = {"anisotropic": True} if self.anisotropic else {}
+        arguments: dict[str, object] = {"anisotropic": True} if self.anisotropic else {}
         if self.terms is not None:
             arguments["trend"] = self.terms.formula.text
         if self.smoothing is not None:
@@ -259,7 +265,7 @@ class Estimator:
     def second_step(self, step: FirstStep, criterion: Criterion) -> Estimate:
         """Estimate the repulsion."""
         if not (self.is_searched or self.has_levels):
-            model: Any = self.entry.solve(step, self.family, self._held(step.rho))
+            model = cast(Model, self.entry.solve(step, self.family, self._held(step.rho)))
             is_reweighted = step.reweighting is not None  # The first step was the whole fit.
             return Estimate(
                 step, criterion, model, Evaluation(0.0, 0.0) if is_reweighted else criterion(model)
@@ -309,7 +315,7 @@ class Estimator:
 
     def _at_intensity(self, own: LogIntensity) -> AtIntensity:
         if own.terms is not None and isinstance(self.entry, MaximumLikelihood):
-            return self.entry.at_trend(own, self.family, LikelihoodOptions(**self.options))
+            return self.entry.at_trend(own, self.family, cast(LikelihoodOptions, self._options))
         likelihood = self.entry.criterion(FirstStep(own.patterns), self.family, self._options)
         return AtHeight(own, likelihood, keeps_share=self.layout.is_relative)
 

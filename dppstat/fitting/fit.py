@@ -1,19 +1,13 @@
 """Fitting a family to a user's data."""
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
-from functools import partial
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
-from dppstat._memory import explaining_memory
-from dppstat._remedies import argument
-from dppstat._warnings import warn
-from dppstat.fitting.estimator import Estimator
 from dppstat.fitting.intensity.binned import Bins
 from dppstat.fitting.intensity.terms import Covariates
-from dppstat.fitting.likelihoods.base import Likelihood
-from dppstat.fitting.loglik import warn_if_inexact
 from dppstat.fitting.request import Request, require_family
 from dppstat.fitting.results.fit_result import FitResult
+from dppstat.fitting.results.running import run
 from dppstat.fitting.sets.estimator import SetEstimator
 from dppstat.fitting.sets.result import SetFitResult
 from dppstat.fitting.types.estimator import TypeEstimator
@@ -117,9 +111,9 @@ def fit(
     trend : str or KernelIntensity, optional
         A formula for the logarithm of the intensity, in ``x``, ``y`` and the covariates, such as
         ``"polynom(x, y, 2) + slope + C(soil)"``. A term ``offset(…)`` has the coefficient 1.
-        For one pattern without types, "mle" fits the trend together with the repulsion. Otherwise
-        it is fitted first, by the Poisson likelihood. The other methods also take the pattern's
-        `kernel_intensity`. The model is `Thinned`.
+        If "mle" is named, it fits the trend together with the repulsion, unless there are types
+        or a relative scale. Otherwise the trend is fitted first, by the Poisson likelihood. The
+        other methods also take the pattern's `kernel_intensity`. The model is `Thinned`.
     covariates : mapping, optional
         Functions of arrays x, y, or rasters, by name. Text values are categories.
     separable : sequence, optional
@@ -142,8 +136,8 @@ def fit(
         The mark that holds the points' types. The model is then `Multitype`, by "mle" or
         "contrast", with the family for each type and a ``coherence`` for each pair. `fixed` holds a
         parameter for all the types or, as ``alpha[on]``, for one. ``vary={"alpha": "shared"}``
-        gives all of them one value. Each type has its own coefficients in a trend. In a set, by
-        "mle", a column in `vary` gives labels such as ``coherence[off,on][treated]``, and
+        gives all of them one value. Each type has its own coefficients in a trend. In a set, a
+        column in `vary` gives labels such as ``coherence[off,on][treated]``, and
         ``("shared", "group")`` one value for all the types in each group.
     **options
         ``epsilon``, ``rng``, and those of any further method in the table of estimators.
@@ -206,7 +200,7 @@ def fit(
         workers=workers,
         types=types,
     )
-    plain = request.estimator()
+    plain, data = request.estimator(), tuple(patterns)
     kinds = None if types is None else Types.among(patterns, types)
     if request.is_by_pattern:
         table = PatternSet(patterns, request.table).table
@@ -214,36 +208,11 @@ def fit(
             SetEstimator.over(plain, table, vary, cluster, is_named=method != "auto")
             if kinds is None
             else TypeEstimator.over(plain, kinds, vary, table, cluster)
-        ).with_defaults_for(patterns)
-        result = partial(SetFitResult, table=table)
-        return _run(over_a_set, patterns, result, -1 if workers is None else workers)
+        ).with_defaults_for(data)
+        found = run(over_a_set, data, -1 if workers is None else workers)
+        return SetFitResult(data, over_a_set, *found, table)
     if kinds is not None:
-        typed = TypeEstimator.over(plain, kinds, vary).with_defaults_for(patterns)
-        return _run(typed, patterns, MultitypeFitResult)
-    return _run(plain.with_checked_values().with_defaults_for(patterns), patterns)
-
-
-@explaining_memory("the fit")
-def _run(
-    estimator: Estimator,
-    patterns: Sequence[PointPattern],
-    make_result: Callable[..., FitResult] = FitResult,
-    workers: int = 1,
-) -> FitResult:
-    """Run an estimator on a user's data, with the last refinement and the warnings."""
-    found = estimator(patterns, workers).refined()
-    messages = []
-    if not estimator.is_poisson:
-        messages += estimator.misfits(found.step)
-        messages += estimator.entry.doubts(found.step, found.criterion.settings)
-    result = make_result(tuple(patterns), estimator, found, tuple(messages))
-    if not found.converged:
-        messages.append(
-            f"The search for {result.model} did not converge. Hold a shape parameter with "
-            f"{argument('fit', 'fixed')}."
-        )
-    for message in messages:
-        warn(message)
-    if isinstance(found.criterion, Likelihood):
-        warn_if_inexact(result.model, found.criterion, found.evaluation)
-    return result
+        typed = TypeEstimator.over(plain, kinds, vary).with_defaults_for(data)
+        return MultitypeFitResult(data, typed, *run(typed, data))
+    estimator = plain.with_checked_values().with_defaults_for(data)
+    return FitResult(data, estimator, *run(estimator, data))

@@ -11,7 +11,7 @@ from dppstat.errors import InputError
 from dppstat.fitting.criterion import Evaluation
 from dppstat.fitting.likelihoods.base import Likelihood
 from dppstat.fitting.likelihoods.pulled_back import pulled_back
-from dppstat.fitting.likelihoods.table import FORMS, default_form, likelihood_of
+from dppstat.fitting.likelihoods.table import FORMS, Extras, default_form, likelihood_of
 from dppstat.geometry.pattern import PointPattern, as_replicates
 from dppstat.models.base import Model
 from dppstat.models.checks import require_low_dimension
@@ -92,12 +92,16 @@ def loglik(
     require_low_dimension(patterns[0].window, "A likelihood")
     families, total = [type(each._root) for each in models], 0.0
     pulled = [pulled_back(own, each, None) for own, each in zip(models, patterns, strict=True)]
-    has_trend = any(each.thinning is not None for each in pulled)
+    has_trend = any(each.thinning or each.thinnings for each in pulled)
     stream = None if rng is None else as_generator(rng)
     mapped = [each.pattern for each in pulled]
     form = chosen.pop() if chosen else default_form(mapped, set(families), has_trend)
-    for family, (stationary, each, thinning, change) in zip(families, pulled, strict=True):
-        criterion = likelihood_of([each], family, form, neighbours, thinning, stream)
+    for family, (stationary, each, thinning, change, thinnings) in zip(
+        families, pulled, strict=True
+    ):
+        criterion = likelihood_of(
+            [each], family, form, Extras(neighbours, thinning, thinnings, stream)
+        )
         criterion = criterion.suited_to(stationary)
         evaluation = criterion.refined(stationary, criterion(stationary))
         warn_if_inexact(model, criterion, evaluation)

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
-from dppstat.fitting.criterion import Criterion
+from dppstat.fitting.criterion import Criterion, Settings
 from dppstat.fitting.estimate import Estimate
 from dppstat.fitting.intensity.constant import FirstStep
 from dppstat.fitting.layout import Layout
@@ -20,7 +20,7 @@ Family: TypeAlias = type[PointProcess]
 Rows: TypeAlias = tuple[dict[str, str], dict[str, str]]
 
 
-def option(metavar: str, description: str, default: Any = None) -> Any:
+def option(metavar: str, description: str, default: object = None) -> Any:
     """Declare a field of a method's `Options`, with what the command line says of it."""
     return dataclasses.field(default=default, metadata={"metavar": metavar, "help": description})
 
@@ -86,11 +86,11 @@ class Method(ABC):
 
     def chosen_once(
         self,
-        options: Mapping[str, Any],
+        options: Settings,
         family: Family,
         patterns: Sequence[PointPattern],
         has_trend: bool,
-    ) -> dict[str, Any]:
+    ) -> Settings:
         """Return the defaults that depend on the data, and must stay the same in every refit."""
         return {}
 
@@ -98,27 +98,21 @@ class Method(ABC):
         """Say in plain words if data suit none of this method's models, when those are no DPPs."""
         return []
 
-    def sampler(
-        self,
-        options: Mapping[str, Any],
-        family: Family,
-        patterns: Sequence[PointPattern],
-        has_trend: bool,
-    ) -> str:
+    def sampler(self, options: Settings, has_trend: bool) -> str:
         """Name the method by which the simulations of a fit are drawn."""
         return "auto"
 
-    def rows(self, settings: Mapping[str, Any], objective: float) -> Rows:
+    def rows(self, settings: Settings, objective: float) -> Rows:
         """Return the method's rows in the left and the right half of a fit's summary."""
         return {name: str(value) for name, value in settings.items()}, {
             "Objective": f"{objective:.6g}"
         }
 
-    def doubts(self, step: FirstStep, settings: Mapping[str, Any]) -> list[str]:
+    def doubts(self, step: FirstStep, settings: Settings) -> list[str]:
         """Return the warnings that these settings deserve on these data."""
         return []
 
-    def notes(self, step: FirstStep, family: Family, settings: Mapping[str, Any]) -> list[str]:
+    def notes(self, step: FirstStep, family: Family, settings: Settings) -> list[str]:
         """Return the caveats that a summary should print."""
         return []
 

@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from numbers import Real
-from typing import Any, NoReturn
+from typing import NoReturn
 
 import pandas as pd
 
@@ -34,7 +34,7 @@ class Request:
     table: pd.DataFrame | None  # If the data came as a set.
     family: Family
     method: str
-    options: Mapping[str, Any]
+    options: Mapping[str, object]
     fixed: Mapping[str, float] | None
     rho: str | float
     anisotropic: bool
@@ -124,7 +124,7 @@ class Request:
             )
         return entry
 
-    def _options_of(self, entry: Method) -> dict[str, Any]:
+    def _options_of(self, entry: Method) -> dict[str, object]:
         """Return the options that were given, all of which must be the method's."""
         for name in self.options.keys() - {name for each in METHODS for name in each.option_fields}:
             raise TypeError(f"fit() got an unexpected keyword argument {name!r}")

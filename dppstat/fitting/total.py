@@ -2,16 +2,15 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
-from dppstat.fitting.criterion import Criterion, Evaluation, share_out
+from dppstat.fitting.criterion import Criterion, Evaluation, Settings, share_out
 from dppstat.models.base import Model
 
 
 class Total(Criterion):
     """Adds its `parts`, one for each pattern. They have the same `settings`."""
 
-    def __init__(self, parts: Sequence[Criterion], settings: dict[str, Any]) -> None:
+    def __init__(self, parts: Sequence[Criterion], settings: Settings) -> None:
         self.parts = parts
         self._settings = settings
         self.peak_bytes = sum(part.peak_bytes for part in parts)
@@ -27,7 +26,7 @@ class Total(Criterion):
         return [([index], part) for index, part in enumerate(self.parts)]
 
     @property
-    def settings(self) -> dict[str, Any]:
+    def settings(self) -> Settings:
         """The settings, which all the parts share."""
         return dict(self._settings)
 

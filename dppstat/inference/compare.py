@@ -123,7 +123,7 @@ def compare(
             "delta_aic": [_relative_aic(each) - _relative_aic(fits[0]) for each in fits],
         }
     )
-    table = pd.concat([scores, pd.DataFrame([each._estimate.params for each in fits])], axis=1)
+    table = pd.concat([scores, pd.DataFrame([each.params.to_dict() for each in fits])], axis=1)
     table["at_boundary"] = [each.at_boundary for each in fits]
     return table.set_axis(pd.Index([label(each) for each in fits], name="model"))
 
@@ -154,7 +154,7 @@ def require_comparable(fits: Sequence[FitResult], patterns: Sequence[PointPatter
                 f"{each!r} was fitted to other data, so its likelihood cannot be compared. "
                 "Fit every model to the same pattern."
             )
-        if not each._estimator.entry.is_likelihood:
+        if not each._is_likelihood:
             raise InputError(
                 f"{each!r} has no likelihood to compare, as its method is {each.method!r}. Fit "
                 f"with {argument('fit', 'method', 'mle')}, or compare fit.objective among fits "
@@ -176,18 +176,18 @@ def require_comparable(fits: Sequence[FitResult], patterns: Sequence[PointPatter
 
 def _forms_among(fits: Sequence[FitResult]) -> list[str]:
     # Every form is exact for a Poisson model, which therefore goes with any of them.
-    forms = {each.likelihood for each in fits if not each._estimator.is_poisson}
+    forms = {each.likelihood for each in fits if not each._is_poisson}
     return sorted(filter(None, forms))
 
 
 def label(result: FitResult) -> str:
     """Name a fit by its family, and by what sets it apart from that family's plain fit."""
     settings = result.settings
-    details = [f"{name}={value:g}" for name, value in result._estimator.fixed.items()]
+    details = [f"{name}={value:g}" for name, value in result._refit.fixed.items()]
     details += ["anisotropic"] * ("anisotropic" in settings)
     details += ["joint rho"] * (result.rho_estimator == "joint")
     details += [f"{name}={settings[name]!r}" for name in ("trend", "separable") if name in settings]
-    if result.two_step and result._estimator.entry.is_likelihood:
+    if result.two_step and result._is_likelihood:
         details.append("two steps")
     details += [f"{name} {_variation(column)}" for name, column in settings.get("vary", {}).items()]
     return result.model._root._name + (f" ({', '.join(details)})" if details else "")

@@ -23,8 +23,8 @@ from dppstat.parallel.identity import OPAQUE, identify
 FORMAT, VERSION = "dppstat checkpoint", 1
 # Which simulations a job's values are of. From 2 on, they are rounded as the data are, and follow
 # the parts of a scattered window. From 3 on, the inhomogeneous F, G and J thin them to the data's
-# intensity. A job goes on as it was begun.
-_REVISION = 3
+# intensity. From 4 on, their sampler is chosen by its cost. A job goes on as it was begun.
+REVISION = 4
 
 # Stored replicates that are run again, to tell whether a user's function is the same.
 _REPLAYED = 3
@@ -47,7 +47,7 @@ class Checkpoint:
         self._stages: dict[int, Mapping[str, Any]] = {}
         self._values: dict[int, dict[int, Any]] = {}
         self._intact, self._is_full = 0, False
-        self.revision = _REVISION
+        self.revision = REVISION
         if (header := read_header(path)) is not None:
             self.revision = header.get("revision", 1)
             self._require_same(header["job"])
@@ -129,7 +129,7 @@ class Checkpoint:
             raise InputError(f"Cannot write {self.path}: {error.strerror}.") from None
         if not self._intact:
             self._append(
-                {"format": FORMAT, "version": VERSION, "revision": _REVISION, "job": self._job}
+                {"format": FORMAT, "version": VERSION, "revision": REVISION, "job": self._job}
             )
 
     def _append(self, record: dict[str, Any]) -> None:
@@ -147,14 +147,14 @@ class Checkpoint:
             raise InputError(f"Cannot write {self.path}: {error.strerror}.") from None
 
 
-def is_first_revision(checkpoint: Checkpoint | None) -> bool:
-    """Tell whether a job goes on from a file whose simulations were all plain ones."""
-    return checkpoint is not None and checkpoint.revision == 1
+def revision_of(checkpoint: Checkpoint | None) -> int:
+    """Return the revision of the simulations that a job must keep to."""
+    return REVISION if checkpoint is None else checkpoint.revision
 
 
 def thins_alike(checkpoint: Checkpoint | None) -> bool:
     """Tell whether a job thins all its simulations to one intensity, as new jobs do."""
-    return checkpoint is None or checkpoint.revision >= 3
+    return revision_of(checkpoint) >= 3
 
 
 def read_header(path: Path) -> dict[str, Any] | None:

@@ -1,6 +1,5 @@
 """Checking the chosen model by an envelope, with a sampler and as many simulations as suit."""
 
-import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -15,6 +14,8 @@ from dppstat.models.base import Model
 from dppstat.models.capabilities import HasMoments
 from dppstat.models.stationary.pivots import MAX_LOCAL_DIMENSION
 from dppstat.report.selection import short_range
+from dppstat.simulation.costs import cost_of
+from dppstat.simulation.plan import points_in_the_box
 from dppstat.simulation.samplers.local import nearest_simulable
 from dppstat.simulation.simulate import simulate
 
@@ -23,7 +24,7 @@ _NSIM, _DISTANCES = (MOST_NSIM, 999, 499, 199), 129
 _MOST_FOR_SPECTRAL = 1000  # Points in the bounding box, at the highest intensity.
 # Rough milliseconds on one core. They are fixed, so that a seed gives one result on any machine.
 _BUDGET, _FOR_CURVES, _FOR_A_POINT, _FOR_A_TREND = 12_000, 1.0, 0.015, 4.0
-_FOR_1000_SPECTRAL, _FOR_A_LOCAL_POINT, _FOR_A_POINTS_SWEEP = 70.0, 0.012, 0.001
+_FOR_A_POINTS_SWEEP = 0.001
 
 
 class Check(NamedTuple):
@@ -42,7 +43,10 @@ class Check(NamedTuple):
 def is_costly(chosen: FitResult) -> bool:
     """Tell whether a DPP or Poisson fit is best simulated by the local method."""
     is_offered = isinstance(chosen.model, HasMoments) and chosen.model.d <= MAX_LOCAL_DIMENSION
-    return is_offered and _points_in_the_box(chosen) > _MOST_FOR_SPECTRAL
+    return (
+        is_offered
+        and points_in_the_box(chosen.model._root, chosen.pattern.window) > _MOST_FOR_SPECTRAL
+    )
 
 
 def check(chosen: FitResult, nsim: int | None, is_local: bool, running: Mapping[str, Any]) -> Check:
@@ -58,7 +62,7 @@ def check(chosen: FitResult, nsim: int | None, is_local: bool, running: Mapping[
         method, stand_in = "border", fit(pattern, type(root), "moments", fixed=held, rng=seed).model
     simulation = simulate(stand_in or chosen.model, pattern.window, method, rng=seed)
     if nsim is None:
-        cost = _milliseconds(chosen, simulation.info, is_local)
+        cost = _milliseconds(chosen, stand_in or chosen.model, simulation.info, method)
         nsim = next((count for count in _NSIM if count * cost <= _BUDGET), LEAST_NSIM)
     test = envelope_test(
         pattern, stand_in or chosen, list(STATISTICS), nsim, r=r, method=method, **running
@@ -66,21 +70,12 @@ def check(chosen: FitResult, nsim: int | None, is_local: bool, running: Mapping[
     return Check(test, simulation, method, stand_in)
 
 
-def _points_in_the_box(chosen: FitResult) -> float:
-    return chosen.model._root.rho * math.prod(chosen.pattern.window.sides)
-
-
-def _milliseconds(chosen: FitResult, info: Mapping[str, Any], is_local: bool) -> float:
+def _milliseconds(chosen: FitResult, model: Model, info: Mapping[str, Any], method: str) -> float:
     """Guess the cost of one simulation with its curves."""
-    n, root = chosen.nobs, chosen.model._root
+    n, root = chosen.nobs, model._root
     curves = (_FOR_CURVES + _FOR_A_POINT * n) * (1 if chosen.pattern.window._is_box else 3)
     if chosen.model._has_trend:
         curves = 2 * curves + _FOR_A_TREND
     if not isinstance(root, HasMoments):
         return curves + _FOR_A_POINTS_SWEEP * n * info.get("sweeps", 50)
-    if root._is_poisson:
-        return curves
-    count = _points_in_the_box(chosen)
-    return curves + (
-        _FOR_A_LOCAL_POINT * count if is_local else _FOR_1000_SPECTRAL * (count / 1000) ** 2.3
-    )
+    return curves if root._is_poisson else curves + cost_of(root, chosen.pattern.window, method)

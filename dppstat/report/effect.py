@@ -31,7 +31,7 @@ def effect_of(chosen: FitResult) -> Effect | None:
         return None
     ends = chosen.conf_int().loc["alpha"].tolist()
     # On the boundary there is no standard error. A profile over a free shape would take long.
-    is_quick = chosen._estimator.searched == ["alpha"] and chosen.nobs <= _MOST_POINTS_FOR_A_PROFILE
+    is_quick = chosen._profiled == ["alpha"] and chosen.nobs <= _MOST_POINTS_FOR_A_PROFILE
     if math.isnan(ends[0]) and is_quick and chosen.likelihood and not chosen.model._has_trend:
         ends = chosen.conf_int(method="profile").loc["alpha"].tolist()
 

@@ -105,7 +105,7 @@ def _draw_g(chosen: Any, ax: Axes) -> None:
     pattern = chosen.pattern
     r = np.linspace(0, min(short_range(pattern), pattern.window._width / 4), 101)[4:]
     intensity = None
-    if (terms := chosen._estimator.held_terms) is not None:
+    if (terms := chosen._refit.held_terms) is not None:
         intensity = TrendStep.estimate(pattern, terms).trend
     curve = pcf(pattern, r, intensity=intensity, divisor="shell")
     # The plot has the Poisson line already.

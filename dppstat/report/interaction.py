@@ -41,12 +41,12 @@ def interaction_tests(poisson: FitResult, running: Mapping[str, Any]) -> Interac
     """Rank the data's weighted counts of pairs among those of simulations of a Poisson fit."""
     pattern, split = poisson.pattern, len(_OF_REPULSION)
     # Most pairs are where the points are dense, so that is whose spacing counts.
-    spacing = (pattern.intensity * poisson._estimate.step.crowding) ** (-1 / pattern.window.d)
+    spacing = (pattern.intensity * poisson._first_step.crowding) ** (-1 / pattern.window.d)
     scales = spacing * np.array([*_OF_REPULSION, *_OF_CLUSTERING])
     scales = scales.clip(max=pattern.window._width / 3)
     nsim = next(count for most, count in _NSIM.items() if len(pattern) <= most)
-    measure = partial(_weighted_pairs, poisson._estimator, scales)
-    simulated, *_ = on_simulations(poisson.model, [pattern], measure, nsim, "auto", **running)
+    measure = partial(_weighted_pairs, poisson._refit, scales)
+    simulated, *_ = on_simulations(poisson.model, [pattern], measure, nsim, **running)
     # A count's root has nearly a normal law. The data are standardised among the simulations, so
     # that all are treated alike.
     roots = np.sqrt([measure([pattern]), *simulated])

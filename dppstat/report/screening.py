@@ -50,7 +50,7 @@ class Screening:
     @property
     def options(self) -> dict[str, Any]:
         """The arguments that give another fit the same trend."""
-        terms = self.poisson._estimator.terms
+        terms = self.poisson._refit.terms
         return (
             {} if terms is None else {"trend": self.trend, "covariates": terms.covariates or None}
         )
@@ -141,7 +141,7 @@ def _dispersion(poisson: FitResult) -> float:
     pattern, d = poisson.pattern, poisson.pattern.window.d
     reach = min(pattern.window._width / 4, _CLUSTER_SPACINGS * pattern.intensity ** (-1 / d))
     curve = k_function(pattern, np.linspace(0, reach, 33), "translation")
-    excess = curve.values - poisson._estimate.step.crowding * ball_volume(curve.r, d)
+    excess = curve.values - poisson._first_step.crowding * ball_volume(curve.r, d)
     return 1 + pattern.intensity * float(excess.max())
 
 

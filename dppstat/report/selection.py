@@ -50,7 +50,7 @@ class Selection:
     @property
     def by_likelihood(self) -> bool:
         """Whether the fits have a likelihood, which those by contrast do not."""
-        return self.fits[0]._estimator.entry.is_likelihood
+        return self.fits[0]._is_likelihood
 
     @property
     def table(self) -> pd.DataFrame:
@@ -137,7 +137,7 @@ def select_from_the_list(
     families = with_progress(FAMILIES, len(FAMILIES), task="Fitting", unit="model")
     fits = [fit(pattern, each, method, **options) for each in families]
     poisson, gaussian, *shaped = fits
-    richer = max(shaped, key=lambda each: each._estimate.gain)
+    richer = max(shaped, key=lambda each: each._gain)
     simplest = best_first(fits[1:])[0] if trend is None else gaussian
     if nsim is None:
         limit = _MOST_POINTS_IF_EXACT if gaussian.likelihood == "exact" else _MOST_POINTS
@@ -147,7 +147,7 @@ def select_from_the_list(
     tests = [RatioTest(*pair, run(*pair, nsim, **running)) for pair in pairs]
     if trend is None:
         return Selection(best_first(fits), tests)
-    untested = poisson if gaussian._estimate.search_limits else gaussian
+    untested = poisson if gaussian._is_at_a_search_limit else gaussian
     kept = (test.null for test in tests if test.outcome.pvalue > LEVEL)
     chosen = next(kept, richer) if tests else untested
     return Selection(sorted(fits, key=lambda each: (each is not chosen, each.objective)), tests)

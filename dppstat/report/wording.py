@@ -133,7 +133,7 @@ def on_choice(selection: Selection, screening: Screening) -> str:
             "chance often gives."
         )
     likeliest = max(selection.fits, key=lambda each: each.llr)
-    if is_best and likeliest is not chosen and not chosen._estimator.is_poisson:
+    if is_best and likeliest is not chosen and not chosen._is_poisson:
         sentences.append(
             f"The {name_of(likeliest)} model has the highest likelihood, but not by enough to pay "
             "for another parameter."
@@ -182,7 +182,7 @@ def on_check(check: Check, screening: Screening, selection: Selection) -> str:
     units = chosen.pattern.window.units
     if check.method == "local":
         end = _length(test["L"].r[-1], units)
-        is_exact = chosen._estimator.is_poisson
+        is_exact = chosen._is_poisson
         sentences.append(
             "To save time, "
             f"{'the simulations are the approximate local ones, and ' * (not is_exact)}"
@@ -281,7 +281,7 @@ def methods_paragraph(screening: Screening, selection: Selection, check: Check) 
 
 def likelihood_of(selection: Selection) -> str | None:
     """Name the form of the likelihood that the fits share, if they have one."""
-    forms = (each.likelihood for each in selection.fits if not each._estimator.is_poisson)
+    forms = (each.likelihood for each in selection.fits if not each._is_poisson)
     return next(forms, "exact")
 
 
@@ -289,7 +289,7 @@ def formatted_table(selection: Selection) -> pd.DataFrame:
     """Return the comparison as text cells under readable headings."""
     fits = selection.fits
     if selection.by_likelihood:
-        poisson = next(each for each in fits if each._estimator.is_poisson)
+        poisson = next(each for each in fits if each._is_poisson)
         scores = [2 * each.df_model - each.llr for each in fits]
         cells = {
             "gain over Poisson": [f"{(each.llr - poisson.llr) / 2:z.2f}" for each in fits],
@@ -344,7 +344,7 @@ def _remedy(chosen: FitResult) -> str:
 
 def _on_ratio_test(test: RatioTest) -> str:
     outcome = test.outcome
-    kind = "ratio" if test.null._estimator.entry.is_likelihood else "contrast"
+    kind = "ratio" if test.null._is_likelihood else "contrast"
     verdict = "rejects" if outcome.pvalue <= LEVEL else "does not reject"
     basis = f"p = {outcome.pvalue:.3g}, {outcome.nsim:,} simulations"
     basis += f", of which {outcome.failed:,} could not be fitted" * bool(outcome.failed)

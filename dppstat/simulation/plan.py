@@ -1,5 +1,6 @@
 """The contracts of simulation: what is asked for, a sampler, and the plan that it makes."""
 
+import math
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeAlias
@@ -12,6 +13,7 @@ from dppstat._types import Floats
 from dppstat.errors import InputError
 from dppstat.geometry.pattern import PointPattern
 from dppstat.geometry.window import Window
+from dppstat.models.capabilities import HasMoments
 from dppstat.simulation.projection.blocked import PEAK_MATRICES
 
 # An expansion is cut where the rest holds this many points on average: in effect, none.
@@ -67,6 +69,21 @@ class Request(NamedTuple):
             )
 
 
+def projection_cost(model: HasMoments, window: Window) -> float:
+    """Return the milliseconds that the projection sampler takes for the box around a window."""
+    return 70.0 * (points_in_the_box(model, window) / 1000) ** 2.3
+
+
+def points_in_the_box(model: HasMoments, window: Window) -> float:
+    """Return the mean number of points in the box around a window."""
+    return model.rho * math.prod(window.sides.tolist())
+
+
+def _by_projection(request: Request) -> float:
+    model = request.model
+    return projection_cost(model, request.window) if isinstance(model, HasMoments) else 0.0
+
+
 def _always(request: Request) -> bool:
     return True
 
@@ -93,6 +110,12 @@ class Sampler:
     passes_on : bool
         Whether it draws from another process, whose samplers get the method. Its plans are not
         kept, as a user's function in such a process may change between calls.
+    cost : callable
+        The rough milliseconds of one draw on one core, or infinity if it cannot serve. They are
+        fixed numbers, so that a seed gives one result on any machine.
+    is_a_shortcut, is_exact : bool
+        Whether a job of many simulations may take it in place of "auto", where it is cheaper; and
+        whether it is as accurate.
     """
 
     name: str
@@ -102,6 +125,15 @@ class Sampler:
     stands_for: Collection[str] = ("auto", "exact")
     is_preferred: Callable[[Request], bool] = _always
     passes_on: bool = False
+    cost: Callable[[Request], float] = _by_projection
+    is_a_shortcut: bool = False
+    is_exact: bool = True
+
+    def serves(self, request: Request) -> bool:
+        """Tell whether the request's method means this sampler, were it able."""
+        if self.passes_on or request.method == self.name:
+            return True
+        return request.method in self.stands_for and self.is_preferred(request)
 
 
 def reserve(count: float, is_complex: bool = False, remedy: str = FEWER_POINTS) -> float:

@@ -1,6 +1,6 @@
 """The table of samplers, from which `auto`, the valid methods and every plan follow."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from functools import lru_cache
 from typing import Any
 
@@ -9,7 +9,6 @@ from dppstat._registry import Registry
 from dppstat._warnings import warn
 from dppstat.errors import InputError
 from dppstat.geometry.polygon import WindowLike, as_window
-from dppstat.geometry.window import Window
 from dppstat.models.checks import require_model_on
 from dppstat.models.operators.expansion import is_much
 from dppstat.models.process import PointProcess
@@ -100,24 +99,20 @@ def _kept_plan(
     return plan
 
 
+def able_samplers(request: Request, samplers: Iterable[Sampler]) -> list[Sampler]:
+    """Return those that can simulate the request's model on its window."""
+    return [x for x in samplers if isinstance(request.model, x.takes) and x.supports(request)]
+
+
 def _sampler_for(request: Request, samplers: list[Sampler]) -> Sampler:
     model, method = request.model, request.method
-    able = [each for each in samplers if isinstance(model, each.takes) and each.supports(request)]
-    for each in able:
-        is_meant = method == each.name or (method in each.stands_for and each.is_preferred(request))
-        if each.passes_on or is_meant:
+    for each in (able := able_samplers(request, samplers)):
+        if each.serves(request):
             return each
     names = [*(name for each in able for name in each.stands_for), *(each.name for each in able)]
     if names:
         check_choice("method", method, dict.fromkeys(names))
     raise InputError(f"No sampler can simulate {model} on {request.window!r}.")
-
-
-def method_if_repeated(model: PointProcess, window: Window) -> str:
-    """Name the method that "auto" stands for in a test or a bootstrap."""
-    if not isinstance(model, PointProcess) or model.d != window.d:
-        return "auto"
-    return "parts" if parts.pays_if_repeated(model._root, window) else "auto"
 
 
 def warn_of_remainder(info: dict[str, Any]) -> None:

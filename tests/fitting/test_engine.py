@@ -210,3 +210,16 @@ def test_labels_are_only_text(run):
     assert [line.split()[1:3] for line in output.splitlines() if "alpha[dose" in line] == [
         ["0.03", "(fixed)"]
     ]
+
+
+@pytest.mark.xdist_group("recorded")
+@pytest.mark.parametrize("name", ["gaussian", "two steps", "set", "types shared", "gibbs trend"])
+def test_a_refit_is_the_same_fit_of_other_data(name):
+    fit, (_, family, options) = fitted(name), FITS[name]
+    other = fit.simulate(rng=1)
+    again = fit.refit(other)
+    assert type(again) is type(fit)
+    pd.testing.assert_series_equal(again.bse, quietly(other, family, **options).bse)
+    assert not again.params.equals(fit.params)
+    with pytest.raises(dpp.InputError, match="in the windows that were fitted"):
+        fit.refit(TOWNS)

@@ -287,7 +287,7 @@ def test_the_exact_likelihood_stops_at_three_dimensions():
 def test_a_large_poisson_fit_keeps_its_plain_simulation():
     pattern = dpp.simulate(dpp.Poisson(rho=1), dpp.Ball([0, 0], 82), rng=1)
     fit = dpp.fit(pattern, dpp.Poisson)
-    assert (fit.likelihood, fit._estimator.sampler([pattern])) == ("exact", "auto")
+    assert (fit.likelihood, fit._estimator.sampler) == ("exact", "auto")
 
 
 @pytest.mark.parametrize(("nu", "gamma"), [(4.4, 3.5), (4, 2), (10, 12)])

@@ -6,17 +6,17 @@ the maximum of that. The other roots, such as the one at which no pair has weigh
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 import scipy
 
 from dppstat._arguments import as_probability
+from dppstat._types import Floats
 from dppstat.fitting.criteria.pairwise import CompositeLikelihood, require_pairs, total_of_pairs
-from dppstat.fitting.criterion import Criterion, Evaluation
+from dppstat.fitting.criterion import Criterion, Evaluation, Settings
 from dppstat.fitting.intensity.constant import FirstStep
 from dppstat.fitting.method import Family, Method, Rows, option
 from dppstat.models.base import Model
@@ -54,13 +54,13 @@ class AdaptiveLikelihood(CompositeLikelihood):
         )
 
     @property
-    def settings(self) -> dict[str, Any]:
+    def settings(self) -> Settings:
         """The value of 1 − g under which a pair has no weight."""
         return {"epsilon": self._epsilon}
 
 
 @lru_cache(maxsize=4)
-def _potentials(epsilon: float) -> tuple[Any, Any]:
+def _potentials(epsilon: float) -> tuple[Callable[[Floats], Floats], Callable[[Floats], Floats]]:
     """Return ∫ (w − 1)/g and ∫ w from ε, as functions of 1 − g, with w scaled to 1 at g = 0."""
     deficits = np.geomspace(epsilon, 1, 2000)[:-1]
     with np.errstate(divide="ignore"):
@@ -103,7 +103,7 @@ class AdaptiveComposite(Method):
     def takes_trend(self, family: Family) -> bool:
         return issubclass(family, HasKernel)
 
-    def rows(self, settings: Mapping[str, Any], objective: float) -> Rows:
+    def rows(self, settings: Settings, objective: float) -> Rows:
         return {"Pairs with": f"1 - g > {settings['epsilon']:g}"}, {
             "Gain over Poisson": f"{objective:.3f}"
         }

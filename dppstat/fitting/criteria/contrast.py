@@ -2,10 +2,10 @@
 
 import itertools
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import cast
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from dppstat._arguments import as_distances, as_positive, check_choice
 from dppstat._remedies import argument
 from dppstat._types import Floats
 from dppstat.errors import InputError
-from dppstat.fitting.criterion import Criterion, Evaluation
+from dppstat.fitting.criterion import Criterion, Evaluation, Settings
 from dppstat.fitting.intensity.by_type import TypeStep
 from dppstat.fitting.intensity.constant import FirstStep
 from dppstat.fitting.likelihoods.base import require_distinct
@@ -24,6 +24,7 @@ from dppstat.geometry.quadrature import MAX_QUADRATURE_DIMENSION
 from dppstat.models.base import Model
 from dppstat.models.capabilities import HasKernel, HasKFunction, HasPairCorrelation
 from dppstat.models.intensity import Intensity
+from dppstat.models.multitype.model import Multitype
 from dppstat.models.stationary.poisson import Poisson
 from dppstat.summaries.curve import Curve
 from dppstat.summaries.pcf import default_bandwidth, pcf
@@ -74,17 +75,17 @@ class MinimumContrast(Method):
     def takes_trend(self, family: Family) -> bool:
         return issubclass(family, HasKernel)
 
-    def rows(self, settings: Mapping[str, Any], objective: float) -> Rows:
-        return {"Statistic": "{statistic}, {correction}".format(**settings)}, {
+    def rows(self, settings: Settings, objective: float) -> Rows:
+        return {"Statistic": f"{settings['statistic']}, {settings['correction']}"}, {
             "Contrast": f"{objective:.6g}",
-            "Distances": "{rmin:.4g} to {rmax:.4g}".format(**settings),
-            "Powers q, p": "{q:g}, {p:g}".format(**settings),
+            "Distances": f"{settings['rmin']:.4g} to {settings['rmax']:.4g}",
+            "Powers q, p": f"{settings['q']:g}, {settings['p']:g}",
         }
 
-    def doubts(self, step: FirstStep, settings: Mapping[str, Any]) -> list[str]:
+    def doubts(self, step: FirstStep, settings: Settings) -> list[str]:
         """Say if a contrast on g starts beyond half the mean spacing, within which DPPs repel."""
         reach = step.rho ** (-1 / step.patterns[0].window.d) / 2
-        if settings["statistic"] == "K" or settings["rmin"] <= reach:
+        if settings["statistic"] == "K" or cast(float, settings["rmin"]) <= reach:
             return []
         return [
             f"The contrast starts at rmin = {settings['rmin']:.3g}, but at this intensity a DPP "
@@ -113,14 +114,6 @@ class Contrast(Criterion):
         rmin, rmax = _distance_range(patterns, options.rmin, options.rmax, self._on_k)
         if correction is None:
             correction = "isotropic" if d <= MAX_QUADRATURE_DIMENSION else "translation"
-        self._settings = {
-            "statistic": "K" if self._on_k else "pcf",
-            "rmin": rmin,
-            "rmax": rmax,
-            "q": self._q,
-            "p": self._p,
-            "correction": correction,
-        }
         self._r = np.linspace(rmin, rmax, _DISTANCES)
         estimate = partial(k_function, r=self._r, correction=correction)
         if not self._on_k:
@@ -128,7 +121,7 @@ class Contrast(Criterion):
                 bandwidth = default_bandwidth(_intensity(patterns), d)
                 if options.rmin is None:
                     bandwidth *= _fineness(patterns)
-            self._settings["bandwidth"] = bandwidth = as_positive("bandwidth", bandwidth)
+            bandwidth = as_positive("bandwidth", bandwidth)
             estimate = partial(pcf, **estimate.keywords, bandwidth=bandwidth)
         elif bandwidth is not None:
             raise InputError(
@@ -136,6 +129,9 @@ class Contrast(Criterion):
                 f"{argument('fit', 'statistic', 'pcf')}."
             )
 
+        # The options with the defaults filled in.
+        name = "K" if self._on_k else "pcf"
+        self.options = ContrastOptions(name, rmin, rmax, self._q, self._p, correction, bandwidth)
         for pattern in patterns:
             require_distinct(pattern)
         require_points(max(map(len, patterns)), "a contrast", 2)
@@ -156,9 +152,9 @@ class Contrast(Criterion):
         return (1 - value / _SCALE) * self._null
 
     @property
-    def settings(self) -> dict[str, Any]:
+    def settings(self) -> Settings:
         """The statistic, its range and its estimator, and the two powers."""
-        return dict(self._settings)
+        return {name: value for name, value in vars(self.options).items() if value is not None}
 
     def _estimated(
         self,
@@ -172,7 +168,7 @@ class Contrast(Criterion):
         ]
         return np.average(curves, axis=0, weights=list(map(_pairs_by_volume, patterns)))
 
-    def _theory(self, model: Any) -> Floats:
+    def _theory(self, model: Model) -> Floats:
         if self._on_k:
             return model._k_function(self._r)
         if not isinstance(model, HasPairCorrelation):
@@ -194,7 +190,7 @@ class PooledContrasts(Total):
         self, steps: Sequence[FirstStep], pools: Sequence[Sequence[int]], options: ContrastOptions
     ) -> None:
         whole = _contrast(steps, options)
-        as_for_all = ContrastOptions(**whole.settings)
+        as_for_all = whole.options
         pairs = np.array([_pairs_by_volume(step.patterns[0]) for step in steps])
         contrasts: dict[int, Contrast] = {}
         for pool in (list(pool) for pool in pools if pairs[list(pool)].any()):
@@ -245,8 +241,8 @@ class CrossContrast(Contrast):
                 curves[pair] += share * curve.values / len(orders)
         return curves
 
-    def _theory(self, model: Any) -> Floats:
-        if isinstance(model, Poisson):
+    def _theory(self, model: Model) -> Floats:
+        if not isinstance(model, Multitype):
             return super()._theory(model)
         function = model._k_of if self._on_k else model._pcf_of
         return np.array([function(i, j, self._r) for i, j in self._pairs])

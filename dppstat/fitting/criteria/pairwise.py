@@ -2,9 +2,8 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from dppstat._memory import require_memory
 from dppstat._remedies import argument
 from dppstat._types import Floats
 from dppstat.fitting.criteria.contrast import as_reach, shortest_side
-from dppstat.fitting.criterion import Criterion, Evaluation
+from dppstat.fitting.criterion import Criterion, Evaluation, Settings
 from dppstat.fitting.intensity.constant import FirstStep
 from dppstat.fitting.likelihoods.base import require_distinct
 from dppstat.fitting.method import Family, Method, Rows, option
@@ -99,7 +98,7 @@ class _Pairwise(Criterion):
         """Return the weight of each of the radii."""
 
     @property
-    def settings(self) -> dict[str, Any]:
+    def settings(self) -> Settings:
         """The largest distance of a pair."""
         return {"rmax": self._rmax}
 
@@ -186,7 +185,7 @@ class MaximumComposite(Method):
     def takes_trend(self, family: Family) -> bool:
         return issubclass(family, HasKernel)
 
-    def rows(self, settings: Mapping[str, Any], objective: float) -> Rows:
+    def rows(self, settings: Settings, objective: float) -> Rows:
         left = {"Pairs within": f"{settings['rmax']:.4g}"}
         return left, {"Gain over Poisson": f"{objective:.3f}"}
 

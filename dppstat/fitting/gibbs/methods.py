@@ -5,14 +5,15 @@ import itertools
 import math
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
-from typing import Any, cast
+from typing import cast
 
 import numpy as np
 
 from dppstat._arguments import as_generator, as_positive, check_choice
 from dppstat._remedies import argument
+from dppstat._types import Seed
 from dppstat.errors import InputError
-from dppstat.fitting.criterion import Criterion, Evaluation
+from dppstat.fitting.criterion import Criterion, Evaluation, Settings
 from dppstat.fitting.diagnostics import misfits
 from dppstat.fitting.estimate import Estimate
 from dppstat.fitting.gibbs import monte_carlo
@@ -28,7 +29,7 @@ from dppstat.fitting.gibbs.ranges import with_ranges
 from dppstat.fitting.intensity.constant import FirstStep
 from dppstat.fitting.likelihoods.base import Likelihood, require_distinct
 from dppstat.fitting.likelihoods.joint import JointLikelihood
-from dppstat.fitting.likelihoods.table import likelihood_of
+from dppstat.fitting.likelihoods.table import Extras, likelihood_of
 from dppstat.fitting.method import Family, Rows, Task, WholeMethod, option
 from dppstat.geometry.pattern import PointPattern
 from dppstat.geometry.window import Window
@@ -159,13 +160,7 @@ class MaximumPseudolikelihood(_GibbsMethod):
     ) -> Criterion:
         return _Pseudolikelihood(step, options.correction)
 
-    def sampler(
-        self,
-        options: Mapping[str, Any],
-        family: Family,
-        patterns: Sequence[PointPattern],
-        has_trend: bool,
-    ) -> str:
+    def sampler(self, options: Settings, has_trend: bool) -> str:
         # The border correction estimates a process that goes on outside the window.
         return "auto" if has_trend or options.get("correction") == "none" else "border"
 
@@ -188,7 +183,7 @@ class _Pseudolikelihood(Criterion):
         return Evaluation(value - poisson_value(schemes), 0.0)
 
     @property
-    def settings(self) -> dict[str, Any]:
+    def settings(self) -> Settings:
         """The edge correction, if the method has a choice of one."""
         return {"correction": self._correction} if self._correction else {}
 
@@ -221,13 +216,13 @@ class _SimulatedMethod(_GibbsMethod):
 
     def chosen_once(
         self,
-        options: Mapping[str, Any],
+        options: Settings,
         family: Family,
         patterns: Sequence[PointPattern],
         has_trend: bool,
-    ) -> dict[str, Any]:
+    ) -> Settings:
         # One seed serves every refit, so that a statistic depends on its pattern alone.
-        given = options.get("rng")
+        given = cast(Seed, options.get("rng"))
         seed = given if type(given) is int else int(as_generator(given).integers(2**53))
         form = {"likelihood": options.get("likelihood", "exact")} if self.is_likelihood else {}
         return {**form, "rng": seed}
@@ -245,16 +240,16 @@ class MonteCarloLikelihood(_SimulatedMethod):
         # Each pattern has a stream of its own, so that workers can share them.
         streams = (np.random.default_rng([options.rng or 0, 0, x]) for x in itertools.count())
         parts = [
-            likelihood_of([pattern], family, options.likelihood, None, None, stream)
+            likelihood_of([pattern], family, options.likelihood, Extras(rng=stream))
             for pattern, stream in zip(step.patterns, streams, strict=False)
         ]
         return JointLikelihood(parts)
 
-    def rows(self, settings: Mapping[str, Any], objective: float) -> Rows:
+    def rows(self, settings: Settings, objective: float) -> Rows:
         facts = {"Likelihood": "exact", "Seed": str(settings["rng"])}
         return facts, {"Log-Likelihood": f"{objective:.3f}"}
 
-    def notes(self, step: FirstStep, family: Family, settings: Mapping[str, Any]) -> list[str]:
+    def notes(self, step: FirstStep, family: Family, settings: Settings) -> list[str]:
         return [_ON_AIC]
 
 
@@ -272,16 +267,10 @@ class SimulatedMoments(_SimulatedMethod):
     def criterion(self, step: FirstStep, family: Family, options: MomentOptions) -> Criterion:
         return _Pseudolikelihood(step, None)
 
-    def sampler(
-        self,
-        options: Mapping[str, Any],
-        family: Family,
-        patterns: Sequence[PointPattern],
-        has_trend: bool,
-    ) -> str:
+    def sampler(self, options: Settings, has_trend: bool) -> str:
         return "border"
 
-    def rows(self, settings: Mapping[str, Any], objective: float) -> Rows:
+    def rows(self, settings: Settings, objective: float) -> Rows:
         return {"Seed": str(settings["rng"])}, {"Gain in pseudolikelihood": f"{objective:.3f}"}
 
 

@@ -150,10 +150,7 @@ class Parameters:
         values = step.values | {
             row.label: known[row.label] if self._is_known(row) else math.nan for row in rows
         }
-        name = self.family.__name__
-        return step, cast(
-            Model, Varying(family=name, members=tuple(models), values=values, d=models[0].d)
-        )
+        return step, Varying.of(self.family.__name__, models, values)
 
     def _is_known(self, row: Parameter) -> bool:
         return row.label in self._held or bool(self._task.step.peaks[list(row.users)].any())

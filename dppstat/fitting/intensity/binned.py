@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any, TypeAlias
+from typing import TypeAlias, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -56,9 +56,9 @@ class SeparableStep(FirstStep):
         stretches = sides / window.sides
         self._aspect = float(stretches.max() / stretches.min())
 
-    def complete(self, stationary: Model) -> Any:
+    def complete(self, stationary: Model) -> Model:
         """Return the model in the data's coordinates."""
-        return Transformed(base=stationary, transformation=self._map)
+        return cast(Model, Transformed(base=stationary, transformation=self._map))
 
     @property
     def notes(self) -> list[str]:

@@ -1,7 +1,7 @@
 """The intensity of each type of a pattern: its count over the area, or a trend of its own."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import cast
 
 import numpy as np
 
@@ -13,6 +13,8 @@ from dppstat.fitting.intensity.thinning import Thinning
 from dppstat.fitting.intensity.trend import TrendStep
 from dppstat.geometry.pattern import PointPattern, require_points
 from dppstat.geometry.types import TypedPattern, Types
+from dppstat.models.base import Model
+from dppstat.models.multitype.model import Multitype
 
 
 class TypeStep(FirstStep):
@@ -74,17 +76,18 @@ class TypeStep(FirstStep):
             for name, value in (step.coefficients or {"rho": peak}).items()
         }
 
-    def complete(self, stationary: Any) -> Any:
+    def complete(self, stationary: Model) -> Model:
         """Thin each type's model to its trend."""
-        own = zip(self.steps, stationary.members, strict=True)
-        return stationary._with_members([step.complete(each) for step, each in own])
+        model = cast(Multitype, stationary)
+        own = zip(self.steps, model.members, strict=True)
+        return cast(Model, model._with_members([step.complete(each) for step, each in own]))
 
-    def evidence(self, stationary: Any) -> list[Evidence]:
+    def evidence(self, stationary: Model) -> list[Evidence]:
         """Return what each type says about its own intensity, for which it is a plain DPP."""
         return [
             evidence._replace(labels=[f"{name}[{label}]" for name in evidence.labels])
             for label, step, model in zip(
-                self.types.names, self.steps, stationary.members, strict=True
+                self.types.names, self.steps, cast(Multitype, stationary).members, strict=True
             )
             for evidence in step.evidence(model)
         ]

@@ -145,7 +145,7 @@ class Terms:
         coordinates = np.vstack([self._sample, self.window.lower, self.window.upper])
         return self.formula.learn(self._data(places, coordinates - self._origin))
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         # patsy's objects cannot be pickled, so a worker learns them again.
         return {name: value for name, value in vars(self).items() if name != "_design"}
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from dppstat._memory import require_memory
 from dppstat._types import Floats
-from dppstat.fitting.criterion import Criterion, Evaluation
+from dppstat.fitting.criterion import Criterion, Evaluation, Settings
 from dppstat.fitting.intensity.log_intensity import LogIntensity
 from dppstat.fitting.intensity.thinning import Thinning
 from dppstat.fitting.likelihoods.base import Likelihood, isotropic_form, require_distinct
@@ -74,7 +74,7 @@ class AtHeight(AtIntensity):
             self.causes_of_error = likelihood.causes_of_error
 
     @property
-    def settings(self) -> dict[str, object]:
+    def settings(self) -> Settings:
         """Those of the likelihood."""
         return self._likelihood.settings
 

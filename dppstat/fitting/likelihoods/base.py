@@ -3,7 +3,6 @@
 import math
 from abc import abstractmethod
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy.linalg import lapack
@@ -13,7 +12,7 @@ from dppstat._memory import require_memory
 from dppstat._remedies import argument
 from dppstat._types import Floats
 from dppstat.errors import InputError
-from dppstat.fitting.criterion import Criterion, Evaluation
+from dppstat.fitting.criterion import Criterion, Evaluation, Settings
 from dppstat.fitting.intensity.thinning import Integral, Thinning
 from dppstat.geometry.pattern import PointPattern
 from dppstat.geometry.window import format_position
@@ -51,7 +50,7 @@ class Likelihood(Criterion):
         self.baseline = poisson_baseline(n, volume)
 
     @property
-    def settings(self) -> dict[str, Any]:
+    def settings(self) -> Settings:
         """The form of the likelihood."""
         return {"likelihood": self.name}
 

@@ -2,11 +2,10 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
-from dppstat.fitting.criterion import Criterion, Evaluation, share_out
+from dppstat.fitting.criterion import Criterion, Evaluation, Settings, share_out
 from dppstat.fitting.likelihoods.base import Likelihood, poisson_baseline
 from dppstat.models.base import Model
 
@@ -40,7 +39,7 @@ class JointLikelihood(Likelihood):
         return [([index], part) for index, part in enumerate(self.parts)]
 
     @property
-    def settings(self) -> dict[str, Any]:
+    def settings(self) -> Settings:
         """The settings, which all the parts share."""
         return self.parts[0].settings
 

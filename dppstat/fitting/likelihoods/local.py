@@ -5,7 +5,6 @@ See "Local methods" in docs/methods.md.
 
 import dataclasses
 import math
-from typing import Any
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -16,7 +15,7 @@ from dppstat._memory import require_memory
 from dppstat._remedies import argument
 from dppstat._types import Floats, Integers
 from dppstat.errors import InputError
-from dppstat.fitting.criterion import Evaluation
+from dppstat.fitting.criterion import Evaluation, Settings
 from dppstat.fitting.likelihoods.base import PatternLikelihood
 from dppstat.fitting.likelihoods.convolution import ConvolutionLikelihood
 from dppstat.fitting.likelihoods.exact import ExactLikelihood
@@ -75,7 +74,7 @@ class _OnTiles(ExactLikelihood):
         self.tolerable_error = max(self.tolerable_error, _trusted_error(self.n))
 
     @property
-    def settings(self) -> dict[str, Any]:
+    def settings(self) -> Settings:
         return {**super().settings, "neighbours": self._count}
 
     def refined(self, model: Model, found: Evaluation) -> Evaluation:
@@ -123,7 +122,7 @@ class _OnNeighbours(ConvolutionLikelihood):
         self._edge = None if window._is_box else _Edge(pattern, _EDGE_IN_SPACINGS * self._spacing)
 
     @property
-    def settings(self) -> dict[str, Any]:
+    def settings(self) -> Settings:
         """The form of the likelihood, and the number of neighbours."""
         return {**super().settings, "neighbours": self._neighbours.shape[1]}
 

@@ -4,7 +4,7 @@ See "Gibbs processes" in docs/methods.md.
 """
 
 import math
-from typing import Any
+from typing import cast
 
 import numpy as np
 from scipy.special import roots_legendre
@@ -15,7 +15,8 @@ from dppstat.fitting.criterion import Evaluation
 from dppstat.fitting.likelihoods.base import PatternLikelihood, require_distinct
 from dppstat.geometry.pattern import PointPattern
 from dppstat.geometry.window import Window
-from dppstat.models.gibbs.base import pair_distances
+from dppstat.models.base import Model
+from dppstat.models.gibbs.base import PairProcess, pair_distances
 from dppstat.simulation.gibbs.chain import Chain, proposals_per_sweep, rough_count
 
 # The error that is aimed at. Its cost goes as (n / error)², so it grows for larger patterns.
@@ -42,8 +43,9 @@ class PathLikelihood(PatternLikelihood):
         self._pattern, self._rng = pattern, as_generator(rng)
         self.tolerable_error = 3 * goal_for(self.n)
 
-    def __call__(self, model: Any) -> Evaluation:
+    def __call__(self, process: Model) -> Evaluation:
         """Evaluate a model."""
+        model = cast(PairProcess, process)
         root, points = model._root, self._pattern.points
         distances = pair_distances(points, root.radius)
         with np.errstate(divide="ignore"):
@@ -55,7 +57,9 @@ class PathLikelihood(PatternLikelihood):
         return Evaluation(energy + self.n - normaliser.value, normaliser.error)
 
 
-def log_normaliser(model: Any, window: Window, goal: float, rng: np.random.Generator) -> Evaluation:
+def log_normaliser(
+    model: PairProcess, window: Window, goal: float, rng: np.random.Generator
+) -> Evaluation:
     """Return log Z + |W|, which is the integral of the mean count over log β, from −∞."""
     root = model._root
     # In w, where β ∫ (1 − h) = w exp(w), the mean count is nearly a straight line.

@@ -1,13 +1,15 @@
 """Undoing a model's maps and thinnings, to leave one that a likelihood takes."""
 
 import dataclasses
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from dppstat.fitting.intensity.thinning import Thinning
 from dppstat.geometry.pattern import PointPattern
 from dppstat.geometry.types import TypedPattern
+from dppstat.models.base import Model
 from dppstat.models.capabilities import HasSpectralDensity
 from dppstat.models.derived.maps import LinearMap
 from dppstat.models.derived.thinned import Thinned
@@ -16,15 +18,13 @@ from dppstat.models.multitype.model import Multitype
 
 
 class PulledBack(NamedTuple):
-    """A model that likelihoods take, the data and the thinning in its space, and what that adds.
+    """A model that likelihoods take, the data and the thinning in its space, and what that adds."""
 
-    A multitype model has a list of thinnings, one for each type, if it has any.
-    """
-
-    model: Any
+    model: Model
     pattern: PointPattern
-    thinning: Any
+    thinning: Thinning | None
     change: float = 0.0
+    thinnings: Sequence[Thinning | None] | None = None  # Of the types, if any has one.
 
 
 def pulled_back(model: Any, pattern: PointPattern, thinning: Thinning | None) -> PulledBack:
@@ -34,7 +34,9 @@ def pulled_back(model: Any, pattern: PointPattern, thinning: Thinning | None) ->
         thinnings = [each.thinning for each in members]
         stationary = model._with_members([each.model for each in members])
         typed = TypedPattern.of(pattern, model._types)
-        return PulledBack(stationary, typed, thinnings if any(thinnings) else None)
+        return PulledBack(
+            cast(Model, stationary), typed, None, thinnings=thinnings if any(thinnings) else None
+        )
     if isinstance(model, Thinned) and isinstance(model.base, Multitype):
         thinned = [dataclasses.replace(model, base=each) for each in model.base.members]
         return pulled_back(model.base._with_members(thinned), pattern, thinning)
@@ -50,7 +52,7 @@ def pulled_back(model: Any, pattern: PointPattern, thinning: Thinning | None) ->
         if isinstance(base, Thinned) and not callable(base.retention):
             base = base._reduced("The likelihood")
         if base is base._root and isinstance(base, HasSpectralDensity):
-            return PulledBack(dataclasses.replace(model, base=base), pattern, thinning)
+            return PulledBack(cast(Model, dataclasses.replace(model, base=base)), pattern, thinning)
     window = transformation._preimage(pattern.window)
     mapped = PointPattern._from_valid(
         transformation._inverse(pattern.points),

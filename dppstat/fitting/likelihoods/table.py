@@ -1,15 +1,16 @@
 """The table of the forms of the likelihood, and the estimator that maximises one."""
 
-import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from types import UnionType
+from typing import Any, NamedTuple, TypeAlias, cast
 
 from dppstat._arguments import check_choice
 from dppstat._registry import Registry
 from dppstat._remedies import argument
 from dppstat._types import Seed
 from dppstat.errors import InputError
+from dppstat.fitting.criterion import Settings
 from dppstat.fitting.intensity.by_type import TypeStep
 from dppstat.fitting.intensity.constant import FirstStep
 from dppstat.fitting.intensity.log_intensity import LogIntensity
@@ -30,6 +31,7 @@ from dppstat.fitting.likelihoods.types.periodic import TypedPeriodicLikelihood
 from dppstat.fitting.method import Family, Method, Rows, option
 from dppstat.geometry.pattern import PointPattern
 from dppstat.geometry.quadrature import MAX_QUADRATURE_DIMENSION
+from dppstat.geometry.types import TypedPattern
 from dppstat.models.gibbs.base import Gibbs
 from dppstat.models.multitype.model import Multitype
 from dppstat.models.stationary.ginibre import Ginibre
@@ -42,25 +44,31 @@ Patterns: TypeAlias = Sequence[PointPattern]
 _MOST_IN_CUBIC_TIME = 20_000
 
 
+class Extras(NamedTuple):
+    """What a form may need beside the pattern. With types there is a thinning for each."""
+
+    neighbours: int | None = None
+    thinning: Thinning | None = None
+    thinnings: Sequence[Thinning | None] | None = None
+    rng: Seed = None
+
+
 @dataclass(frozen=True, eq=False)
 class Form:
     """An entry in the table of likelihoods.
 
     It `takes` families of some capability, and `build` gives it for one pattern. "auto" is the
-    first form that `suits` the data, and `notes` are its caveats. One that `is_local` is built with
-    a number of neighbours, and one that `is_thinned` with a retention that varies. One that
-    `is_random` is built with a seed. A fit to more than `most_for_spectral` points is simulated by
-    the local sampler.
+    first form that `suits` the data, and `notes` are its caveats. The flags say whether it takes
+    a number of neighbours, a retention that varies, and a seed.
     """
 
     name: str
-    takes: Any
-    build: Callable[..., PatternLikelihood]
+    takes: type | UnionType
+    build: Callable[[Any, Extras], PatternLikelihood]
     suits: Callable[[Patterns], bool] = lambda patterns: True
     notes: Callable[[Patterns], list[str]] = lambda patterns: []
     is_local: bool = False
     is_thinned: bool = False
-    most_for_spectral: float = math.inf
     is_random: bool = False
 
 
@@ -77,9 +85,9 @@ def _periodic_suits(patterns: Patterns) -> bool:
     return not (is_large or is_narrow(patterns) or any(map(meets_across_the_box, patterns)))
 
 
-def _periodic_suits_types(patterns: Any) -> bool:
+def _periodic_suits_types(patterns: Patterns) -> bool:
     """Tell whether the box is wide beside the spacing of each type, which sets its range."""
-    parts = [part for each in patterns for part in each.parts]
+    parts = [part for each in patterns for part in cast(TypedPattern, each).parts]
     return _periodic_suits(patterns) and _periodic_suits(parts)
 
 
@@ -116,21 +124,63 @@ def _on_local(patterns: Patterns) -> list[str]:
 
 
 _STATIONARY = IsotropicDPP | Poisson
-_ON_TILES: dict[str, Any] = {"is_thinned": True, "most_for_spectral": _MOST_IN_CUBIC_TIME}
-# From this size on, a spectral simulation takes longer than a local fit.
-_LOCAL: dict[str, Any] = {"is_local": True, "most_for_spectral": 2500}
 FORMS = Registry[Form](
     "likelihood",
     [
-        Form("periodic", _STATIONARY, PeriodicLikelihood, _periodic_suits, _on_joining_sides),
-        Form("exact", _STATIONARY, ExactLikelihood, _has_exact, _on_exact, **_ON_TILES),
-        Form("edge-corrected", _STATIONARY, EdgeCorrectedLikelihood, _has_exact, **_ON_TILES),
-        Form("convolution", _STATIONARY, ConvolutionLikelihood, notes=_on_convolution),
-        Form("local", _STATIONARY, local_likelihood, notes=_on_local, **_LOCAL),
-        Form("periodic", Multitype, TypedPeriodicLikelihood, _periodic_suits_types),
-        Form("exact", Multitype, TypedExactLikelihood, is_thinned=True),
-        Form("exact", Gibbs, PathLikelihood, is_random=True),
-        Form("exact", Ginibre, GinibreLikelihood, is_thinned=True),
+        Form(
+            "periodic",
+            _STATIONARY,
+            lambda data, _: PeriodicLikelihood(data),
+            _periodic_suits,
+            _on_joining_sides,
+        ),
+        Form(
+            "exact",
+            _STATIONARY,
+            lambda data, extras: ExactLikelihood(data, extras.thinning),
+            _has_exact,
+            _on_exact,
+            is_thinned=True,
+        ),
+        Form(
+            "edge-corrected",
+            _STATIONARY,
+            lambda data, extras: EdgeCorrectedLikelihood(data, extras.thinning),
+            _has_exact,
+            is_thinned=True,
+        ),
+        Form(
+            "convolution",
+            _STATIONARY,
+            lambda data, _: ConvolutionLikelihood(data),
+            notes=_on_convolution,
+        ),
+        Form(
+            "local",
+            _STATIONARY,
+            lambda data, extras: local_likelihood(data, extras.neighbours),
+            notes=_on_local,
+            is_local=True,
+        ),
+        Form(
+            "periodic",
+            Multitype,
+            lambda data, _: TypedPeriodicLikelihood(data),
+            _periodic_suits_types,
+        ),
+        Form(
+            "exact",
+            Multitype,
+            lambda data, extras: TypedExactLikelihood(data, extras.thinnings),
+            is_thinned=True,
+        ),
+        Form("exact", Gibbs, lambda data, extras: PathLikelihood(data, extras.rng), is_random=True),
+        Form(
+            "exact",
+            Ginibre,
+            lambda data, extras: GinibreLikelihood(data, extras.thinning),
+            is_thinned=True,
+        ),
     ],
 )
 
@@ -152,24 +202,18 @@ def default_form(patterns: Patterns, families: Iterable[Family], has_trend: bool
     return next((form.name for form in able if form.suits(patterns)), "exact")
 
 
-def likelihood_of(
-    patterns: Patterns,
-    family: Family,
-    name: str,
-    neighbours: int | None,
-    thinning: Any = None,
-    rng: Seed = None,
-) -> Likelihood:
+def likelihood_of(patterns: Patterns, family: Family, name: str, extras: Extras) -> Likelihood:
     """Return a family's likelihood of independent patterns, in the form of this name."""
-    form = _checked_form(patterns, family, name, neighbours, thinning is not None)
-    if issubclass(family, Poisson):  # Every form is exact for it, and its closed form serves.
-        form = Form(name, Poisson, PatternLikelihood, is_thinned=True)
-    if rng is not None and not form.is_random:
+    has_trend = extras.thinning is not None or extras.thinnings is not None
+    form = _checked_form(patterns, family, name, extras.neighbours, has_trend)
+    if extras.rng is not None and not form.is_random:
         raise InputError(
             f"rng cannot apply to a {family.__name__} model's likelihood. Leave it out."
         )
-    extras = [neighbours] * form.is_local + [thinning] * form.is_thinned + [rng] * form.is_random
-    parts = [form.build(each, *extras) for each in patterns]
+    if issubclass(family, Poisson):  # Every form is exact for it, and its closed form serves.
+        parts = [PatternLikelihood(each, extras.thinning) for each in patterns]
+    else:
+        parts = [form.build(each, extras) for each in patterns]
     return parts[0] if len(parts) == 1 else JointLikelihood(parts)
 
 
@@ -219,12 +263,14 @@ class MaximumLikelihood(Method):
                 likelihood = TypedPoissonLikelihood(step.typed, step.thinnings)
                 likelihood.name = _checked_form(step.patterns, family, name, neighbours, False).name
                 return likelihood
-            return likelihood_of(step.patterns, Multitype, name, neighbours, step.thinnings)
+            return likelihood_of(
+                step.patterns, Multitype, name, Extras(neighbours, thinnings=step.thinnings)
+            )
         trend, thinning = step.reweighting, None
         # The first step of a single Poisson pattern has the gain of its trend already.
         if isinstance(trend, LogLinear) and not isinstance(step, TrendStep):
             thinning = Thinning(trend._at, trend.terms.breaks).over(step.rho)
-        return likelihood_of(step.patterns, family, name, neighbours, thinning)
+        return likelihood_of(step.patterns, family, name, Extras(neighbours, thinning))
 
     def total(
         self,
@@ -250,24 +296,17 @@ class MaximumLikelihood(Method):
         return not has_trend or issubclass(family, Poisson)
 
     def chosen_once(
-        self, options: Mapping[str, Any], family: Family, patterns: Patterns, has_trend: bool
-    ) -> dict[str, Any]:
+        self, options: Settings, family: Family, patterns: Patterns, has_trend: bool
+    ) -> Settings:
         if "likelihood" in options:
             return {}
         needs_thinning = has_trend and not issubclass(family, Poisson)
         return {"likelihood": default_form(patterns, [family], needs_thinning)}
 
-    def sampler(
-        self, options: Mapping[str, Any], family: Family, patterns: Patterns, has_trend: bool
-    ) -> str:
-        form = FORMS[options["likelihood"]]
-        is_slow = max(map(len, patterns)) > form.most_for_spectral
-        return "local" if is_slow and (form.is_local or not issubclass(family, Poisson)) else "auto"
+    def rows(self, settings: Settings, objective: float) -> Rows:
+        return {"Likelihood": str(settings["likelihood"])}, {"Log-Likelihood": f"{objective:.3f}"}
 
-    def rows(self, settings: Mapping[str, Any], objective: float) -> Rows:
-        return {"Likelihood": settings["likelihood"]}, {"Log-Likelihood": f"{objective:.3f}"}
-
-    def notes(self, step: FirstStep, family: Family, settings: Mapping[str, Any]) -> list[str]:
+    def notes(self, step: FirstStep, family: Family, settings: Settings) -> list[str]:
         if step.reweighting is not None:  # No other form could have served.
             return []
-        return forms_of(family)[settings["likelihood"]].notes(step.patterns)
+        return forms_of(family)[str(settings["likelihood"])].notes(step.patterns)

@@ -97,7 +97,7 @@ def _is_for_tiles(model: Model) -> bool:
 
 def _ratios(model: Model, pattern: PointPattern, places: Floats | None) -> Floats:
     """Return the conditional intensity over the plain one, which no map changes."""
-    base, data, thinning, _ = pulled_back(model, pattern, None)
+    base, data, thinning, *_ = pulled_back(model, pattern, None)
     if places is not None:
         places = pulled_back(
             model, PointPattern._from_valid(places, pattern.window, {}), None

@@ -99,9 +99,7 @@ def bootstrap(
         raise InputError("Every parameter is fixed, so there is nothing to bootstrap.")
     nsim = as_count("nsim", nsim, minimum=2)
     refit = partial(_parameters, estimator)
-    rows, failures, _ = on_simulations(
-        estimate.model, patterns, refit, nsim, estimator.sampler(patterns), **running
-    )
+    rows, failures, _ = on_simulations(estimate.model, patterns, refit, nsim, estimator, **running)
     estimates = pd.DataFrame(rows)[params.index]
     for row in estimator.layout.with_role(Role.STRETCH):
         if row.name == "angle" and row.label in params:  # Directions that are π apart are the same.

@@ -6,7 +6,7 @@ import math
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
@@ -19,8 +19,10 @@ from dppstat._types import Seed
 from dppstat._warnings import warn
 from dppstat.errors import InputError
 from dppstat.fitting.covariance import Block
+from dppstat.fitting.earlier import named_as_before
 from dppstat.fitting.estimate import Estimate
 from dppstat.fitting.estimator import Estimator
+from dppstat.fitting.intensity.constant import FirstStep
 from dppstat.fitting.layout import Role
 from dppstat.fitting.likelihoods.base import poisson_baseline
 from dppstat.fitting.method import WholeMethod
@@ -28,10 +30,11 @@ from dppstat.fitting.results.bootstrap import Bootstrap, bootstrap
 from dppstat.fitting.results.limits import limits_of, within_limits
 from dppstat.fitting.results.profile import Profile, Profiler, profiled
 from dppstat.fitting.results.residuals import Residuals
+from dppstat.fitting.results.running import run
 from dppstat.fitting.results.set_residuals import SetResiduals
 from dppstat.fitting.results.summary import notes_on_fit, summarise
 from dppstat.fitting.results.uncertainty import Uncertainty, uncertainty_of
-from dppstat.geometry.pattern import PointPattern
+from dppstat.geometry.pattern import PointPattern, as_replicates
 from dppstat.geometry.polygon import WindowLike
 from dppstat.models.base import Model
 from dppstat.models.capabilities import HasMoments
@@ -118,8 +121,7 @@ class FitResult:
 
         The likelihood of such a fit is a little under the joint maximum.
         """
-        estimator = self._estimator
-        return estimator.terms is not None and estimator.is_searched and not estimator.is_joint
+        return self._estimator.is_two_step
 
     @property
     def params(self) -> pd.Series:
@@ -145,7 +147,7 @@ class FitResult:
     @property
     def llr(self) -> float:
         """Twice the gain in log-likelihood over `llnull`."""
-        return 2 * self._estimate.gain if self._estimator.entry.is_likelihood else math.nan
+        return 2 * self._estimate.gain if self._is_likelihood else math.nan
 
     @property
     def llf(self) -> float:
@@ -155,7 +157,7 @@ class FitResult:
     @property
     def llf_error(self) -> float:
         """An estimate of the numerical error in `llf`, as a value of that form of likelihood."""
-        return self._estimate.evaluation.error if self._estimator.entry.is_likelihood else math.nan
+        return self._estimate.evaluation.error if self._is_likelihood else math.nan
 
     @property
     def aic(self) -> float:
@@ -169,7 +171,7 @@ class FitResult:
         It is `llf`; the contrast D, of which less is better; or the gain of the composite or the
         Palm log-likelihood over the Poisson process's.
         """
-        if self._estimator.entry.is_likelihood:
+        if self._is_likelihood:
             return self.llf
         return self._estimate.criterion.objective(self._estimate.evaluation.value)
 
@@ -260,9 +262,9 @@ class FitResult:
         half_width = quantiles * self.bse
         table = pd.DataFrame({"lower": self.params - half_width, "upper": self.params + half_width})
         table = within_limits(table, self._limits)
-        names = profiled(self._estimator, self._estimate) or self._estimator.searched
+        names = self._profiled or self._estimator.searched
         for name in names if method == "profile" else ():
-            table.loc[name] = Profiler(self._estimator, self._estimate, name).interval(level)
+            table.loc[name] = self._profile_interval(name, level)
         return table
 
     def profile(
@@ -340,7 +342,7 @@ class FitResult:
         (39, 2)
         """
         notes = []
-        if self.at_boundary or self._estimate.search_limits:
+        if self.at_boundary or self._is_at_a_search_limit:
             notes.append(
                 "The fit is at the edge of the parameter space, where bootstrap intervals are only "
                 "a rough guide."
@@ -429,6 +431,75 @@ class FitResult:
                 )
         return simulate(self.model, window, method, rng=rng)
 
+    def refit(self, pattern: PointPattern | Sequence[PointPattern]) -> Self:
+        """Fit other data in the very same way, as the bootstrap does with its simulations.
+
+        The defaults that depended on the data, such as the form of the likelihood, are kept.
+
+        Parameters
+        ----------
+        pattern : PointPattern, PatternSet or list of PointPattern
+            As many patterns as were fitted, in the same order and the same windows.
+
+        Returns
+        -------
+        FitResult
+
+        Examples
+        --------
+        >>> fit = dpp.fit(dpp.datasets.load("hamster"), dpp.Gaussian)
+        >>> other = fit.simulate(rng=1)
+        >>> fit.refit(other).nobs == len(other)
+        True
+        """
+        patterns = as_replicates(pattern, "refit")
+        if [each.window for each in patterns] != [each.window for each in self.patterns]:
+            raise InputError(
+                f"refit takes {len(self.patterns)} pattern(s) in the windows that were fitted, and "
+                f"these {len(patterns)} are not. Use dppstat.fit, with fit.settings."
+            )
+        estimate, misfits = run(self._estimator, patterns)
+        return replace(self, patterns=tuple(patterns), _estimate=estimate, _misfits=misfits)
+
+    @property
+    def _refit(self) -> Estimator:
+        """What repeats the fit on simulations, without warnings. It holds no data."""
+        return self._estimator
+
+    @property
+    def _is_poisson(self) -> bool:
+        """Whether the family has no interaction."""
+        return self._estimator.is_poisson
+
+    @property
+    def _is_likelihood(self) -> bool:
+        """Whether the method maximises a likelihood."""
+        return self._estimator.entry.is_likelihood
+
+    @property
+    def _gain(self) -> float:
+        """The criterion's gain over the homogeneous Poisson process."""
+        return self._estimate.gain
+
+    @property
+    def _first_step(self) -> FirstStep:
+        """The estimate of the intensity."""
+        return self._estimate.step
+
+    @property
+    def _is_at_a_search_limit(self) -> bool:
+        """Whether a parameter is at an end of the range that was searched."""
+        return bool(self._estimate.search_limits)
+
+    @property
+    def _profiled(self) -> list[str]:
+        """The labels of the parameters that have a profile, if the method has any."""
+        return profiled(self._estimator, self._estimate)
+
+    def _profile_interval(self, label: str, level: float) -> tuple[float, float]:
+        """Return one parameter's profile interval."""
+        return Profiler(self._estimator, self._estimate, label).interval(level)
+
     @property
     def _rows(self) -> dict[str, str]:
         """Further facts for the summary."""
@@ -459,7 +530,7 @@ class FitResult:
         fitted = {each.points.tobytes() for each in self.patterns}
         return all(each.points.tobytes() in fitted for each in patterns)
 
-    def _model_for(self, patterns: Sequence[PointPattern]) -> Any:
+    def _model_for(self, patterns: Sequence[PointPattern]) -> Model:
         """Return the model that is to be compared with these patterns."""
         return self.model
 
@@ -470,12 +541,7 @@ class FitResult:
 
     def _as_named_before(self) -> FitResult:
         """Return the fit under the name that "auto" once gave to the same likelihood."""
-        if self._estimator.options.get("likelihood") != "exact":
-            return self
-        is_periodic = self._estimator.is_poisson and all(x.window._is_box for x in self.patterns)
-        name = "periodic" if is_periodic else "edge-corrected"
-        options = {**self._estimator.options, "likelihood": name}
-        return replace(self, _estimator=replace(self._estimator, options=options))
+        return replace(self, _estimator=named_as_before(self._estimator, self.patterns))
 
     @property
     def _default_profile(self) -> str:
@@ -509,7 +575,7 @@ class FitResult:
 
     def __repr__(self) -> str:
         score = f"llf={self.llf:.3f}, aic={self.aic:.3f}"
-        if not self._estimator.entry.is_likelihood:
+        if not self._is_likelihood:
             score = f"{self.method}={self.objective:.6g}"
         return f"FitResult({self.model}, {score}{', at the boundary' * self.at_boundary})"
 

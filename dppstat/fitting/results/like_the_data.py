@@ -1,6 +1,6 @@
 """Simulating patterns as the data were recorded: in their window, and rounded as they are.
 
-`as_begun` is for a job that goes on from a checkpoint of plain simulations, and must keep to those.
+A job that goes on from a checkpoint keeps to the `revision` of the simulations in it.
 """
 
 from collections.abc import Callable, Sequence
@@ -10,12 +10,16 @@ from typing import NamedTuple
 import numpy as np
 
 from dppstat._warnings import warn
+from dppstat.fitting import earlier
+from dppstat.fitting.estimator import Estimator
 from dppstat.geometry.pattern import PointPattern
 from dppstat.geometry.rounding import Rounding
 from dppstat.geometry.window import Window
 from dppstat.models.base import Model
+from dppstat.parallel.checkpoint import REVISION
+from dppstat.simulation.costs import cheapest_method
 from dppstat.simulation.plan import notes_on_sampler
-from dppstat.simulation.table import method_if_repeated, plan_for
+from dppstat.simulation.table import plan_for
 
 Recorder = Callable[[PointPattern], PointPattern]
 
@@ -28,28 +32,39 @@ class Simulator(NamedTuple):
     notes: Sequence[str] = ()
 
     @classmethod
-    def of(cls, model: Model, window: Window, method: str, as_begun: bool) -> "Simulator":
+    def of(cls, model: Model, window: Window, method: str, revision: int) -> "Simulator":
         """Return the simulator of a model in a window, without any rounding."""
-        if method == "auto" and not as_begun:
-            method = method_if_repeated(model, window)
+        if method == "auto" and revision < earlier.BY_COST:
+            method = earlier.sampler_of_a_model(model, window, revision)
+        elif method == "auto":
+            method = cheapest_method(model, window)
         plan = plan_for(model, window, method)
         return cls(plan.draw, plan.bytes_each, notes_on_sampler(plan.info))
 
-    def rounded_as(self, data: PointPattern, as_begun: bool, on_torus: bool = False) -> "Simulator":
+    def rounded_as(self, data: PointPattern, revision: int, on_torus: bool = False) -> "Simulator":
         """Return the simulator whose patterns are rounded as the data are, if those are."""
-        record, notes = recorder_of(data, as_begun, on_torus)
+        record, notes = recorder_of(data, revision, on_torus)
         return Simulator(
             partial(_recorded, self.draw, record), self.bytes_each, [*self.notes, *notes]
         )
 
 
+def method_for(estimator: Estimator | None, patterns: Sequence[PointPattern], revision: int) -> str:
+    """Name the method by which a fit is simulated, or a model if there is no `estimator`."""
+    if estimator is None:
+        return "auto"
+    if revision < earlier.BY_COST:
+        return earlier.sampler_of_a_fit(estimator, patterns)
+    return estimator.sampler
+
+
 def recorder_of(
-    data: PointPattern, as_begun: bool, on_torus: bool = False
+    data: PointPattern, revision: int = REVISION, on_torus: bool = False
 ) -> tuple[Recorder, list[str]]:
     """Return the function that rounds a simulation as the data are, and a note if it does."""
     if (rounding := Rounding.of(data)) is None:
         return _as_it_is, []
-    if as_begun:
+    if revision < earlier.ROUNDED:
         note = (
             f"{rounding.description}, but the checkpoint's simulations are not, which can make a "
             "test reject a true model. Delete the checkpoint, and they are rounded alike."

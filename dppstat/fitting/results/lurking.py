@@ -131,9 +131,8 @@ class Lurking(ABC):
             estimator = getattr(self.source, "_estimator", None)
             source = estimator or self.model
             analysis = functools.partial(_of_a_simulation, source, self.kind, fields, grids)
-            method = "auto" if estimator is None else estimator.sampler(self._patterns)
             simulated, *_ = on_simulations(
-                self.model, self._patterns, analysis, nsim, method, **running
+                self.model, self._patterns, analysis, nsim, estimator, **running
             )
             bands = np.quantile(simulated, [tail, 1 - tail], axis=0, method="weibull")
         return [

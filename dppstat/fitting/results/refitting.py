@@ -10,10 +10,11 @@ import numpy as np
 from dppstat._warnings import warn
 from dppstat.errors import ExistenceError, InputError
 from dppstat.fitting.estimate import Estimate
-from dppstat.fitting.results.like_the_data import Simulator
+from dppstat.fitting.estimator import Estimator
+from dppstat.fitting.results.like_the_data import Simulator, method_for
 from dppstat.geometry.pattern import PointPattern
 from dppstat.models.base import Model
-from dppstat.parallel.checkpoint import is_first_revision
+from dppstat.parallel.checkpoint import revision_of
 from dppstat.parallel.replicates import replicate
 
 MAX_SIMULATIONS = 1_000_000  # More is surely a slip, and would run for days.
@@ -29,16 +30,17 @@ def on_simulations(
     patterns: Sequence[PointPattern],
     analysis: Analysis[Value],
     nsim: int,
-    method: str,
+    fitted_by: Estimator | None = None,
     bytes_each: float = 0.0,
     **running: Any,
 ) -> tuple[list[Value], list[str], int]:
     """Analyse simulations in the windows of these patterns, as `on_replicates` does."""
-    as_begun = is_first_revision(running.get("checkpoint"))
+    revision = revision_of(running.get("checkpoint"))
+    method = method_for(fitted_by, patterns, revision)
     simulators = [
         # A periodic likelihood takes points that face each other across a box for duplicates.
-        Simulator.of(model._for_pattern(index), each.window, method, as_begun).rounded_as(
-            each, as_begun, each.window._is_box
+        Simulator.of(model._for_pattern(index), each.window, method, revision).rounded_as(
+            each, revision, each.window._is_box
         )
         for index, each in enumerate(patterns)
     ]

@@ -12,6 +12,8 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from dppstat._remedies import argument
+from dppstat.fitting.estimate import Estimate
+from dppstat.fitting.estimator import Estimator
 from dppstat.fitting.layout import Role
 from dppstat.fitting.results.uncertainty import listed
 from dppstat.geometry.rounding import Rounding
@@ -26,17 +28,21 @@ _INTENSITIES = {"count": "n/|W|", "joint": "joint MLE"}
 
 def notes_on_fit(fit: Any) -> list[str]:
     """Return the caveats of a fit, the gravest first."""
-    notes = [*fit._misfits, *_notes_on_the_boundary(fit), *_notes_on_search_limits(fit)]
+    notes = [
+        *fit._misfits,
+        *_notes_on_the_boundary(fit._estimator, fit._estimate),
+        *_notes_on_search_limits(fit._estimator, fit._estimate),
+    ]
     if not fit.converged:
         notes.append("The optimiser stopped before it met its tolerance.")
     notes += fit._uncertainty.notes
     return [*notes, *_notes_on_cut_intervals(fit), *_notes_on_method_and_data(fit)]
 
 
-def _notes_on_the_boundary(fit: Any) -> list[str]:
-    if not (at_bound := fit._estimator.at_bound(fit._estimate)):
+def _notes_on_the_boundary(estimator: Estimator, estimate: Estimate) -> list[str]:
+    if not (at_bound := estimator.at_bound(estimate)):
         return []
-    layout, scale = fit._estimator.layout, fit._estimator.family._scale_name
+    layout, scale = estimator.layout, getattr(estimator.family, "_scale_name", "")
     if layout.with_role(Role.BETWEEN_TYPES):
         return [
             "The fit is on the boundary: at these intensities the types cannot repel more, "
@@ -48,7 +54,7 @@ def _notes_on_the_boundary(fit: Any) -> list[str]:
         f"The fit is on the boundary {scale} = {scale}_max{whose}: the family cannot be more "
         "repulsive at this intensity, and the pattern may be more regular than the model."
     ]
-    if fit._estimator.is_joint and fit._estimator.terms is not None:
+    if estimator.is_joint and estimator.terms is not None:
         notes.append(
             "There a lower peak of the trend makes room for more repulsion, so the likelihood "
             "flattens the trend, and may put a slope at exactly 0. "
@@ -57,9 +63,9 @@ def _notes_on_the_boundary(fit: Any) -> list[str]:
     return notes
 
 
-def _notes_on_search_limits(fit: Any) -> list[str]:
-    layout, labels = fit._estimator.layout, defaultdict(list)
-    for label, end in fit._estimate.search_limits.items():
+def _notes_on_search_limits(estimator: Estimator, estimate: Estimate) -> list[str]:
+    layout, labels = estimator.layout, defaultdict(list)
+    for label, end in estimate.search_limits.items():
         meaning = "it is not identified"
         if layout[label].role is Role.SCALE:
             meaning = "the model is Poisson in effect"
@@ -102,11 +108,16 @@ def _notes_on_method_and_data(fit: Any) -> list[str]:
             for each in roundings
         )
     on_data = dict.fromkeys(note for pattern in fit.patterns for note in pattern.notes)
-    return [*notes, *_notes_on_the_trend(fit), *fit._estimate.step.notes, *on_data]
+    return [
+        *notes,
+        *_notes_on_the_trend(fit._estimator, fit._estimate),
+        *fit._estimate.step.notes,
+        *on_data,
+    ]
 
 
-def _notes_on_the_trend(fit: Any) -> list[str]:
-    estimator, step = fit._estimator, fit._estimate.step
+def _notes_on_the_trend(estimator: Estimator, estimate: Estimate) -> list[str]:
+    step = estimate.step
     if estimator.terms is None:
         return []
     text = repr(estimator.terms.formula.text)
@@ -124,7 +135,7 @@ def _notes_on_the_trend(fit: Any) -> list[str]:
     differs = any(name in estimator.of_patterns for name in estimator.terms.reported)
     in_turn = " It was fitted first, by the Poisson likelihood, and the repulsion after it."
     sharing = "differs among the patterns" if differs else "is shared"
-    return [f"The trend {text} {sharing}.{in_turn if fit.two_step else ''}"]
+    return [f"The trend {text} {sharing}.{in_turn if estimator.is_two_step else ''}"]
 
 
 def summarise(fit: Any) -> Summary:

@@ -6,7 +6,7 @@ See "The search" in docs/methods.md.
 import itertools
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -141,14 +141,14 @@ class ParameterSpace(Space):
                 _LEAST_ALPHA_SHARE * (1 - free[self._scale]) + free[self._scale]
             )
             params[self._scale] = self._unbounded(params, **{self._scale: 1.0})._scale_at(share)
-        model: Any = self._family(d=self._d, **params)
-        if model._scale_share > self._ceiling + 1e-9:
+        model = cast(Model, self._family(d=self._d, **params))
+        if model._root._scale_share > self._ceiling + 1e-9:
             raise ExistenceError(
                 f"{model} has alpha over {self._ceiling:g} alpha_max, the most that this "
                 "likelihood allows. Lower alpha, or use another likelihood."
             )
         if self._stretch:
-            model = Anisotropic(base=model, **self._stretched(free))
+            return cast(Model, Anisotropic(base=model, **self._stretched(free)))
         return model
 
     def _model_or_none(self, position: Floats) -> Model | None:

@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Hashable, Mapping, Sequence
 from functools import cached_property
-from typing import Any, cast
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ import pandas as pd
 from dppstat._remedies import argument
 from dppstat._types import Floats
 from dppstat.errors import InputError
-from dppstat.fitting.criterion import Criterion
+from dppstat.fitting.criterion import Criterion, Settings
 from dppstat.fitting.estimator import Estimator
 from dppstat.fitting.intensity.constant import FirstStep
 from dppstat.fitting.layout import STRETCH_NAMES, Layout, Role, relative_name
@@ -112,7 +112,7 @@ class SetEstimator(Estimator):
         return self.of_patterns.get(parameter)
 
     @property
-    def arguments(self) -> dict[str, Any]:
+    def arguments(self) -> Settings:
         """The arguments of `fit` that set these models apart."""
         vary = {
             name: each.column or "shared"

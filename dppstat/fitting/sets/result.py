@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, cast
 
 import pandas as pd
 
@@ -17,6 +17,8 @@ from dppstat.fitting.sets.matching import fitted_rows
 from dppstat.geometry.pattern import PointPattern
 from dppstat.geometry.pattern_set import PatternSet
 from dppstat.geometry.polygon import WindowLike
+from dppstat.models.base import Model
+from dppstat.models.derived.varying import Varying
 from dppstat.simulation.simulate import simulate
 
 if TYPE_CHECKING:
@@ -89,11 +91,11 @@ class SetFitResult(FitResult):
         ax.set_ylabel(plotting.as_text(levels[parameter].column or ""))
         return ax
 
-    def _model_for(self, patterns: Sequence[PointPattern]) -> Any:
+    def _model_for(self, patterns: Sequence[PointPattern]) -> Model:
         """Return the models in the order of these patterns, which need not be that of the fit."""
-        models: Any = self.model
+        models = cast(Varying, self.model)
         rows = fitted_rows(patterns, self.patterns, self._estimator.of_patterns.values())
-        return dataclasses.replace(models, members=tuple(models[row] for row in rows))
+        return models._with_members(models[row] for row in rows)
 
     def _names_of(self, parameter: str) -> list[str]:
         if (

@@ -5,7 +5,7 @@ See "Sets of patterns" in docs/methods.md.
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,6 +21,7 @@ from dppstat.geometry.pattern import PointPattern
 from dppstat.models.base import Model
 from dppstat.models.capabilities import HasBoundedScale
 from dppstat.models.derived.varying import Varying
+from dppstat.models.process import PointProcess
 from dppstat.models.stationary.poisson import Poisson
 
 _MOST_AXES_OF_A_PATTERN = 12  # Each costs two evaluations of its likelihood in every step.
@@ -55,7 +56,7 @@ class Member(NamedTuple):
     held: float | None = None
     independent: Poisson | None = None
 
-    def build(self, position: Floats) -> Any:
+    def build(self, position: Floats) -> Model:
         """Return the model at these coordinates; raise ExistenceError if there is none."""
         if self.independent is not None:
             return self.independent
@@ -83,7 +84,7 @@ class _Group:
     def build(self, position: Floats) -> Model:
         """Return the models at these coordinates; raise ExistenceError if there are none."""
         models = [x.build(position[np.searchsorted(self.axes, x.axes)]) for x in self._members]
-        return cast(Model, Varying(family="", members=tuple(models), values={}, d=models[0].d))
+        return Varying.of("", models, {})
 
 
 class SetSpace(Space):
@@ -91,7 +92,7 @@ class SetSpace(Space):
 
     def __init__(
         self,
-        family: Any,
+        family: type[PointProcess],
         levels: Mapping[str, Levels],
         fixed: Mapping[str, float],
         step: Intensities,
@@ -113,7 +114,8 @@ class SetSpace(Space):
         self._axis = {name: axis for axis, name in enumerate(self.names)}
         self._relative = relative_name(family)
         self._is_relative = self._relative in levels
-        self._scale = self._relative if self._is_relative else getattr(family, "_scale_name", "")
+        self._scale_name = getattr(family, "_scale_name", "")
+        self._scale = self._relative if self._is_relative else self._scale_name
         keys = [self._names_at(i) for i in range(len(step.patterns))]
         highest: dict[tuple[str, ...], float] = {}
         for key, peak in zip(keys, step.peaks.tolist(), strict=True):
@@ -132,13 +134,10 @@ class SetSpace(Space):
             for name in key
         }
 
-    def build(self, position: Floats) -> Any:
+    def build(self, position: Floats) -> Model:
         """Return the models at a position; raise ExistenceError if the held values allow none."""
         models = tuple(each.build(position[each.axes]) for each in self.members)
-        d = self._step.patterns[0].window.d
-        return Varying(
-            family=self._family.__name__, members=models, values=self.values_of(models), d=d
-        )
+        return Varying.of(self._family.__name__, models, self.values_of(models))
 
     def values_of(self, models: Sequence[Model]) -> dict[str, float]:
         """Return all the parameters by label, given the model of each pattern."""
@@ -168,7 +167,7 @@ class SetSpace(Space):
 
     def starts(self, name: str) -> Sequence[float]:
         """Return the coordinates that are scanned for a parameter."""
-        own = self._family._scale_name if name == self._relative else name
+        own = self._scale_name if name == self._relative else name
         return next(iter(self._cells.values())).space.starts(own)
 
     def slices(self) -> list[dict[str, float]]:
@@ -208,7 +207,7 @@ class SetSpace(Space):
         own = dict(zip(self._levels, key, strict=True))
         held = {each: self._fixed[name] for each, name in own.items() if name in self._fixed}
         if self._is_relative:
-            scale = self._family._scale_name
+            scale = self._scale_name
             own[scale] = own.pop(self._relative)
             if held.pop(self._relative, None) is not None:
                 # Any scale that exists will do in its place. It may be a length or an area.

@@ -3,14 +3,14 @@
 import dataclasses
 from collections.abc import Hashable, Mapping, Sequence
 from functools import cached_property
-from typing import Any, cast
+from typing import cast
 
 import pandas as pd
 
 from dppstat._remedies import argument
 from dppstat._types import Floats
 from dppstat.errors import InputError
-from dppstat.fitting.criterion import Criterion
+from dppstat.fitting.criterion import Criterion, Settings
 from dppstat.fitting.diagnostics import attractions, misfits
 from dppstat.fitting.estimate import Estimate
 from dppstat.fitting.estimator import Estimator
@@ -146,25 +146,22 @@ class TypeEstimator(Estimator):
         return self.levels.get(parameter)
 
     @property
-    def arguments(self) -> dict[str, Any]:
+    def arguments(self) -> Settings:
         """The arguments of `fit` that set these models apart."""
         vary: dict[str, Hashable] = dict.fromkeys(self.shared, "shared")
         for name, levels in self.of_patterns.items():
             if levels.column is not None:
                 vary[name] = ("shared", levels.column) if name in self.shared else levels.column
-        arguments = {**super().arguments, "types": self.mark}
+        arguments: dict[str, object] = {**super().arguments, "types": self.mark}
         if vary or self.of_patterns:
             arguments["vary"] = vary
         if self.cluster is not None:
             arguments["cluster"] = self.cluster.column
         return arguments
 
-    def sampler(self, patterns: Sequence[PointPattern]) -> str:
-        """Name the method by which simulations are drawn: the default, at any size."""
-        return "auto"
-
-    def misfits(self, step: Any) -> list[str]:
+    def misfits(self, step: FirstStep) -> list[str]:
         """Say which types no DPP suits, and which pairs attract."""
+        assert isinstance(step, TypeStep | TypesOfASet)
         own = zip(self.types.names, step.steps, strict=True)
         listed = [f"Type {name}: {message}" for name, each in own for message in misfits(each)]
         return [*listed, *attractions(self._of_each_pattern(step))]
@@ -194,8 +191,8 @@ class TypeEstimator(Estimator):
         return [cast(TypeStep, step)]
 
 
-def _by_pattern(stationary: Any) -> list[Any]:
-    return list(stationary) if isinstance(stationary, Varying) else [stationary]
+def _by_pattern(stationary: Model) -> list[Multitype]:
+    return list(stationary) if isinstance(stationary, Varying) else [cast(Multitype, stationary)]
 
 
 def _variation(

@@ -6,11 +6,11 @@ See "Several types" in docs/methods.md.
 import itertools
 import math
 from collections.abc import Mapping
-from typing import Any
+from typing import cast
 
 import numpy as np
 
-from dppstat._types import Floats
+from dppstat._types import Booleans, Floats
 from dppstat.errors import ExistenceError
 from dppstat.fitting.layout import COHERENCE
 from dppstat.fitting.search.constrained import ConstrainedSpace
@@ -62,7 +62,7 @@ class TypeSpace(ConstrainedSpace):
         self._is_scale = kinds == "alpha"
         self._is_coherence = kinds == COHERENCE
 
-    def build(self, position: Floats) -> Any:
+    def build(self, position: Floats) -> Model:
         """Return the model at a position; raise ExistenceError if there is none."""
         labels, mark = self._types.labels, self._types.mark
         models = [
@@ -70,9 +70,8 @@ class TypeSpace(ConstrainedSpace):
             for members, matrix in self._by_pattern(position)
         ]
         if not self._is_set:
-            return models[0]
-        values = self.values(position)
-        return Varying(family="Multitype", members=tuple(models), values=values, d=models[0].d)
+            return cast(Model, models[0])
+        return Varying.of("Multitype", models, self.values(position))
 
     def values(self, position: Floats) -> dict[str, float]:
         """Return all the parameters at a position, by name."""
@@ -98,7 +97,7 @@ class TypeSpace(ConstrainedSpace):
         position = position.clip(0, 1)
         for is_lowered in (self._is_coherence, self._is_coherence | self._is_scale):
 
-            def margin(share: float, is_lowered: Any = is_lowered) -> float:
+            def margin(share: float, is_lowered: Booleans = is_lowered) -> float:
                 return self.margins(np.where(is_lowered, share, 1) * position).min() + _ROUNDING
 
             if margin(1) >= 0:
@@ -126,7 +125,7 @@ class TypeSpace(ConstrainedSpace):
             found.append(list(np.unique(list(places), axis=0)))
         return found
 
-    def _by_pattern(self, position: Floats) -> list[tuple[list[Any], Floats]]:
+    def _by_pattern(self, position: Floats) -> list[tuple[list[Model], Floats]]:
         """Return for each pattern the models of its types, and their matrix of coherences."""
         models = []
         for number, member in enumerate(self._members.members):

@@ -26,11 +26,11 @@ class Homogeniser(NamedTuple):
         if isinstance(null, FitResult) and [each.window for each in null.patterns] == [window]:
             if null.rho_estimator == "trend":
                 note = "Named statistics are inhomogeneous, with the trend fitted again each time."
-                return cls(partial(_reweighted, null._estimator), (note,))
+                return cls(partial(_reweighted, null._refit), (note,))
             if null.rho_estimator == "separable":
                 note = "Named statistics are of the transformed pattern, refitted each time."
-                target = null._estimate.step.patterns[0].window
-                return cls(partial(_transformed, null._estimator, target), (note,))
+                target = null._first_step.patterns[0].window
+                return cls(partial(_transformed, null._refit, target), (note,))
         model = null.model if isinstance(null, FitResult) else null
         if isinstance(model, HasMoments) and model._has_trend:
             note = "Named statistics are inhomogeneous, with the model's own intensity."

@@ -13,7 +13,7 @@ from dppstat._types import Seed
 from dppstat._warnings import each_warning_once
 from dppstat.errors import InputError
 from dppstat.fitting.results.fit_result import FitResult
-from dppstat.fitting.results.like_the_data import Simulator, recorder_of
+from dppstat.fitting.results.like_the_data import Simulator, method_for, recorder_of
 from dppstat.geometry.pattern import PointPattern, as_replicates
 from dppstat.geometry.pattern_set import PatternSet
 from dppstat.geometry.types import Types
@@ -31,7 +31,7 @@ from dppstat.inference.envelopes.statistics import Distances, Statistic, Statist
 from dppstat.models.base import Model
 from dppstat.models.multitype.model import Multitype
 from dppstat.models.process import PointProcess
-from dppstat.parallel.checkpoint import Checkpoint, CheckpointLike, is_first_revision, thins_alike
+from dppstat.parallel.checkpoint import Checkpoint, CheckpointLike, revision_of, thins_alike
 from dppstat.parallel.replicates import replicate
 
 _PLAIN_NSIM = 2499  # As Myllymäki et al. (2017) advise for a test at the 5% level.
@@ -90,8 +90,9 @@ def envelope_test(
         between all pairs of types, as one test. That is the default for a multitype null, and for
         "labelling" and "shift". A shift leaves each type alike, so only pairs of two types count.
     method : str, default "auto"
-        How a model or a fit is simulated, as in `simulate`. For a fit of over 2,500 points by the
-        local likelihood, or 20,000 by the exact one, "auto" is "local", and the notes say so.
+        How a model or a fit is simulated, as in `simulate`. Here "auto" is the cheapest method:
+        "parts" on a scattered window, and past about 2,000 points the approximate "local" if it
+        can serve, which the notes then say.
     adjusted : bool, default False
         The plain test of a model fitted to the same data rejects less often than its level says.
         The two-stage test of Baddeley et al. (2017) corrects that: it repeats the fit and the
@@ -116,8 +117,7 @@ def envelope_test(
     patterns, settings = as_replicates(pattern, "envelope_test"), Settings(kind, alternative, level)
     if method != "auto" and not isinstance(null, PointProcess | FitResult):
         raise InputError(f"method = {method!r} applies only to a model or a fit. Leave it out.")
-    if method == "auto" and isinstance(null, FitResult):
-        method = null._estimator.sampler(patterns)
+    method_in = partial(_method_in, method, null, patterns)
     if not isinstance(pattern, PointPattern):
         if types is not None:
             raise InputError("types needs one pattern, not a set. Test each on its own.")
@@ -130,7 +130,7 @@ def envelope_test(
                 f"Several patterns need a model or a fit, not a {type(null).__name__}."
             )
         settings.allowed(nsim := as_count("nsim", _PLAIN_NSIM if nsim is None else nsim))
-        job = {"null": null, "statistic": statistic, "r": r, "nsim": nsim, "method": method}
+        job = {"null": null, "statistic": statistic, "r": r, "nsim": nsim, "method": method_in(1)}
         is_own = isinstance(null, FitResult) and null.df_model > 0 and null._includes(patterns)
         members = pattern if isinstance(pattern, PatternSet) else PatternSet(patterns)
         model = null._model_for(members) if isinstance(null, FitResult) else null
@@ -143,7 +143,7 @@ def envelope_test(
             partial(Statistics, statistic=statistic, r=r, thins_alike=thins_alike(stored)),
             nsim,
             settings,
-            method,
+            method_in(revision_of(stored)),
             [_CONSERVATIVE] if is_own else [],
             rng=rng,
             workers=workers,
@@ -165,12 +165,12 @@ def envelope_test(
         "nsim", (_TWO_STAGE_NSIM if adjusted else _PLAIN_NSIM) if nsim is None else nsim
     )
     settings.allowed(nsim)
-    job = {"null": null, "statistic": statistic, "r": r, "nsim": nsim, "method": method}
+    job = {"null": null, "statistic": statistic, "r": r, "nsim": nsim, "method": method_in(1)}
     stages = {"refits": refits, "ranking": settings if adjusted else None}
     job |= {} if kinds is None else {"types": kinds.codes(pattern)}
     stored = Checkpoint.of(checkpoint, "envelope_test", rng, pattern=pattern, **job, **stages)
-    as_begun = is_first_revision(stored)
-    statistics = statistics_of(across_frame=as_begun, thins_alike=thins_alike(stored))
+    revision = revision_of(stored)
+    statistics = statistics_of(across_frame=revision == 1, thins_alike=thins_alike(stored))
     length = sum(len(part.r) for part in statistics.parts)
     require_memory(
         8.0 * COPIES_OF_THE_CURVES * (nsim * (length + 4) + refits),
@@ -179,7 +179,12 @@ def envelope_test(
     )
     on_torus = adjusted and pattern.window._is_box
     like_data = partial(
-        simulator_of, data=pattern, method=method, as_begun=as_begun, on_torus=on_torus, types=kinds
+        simulator_of,
+        data=pattern,
+        method=method_in(revision),
+        revision=revision,
+        on_torus=on_torus,
+        types=kinds,
     )
     source = like_data(null)
     refit_bytes = null._peak_bytes if isinstance(null, FitResult) and adjusted else 0.0
@@ -207,6 +212,13 @@ def envelope_test(
     curves = np.array([curve for curve, _ in first_stage])
     calibration = [rank for rank, _ in second_stage]
     return build_envelope(statistics.parts, curves, settings, notes, calibration)
+
+
+def _method_in(given: str, null: object, patterns: Sequence[PointPattern], revision: int) -> str:
+    """Name the method of a job of this revision. That of the first identifies every job."""
+    if given != "auto" or not isinstance(null, FitResult):
+        return given
+    return method_for(null._refit, patterns, revision)
 
 
 def _is_shift(null: object) -> bool:
@@ -272,7 +284,7 @@ def _against_ready_made(
     nsim: int | None,
     settings: Settings,
 ) -> EnvelopeResult:
-    record, notes = recorder_of(data, as_begun=False)
+    record, notes = recorder_of(data)
     curves = [statistics(record(check_simulated(each, data.window))) for each in patterns]
     if nsim not in (None, len(curves)):
         raise InputError(f"nsim = {nsim}, but there are {len(curves)} patterns. Leave nsim out.")
@@ -290,7 +302,7 @@ def _refitted_rank(
 ) -> tuple[int, int]:
     """Run the whole plain test on a new pattern; return its rank and the redraws."""
     (observed, model), redraws = evaluate(
-        source, lambda pattern: (statistics(pattern), fit._estimator([pattern]).model), rng
+        source, lambda pattern: (statistics(pattern), fit._refit([pattern]).model), rng
     )
     inner = like_data(model)
     curves, more = zip(*(evaluate(inner, statistics, rng) for _ in range(nsim)), strict=True)

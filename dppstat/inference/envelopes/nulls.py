@@ -24,7 +24,7 @@ def simulator_of(
     null: Any,
     data: PointPattern,
     method: str,
-    as_begun: bool,
+    revision: int,
     on_torus: bool,
     types: Types | None = None,
 ) -> Simulator:
@@ -42,8 +42,8 @@ def simulator_of(
         plain = Simulator(partial(_from_function, null, _takes_rng_by_name(null), data.window))
     else:
         model = null.model if isinstance(null, FitResult) else null
-        plain = Simulator.of(model, data.window, method, as_begun)
-    return plain.rounded_as(data, as_begun, on_torus)
+        plain = Simulator.of(model, data.window, method, revision)
+    return plain.rounded_as(data, revision, on_torus)
 
 
 def _labelling(data: PointPattern, types: Types | None) -> Callable[..., PointPattern]:

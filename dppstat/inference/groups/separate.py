@@ -16,7 +16,6 @@ from dppstat.errors import DPPWarning, ExistenceError, InputError
 from dppstat.fitting.fit import fit
 from dppstat.fitting.layout import relative_name
 from dppstat.fitting.results.fit_result import FitResult
-from dppstat.fitting.results.profile import Profiler
 from dppstat.geometry.levels import Levels
 from dppstat.geometry.pattern import PointPattern, as_replicates
 from dppstat.geometry.pattern_set import PatternSet
@@ -99,17 +98,13 @@ def _row(
 
 def _estimates(result: FitResult) -> dict[str, Any]:
     table = pd.concat([result.params, result.bse, result.conf_int(_LEVEL)], axis=1)
-    table.columns, estimator, root = (
-        ["", "_se", "_lower", "_upper"],
-        result._estimator,
-        result.model._root,
-    )
-    scale = getattr(root, "_scale_name", None)
-    if scale in estimator.searched and estimator.entry.is_likelihood:
-        profiler = Profiler(estimator, result._estimate, str(scale))
-        table.loc[scale, ["_lower", "_upper"]] = profiler.interval(_LEVEL)
+    table.columns = ["", "_se", "_lower", "_upper"]
+    root = result.model._root
+    scale = getattr(root, "_scale_name", "")
+    if result._is_likelihood and scale in result._profiled:
+        table.loc[scale, ["_lower", "_upper"]] = result._profile_interval(scale, _LEVEL)
     if scale == "alpha":
-        table.loc[relative_name(estimator.family)] = table.loc["alpha"] / root.alpha_max
+        table.loc[relative_name(type(root))] = table.loc["alpha"] / root.alpha_max
     values = {name + end: value for name, row in table.iterrows() for end, value in row.items()}
     return values | {"llf": result.llf, "aic": result.aic, "at_boundary": result.at_boundary}
 

@@ -101,7 +101,7 @@ def homogeneity_test(
         [pattern],
         partial(_measured, departures),
         nsim,
-        null._estimator.sampler([pattern]) if isinstance(null, FitResult) else "auto",
+        null._refit if isinstance(null, FitResult) else None,
         rng=rng,
         workers=workers,
         progress=progress,

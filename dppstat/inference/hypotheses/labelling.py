@@ -87,7 +87,7 @@ def random_labelling_test(
         return ratio_test_of_types(pattern, family, nsim, mark, fixed, 1.0, **how)
     labels, names = _types(pattern, mark)
     whole = fit(pattern, family, fixed=fixed)
-    estimator = whole._estimator
+    estimator = whole._refit
     if estimator.free != ["rho", "alpha"]:
         raise InputError(
             "The test compares alpha across types, so it needs a DPP family with rho and alpha "
@@ -107,9 +107,7 @@ def random_labelling_test(
     }
     if null == "model":
         relabel = partial(_of_a_simulation, estimator, np.bincount(labels) / len(labels))
-        values, failures, _ = on_simulations(
-            whole.model, [pattern], relabel, nsim, "auto", **running
-        )
+        values, failures, _ = on_simulations(whole.model, [pattern], relabel, nsim, **running)
     else:
         shuffle = partial(_of_a_permutation, estimator, pattern, labels, alpha)
         values, failures, _ = on_replicates(shuffle, nsim, **running)

@@ -109,9 +109,7 @@ def contrast_test(
     True
     """
     _require_fits(null_fit, alternative_fit)
-    is_contrast = (
-        null_fit.method == alternative_fit.method and null_fit._estimator.entry.is_contrast
-    )
+    is_contrast = null_fit.method == alternative_fit.method and null_fit._refit.entry.is_contrast
     same_data = null_fit._is_of(alternative_fit.patterns)
     if not (is_contrast and same_data and null_fit.settings == alternative_fit.settings):
         raise InputError(
@@ -143,17 +141,16 @@ def gain_test(
     stops after so many `exceedances` of the data's gain (Besag and Clifford 1991).
     """
     alternative, *rivals = alternatives
-    nsim, estimators = as_count("nsim", nsim, minimum=1), (null._estimator, alternative._estimator)
+    nsim, estimators = as_count("nsim", nsim, minimum=1), (null._refit, alternative._refit)
     nested = is_nested(*estimators)
     if is_nested(*reversed(estimators)):
         raise InputError(
             f"The null, {label(null)}, holds the alternative, {label(alternative)}. Give the "
             "smaller model first, and a larger one second."
         )
-    by_likelihood = null._estimator.entry.is_likelihood
+    by_likelihood = null._is_likelihood
     statistic = _gain(null._estimate, alternative._estimate, by_likelihood, nested)
-    refit = partial(_refitted_gain, estimators[0], [x._estimator for x in alternatives], nested)
-    method = null._estimator.sampler(null.patterns)
+    refit = partial(_refitted_gain, estimators[0], [x._refit for x in alternatives], nested)
     job = {"null": null, "alternative": alternative, "nsim": nsim}
     job |= {"rivals": rivals} if rivals else {}
     quota = Quota(partial(_reaches, statistic), exceedances) if exceedances else None
@@ -162,7 +159,7 @@ def gain_test(
         null.patterns,
         refit,
         nsim,
-        method,
+        estimators[0],
         rng=rng,
         workers=workers,
         progress=progress,

@@ -74,7 +74,7 @@ def ratio_test_of_types(
     held = {**(fixed or {}), "coherence": coherence}
     null = fit(pattern, family, fixed=held, types=types, vary=dict.fromkeys(shared, "shared"))
     test = likelihood_ratio_test(null, free, nsim, **running)
-    labels = [row.label for row in free._estimator.layout.named("coherence")]
+    labels = [row.label for row in free._refit.layout.named("coherence")]
     found = [f"{label} = {free.params[label]:.2f}" for label in labels]
     name = "random labelling" if coherence else "independent types"
     return dataclasses.replace(

@@ -25,6 +25,13 @@ class Varying(PointProcess):
     def __post_init__(self) -> None:
         """Check nothing, as each member has checked itself."""
 
+    @classmethod
+    def of(cls, family: str, members: Sequence[PointProcess], values: Mapping[str, float]) -> Model:
+        """Return the models of a set, which fits treat as one."""
+        return cast(
+            Model, cls(family=family, members=tuple(members), values=values, d=members[0].d)
+        )
+
     @property
     def params(self) -> dict[str, float]:
         """The parameters, under names such as ``alpha[treated]``."""

@@ -13,6 +13,7 @@ from dppstat.simulation.plan import FEWER_POINTS, Plan, Request, Sampler
 _BOUNDING_BOX_METHODS = ("periodic", "border", "rejection")
 # Past this many points in the box around a sparse window, only the window's own are drawn.
 _MOST_IN_THE_BOX, _LEAST_SPARSENESS = 1e7, 4
+_MILLISECONDS_FOR_A_POINT = 5e-4
 _BYTES_PER_COORDINATE = 32.0  # Four copies in float64, as points are drawn and clipped.
 
 
@@ -29,6 +30,14 @@ def _poisson_plan(request: Request) -> Plan:
     around = request.model.rho * float(np.prod(frame.sides))
     sides = {"simulation_sides": tuple(frame.sides.tolist())}
     return Plan(window, partial(_in_frame, around, frame), _reserve(around, window), info | sides)
+
+
+def _cost(request: Request) -> float:
+    if (window := request.window)._is_sphere:
+        return 0.0
+    is_by_parts = request.method == "parts" and window._sparseness >= _LEAST_SPARSENESS
+    volume = window.volume * (1 if is_by_parts else window._sparseness)
+    return float(_MILLISECONDS_FOR_A_POINT * request.model.rho * volume)
 
 
 def _is_vast(window: Window, count: float) -> bool:
@@ -55,4 +64,4 @@ def _in_frame(mean: float, frame: Frame, rng: np.random.Generator) -> Floats:
 
 
 _METHODS = ("auto", "exact", "padded", "parts", "local", *_BOUNDING_BOX_METHODS)
-SAMPLERS = [Sampler("poisson", Poisson, _poisson_plan, stands_for=_METHODS)]
+SAMPLERS = [Sampler("poisson", Poisson, _poisson_plan, stands_for=_METHODS, cost=_cost)]

@@ -23,13 +23,14 @@ from dppstat.models.stationary.pivots import (
     in_three_columns,
     pivot_at_origin,
 )
-from dppstat.simulation.plan import FEWER_POINTS, Plan, Request, Sampler
+from dppstat.simulation.plan import FEWER_POINTS, Plan, Request, Sampler, points_in_the_box
 from dppstat.simulation.samplers import birth_death
 from dppstat.simulation.samplers.birth_death import Chain
 
 DEFAULT_TOLERANCE = 0.003  # Under the chance variation of the count, up to about 100,000 points.
 LEAST_TOLERANCE, MOST_TOLERANCE = 1e-5, 0.1
 
+_MILLISECONDS_FOR_A_POINT = 0.012
 # The numbers of neighbours that are tried, and the number that stands for all of them.
 _FEWEST, _MOST, _REFERENCE = 4, 64, 160
 # The trial pattern, which needs only to look roughly like the model.
@@ -155,4 +156,23 @@ def _mean_pivots(values: Floats, per_root: float, neighbourhoods: Floats) -> Flo
     return total / len(neighbourhoods)
 
 
-SAMPLERS = [Sampler("local", IsotropicDPP, _local_plan, stands_for=())]
+def _cost(request: Request) -> float:
+    model = request.model
+    if model.d > MAX_LOCAL_DIMENSION or not _calibrated(
+        _at_intensity_one(model), DEFAULT_TOLERANCE
+    ):
+        return math.inf
+    return _MILLISECONDS_FOR_A_POINT * points_in_the_box(model, request.window)
+
+
+SAMPLERS = [
+    Sampler(
+        "local",
+        IsotropicDPP,
+        _local_plan,
+        stands_for=(),
+        cost=_cost,
+        is_a_shortcut=True,
+        is_exact=False,
+    )
+]

@@ -16,24 +16,28 @@ from dppstat.geometry.regions import halves, pieces_apart
 from dppstat.geometry.window import Window
 from dppstat.models.base import Model
 from dppstat.models.capabilities import HasBoundedScale
-from dppstat.models.process import PointProcess
-from dppstat.models.stationary.poisson import Poisson
-from dppstat.simulation.plan import Plan, Request, Sampler
+from dppstat.simulation.plan import Plan, Request, Sampler, projection_cost
 
 # Where the kernel's correlation is under this, g is within 10⁻⁴ of 1.
 _NEGLIGIBLE_CORRELATION = 0.01
-# The points in the box around the window from which parts are simulated apart. A lone simulation
-# fills the box as far as that is practical, so that a seed keeps its pattern. A test or a bootstrap
-# changes as soon as it pays.
-_MOST_IN_THE_BOX, _MOST_IF_REPEATED = 10_000, 2000
+# The points in the box around the window from which a lone simulation goes by parts. Up to that it
+# fills the box, so that a seed keeps its pattern.
+_MOST_IN_THE_BOX = 10_000
+_MOST_IN_A_STRETCH = 2000  # A winding part whose box holds more is cut.
 # A box that is less than this many times the window is not worth dividing.
 _LEAST_SPARSENESS = 4
 
 
-def pays_if_repeated(model: PointProcess, window: Window) -> bool:
-    """Tell whether a test or a bootstrap should simulate this stationary process by parts."""
-    is_stationary = isinstance(model, HasBoundedScale | Poisson)
-    return is_stationary and _is_wasteful(model, window, _MOST_IF_REPEATED)
+def is_worth_cutting(model: Model, window: Window) -> bool:
+    """Tell whether a winding part is simulated in stretches."""
+    return _is_wasteful(model, window, _MOST_IN_A_STRETCH)
+
+
+def _cost(request: Request) -> float:
+    model, window = request.model, request.window
+    if not _is_wasteful(model, window, 0):
+        return math.inf
+    return sum(projection_cost(model, each) for each in _divided(model, window, may_cut=True)[0])
 
 
 def _is_wasteful(model: Any, window: Window, most: float) -> bool:
@@ -74,7 +78,7 @@ def _divided(model: Model, window: Window, may_cut: bool) -> tuple[list[Window],
     pending = pieces_apart(window, reach)
     while pending:
         piece = pending.pop(0)
-        if may_cut and _is_wasteful(model, piece, _MOST_IF_REPEATED):
+        if may_cut and is_worth_cutting(model, piece):
             two, length = halves(piece)
             pending += [each for half in two for each in pieces_apart(half, reach)]
             cuts += length
@@ -103,5 +107,7 @@ SAMPLERS = [
         HasBoundedScale,
         _parts_plan,
         is_preferred=lambda request: _is_wasteful(request.model, request.window, _MOST_IN_THE_BOX),
+        cost=_cost,
+        is_a_shortcut=True,
     )
 ]

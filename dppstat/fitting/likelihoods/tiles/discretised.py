@@ -140,7 +140,7 @@ class Discretised:
         """Return the error that these tiles may leave."""
         return self._forecast(model).error(self.resolution)
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         # The tiles are many times the pattern's size, and quick to cut again.
         return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
 

@@ -5,7 +5,7 @@ import dataclasses
 import math
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 
@@ -23,6 +23,7 @@ from dppstat.fitting.likelihoods.tiles.discretised import Discretised, load_of
 from dppstat.fitting.likelihoods.tiles.resolution import Resolution
 from dppstat.fitting.likelihoods.types.interaction import TypedInteraction
 from dppstat.geometry.types import TypedPattern
+from dppstat.models.base import Model
 from dppstat.models.multitype.model import Multitype
 
 Thinnings = Sequence[Thinning | None]
@@ -63,7 +64,7 @@ class _TypedTiles(Discretised):
     pattern: TypedPattern
     thinnings: Thinnings = ()
 
-    def evaluate(self, model: Any, stretch: Any) -> Evaluation:
+    def evaluate(self, model: Any, stretch: object) -> Evaluation:
         """Return the gain over independent Poisson types of the same intensities."""
         return self._typed.evaluate(model)
 
@@ -95,9 +96,10 @@ class TypedPoissonLikelihood(PatternLikelihood):
         self.counts = list(map(len, pattern.parts))
         self.baseline = sum(each.baseline for each in self._parts)
 
-    def __call__(self, model: Any) -> Evaluation:
+    def __call__(self, model: Model) -> Evaluation:
         """Evaluate the Poisson model that has a model's intensities."""
-        found = [part(each) for part, each in zip(self._parts, model._bases, strict=True)]
+        bases = cast(Multitype, model)._bases
+        found = [part(each) for part, each in zip(self._parts, bases, strict=True)]
         return Evaluation(*np.sum(found, axis=0).tolist())
 
 
