@@ -31,6 +31,16 @@ class Evaluation(NamedTuple):
         return Evaluation(self.value + other.value, self.error + other.error)
 
 
+class Score(NamedTuple):
+    """A model's evaluation, and the first-order `change` of its value on going to a near model.
+
+    That is None if only differences can tell it.
+    """
+
+    evaluation: Evaluation
+    change: Callable[[Model], float] | None
+
+
 class Criterion(ABC):
     """Scores stationary models on given data; higher is better, in about a likelihood's units."""
 
@@ -53,6 +63,14 @@ class Criterion(ABC):
     def __call__(self, model: Model) -> Evaluation:
         """Evaluate a model, well enough for a search."""
 
+    def score(self, model: Model) -> Score:
+        """Evaluate a model, and be ready to give the gradient if it is known."""
+        return Score(self(model), None)
+
+    def has_gradient(self, model: Model) -> bool:
+        """Tell whether this model's `score` would have its change, without the work of one."""
+        return False
+
     def is_uneven(self, model: Model) -> bool:
         """Tell whether the criterion has jumps near this model."""
         is_cut = self.has_jumps and not model._is_poisson
@@ -66,6 +84,10 @@ class Criterion(ABC):
     def suited_to(self, model: Model) -> Self:
         """Return the criterion for a search near this model: itself, unless it is too coarse."""
         return self
+
+    def error_of_a_search(self, model: Model, found: Evaluation) -> float:
+        """Return about how far a value that a call has `found` is from the `refined` one."""
+        return math.inf
 
     def refined(self, model: Model, found: Evaluation) -> Evaluation:
         """Improve on what a call has `found`, for a value that is reported."""

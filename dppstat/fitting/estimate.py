@@ -44,6 +44,8 @@ class Estimate(NamedTuple):
         """For a likelihood, the gain over the homogeneous Poisson process."""
         return self.step.gain + self.evaluation.value
 
-    def refined(self) -> "Estimate":
-        """Return the estimate with its criterion's value as close as it can be had."""
+    def refined(self, enough: float = 0.0) -> "Estimate":
+        """Return the estimate with its criterion's value within `enough`, or as close as can be."""
+        if enough and self.criterion.error_of_a_search(self.stationary, self.evaluation) <= enough:
+            return self
         return self._replace(evaluation=self.criterion.refined(self.stationary, self.evaluation))

@@ -21,6 +21,7 @@ from dppstat.fitting.likelihoods.at_intensity import AtHeight, AtIntensity
 from dppstat.fitting.likelihoods.best_intensity import BestIntensity
 from dppstat.fitting.likelihoods.table import LikelihoodOptions, MaximumLikelihood
 from dppstat.fitting.method import Method, Task, WholeMethod
+from dppstat.fitting.search.climbs import IN_FULL, Effort
 from dppstat.fitting.search.problem import Space
 from dppstat.fitting.search.solve import solve
 from dppstat.fitting.search.space import Extent, space_of
@@ -236,7 +237,9 @@ class Estimator:
         """The number of points without which there is no estimate."""
         return max(len(self.free), 1) + (not self.is_poisson)
 
-    def __call__(self, patterns: Sequence[PointPattern], workers: int = 1) -> Estimate:
+    def __call__(
+        self, patterns: Sequence[PointPattern], workers: int = 1, effort: Effort = IN_FULL
+    ) -> Estimate:
         """Fit independent patterns, which so many `workers` share if each has its own model."""
         task = f"fitting the {self.family.__name__} family"
         require_points(sum(map(len, patterns)), task, self.fewest_points)
@@ -246,10 +249,10 @@ class Estimator:
         if isinstance(self.entry, WholeMethod):
             rows = self.layout, self.fixed, self.clusters, bool(self.of_patterns)
             return self.entry.estimate(Task(step, criterion, self.family, *rows), self._options)
-        found = self.second_step(step, criterion)
+        found = self.second_step(step, criterion, effort)
         if (finer := found.criterion.suited_to(found.stationary)) is found.criterion:
             return found
-        again = self.second_step(step, finer)
+        again = self.second_step(step, finer, effort)
         return again._replace(evaluations=found.evaluations + again.evaluations)
 
     def first_step(self, patterns: Sequence[PointPattern]) -> FirstStep:
@@ -262,7 +265,9 @@ class Estimator:
             return SeparableStep(patterns[0], self.separable, self.keep_aspect)
         return FirstStep(patterns, self.family._height_name)
 
-    def second_step(self, step: FirstStep, criterion: Criterion) -> Estimate:
+    def second_step(
+        self, step: FirstStep, criterion: Criterion, effort: Effort = IN_FULL
+    ) -> Estimate:
         """Estimate the repulsion."""
         if not (self.is_searched or self.has_levels):
             model = cast(Model, self.entry.solve(step, self.family, self._held(step.rho)))
@@ -271,7 +276,7 @@ class Estimator:
                 step, criterion, model, Evaluation(0.0, 0.0) if is_reweighted else criterion(model)
             )
         space = self.space(step, criterion)
-        optimum = solve(criterion, space)
+        optimum = solve(criterion, space, effort)
         step, model = criterion.completed(step, optimum.model)
         return Estimate(
             step,

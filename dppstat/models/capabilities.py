@@ -7,6 +7,7 @@ checked arrays; the public methods check their arguments and call them.
 import dataclasses
 from abc import abstractmethod
 from collections.abc import Callable, Mapping
+from functools import cache
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -405,6 +406,7 @@ class HasBoundedScale(HasExistenceBound, Searchable):
     _gaussian_shape: ClassVar[Mapping[str, float]] = {}
 
     @classmethod
+    @cache
     def _shape_ranges(cls) -> dict[str, ShapeRange]:
         """Return the values that each parameter other than the intensity and the scale may take."""
         return {x: own for x, own in super()._shape_ranges().items() if x != cls._scale_name}

@@ -80,7 +80,10 @@ class PointProcess(_Frozen, ABC):
     @classmethod
     def _as_parameter(cls, name: str, value: float) -> float:
         """Return a valid value of one parameter, whatever the others are."""
-        if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+        is_number = type(value) is float or (
+            isinstance(value, Real) and not isinstance(value, bool)
+        )
+        if not (is_number and math.isfinite(value)):
             raise ExistenceError(f"{cls.__name__}: {name} = {value!r} must be a finite number.")
         if name in ("rho", "alpha", getattr(cls, "_scale_name", None)) and value <= 0:
             raise ExistenceError(f"{cls.__name__}: {name} = {value:g} must be greater than 0.")

@@ -23,6 +23,7 @@ from dppstat.numerics import radial
 # The function is transformed times f^(d − bias), which must vanish at both ends of the grid.
 _BIAS = 0.5
 _TABLE_STEP = 1 / 512  # In log distance. Cubic interpolation errs as its fourth power, about 10⁻¹¹.
+_FIXED_REFINEMENT = 2  # A fixed transform's table is so many times finer than its grid.
 _BITS_OF_ROOT_HALF = int(np.float64(math.sqrt(0.5)).view(np.int64))
 _ARTANH_SERIES = tuple(1 / k for k in range(17, 0, -2))
 
@@ -65,6 +66,24 @@ def interpolate(values: Floats, position: float) -> float:
     outer = (values[next_after] * (t + 1) - values[before] * (t - 2)) * t * (t - 1) * (1 / 6)
     inner = (values[i] * (t - 1) - values[after] * t) * (t + 1) * (t - 2) / 2
     return outer + inner
+
+
+@compiled
+def spread_squares(
+    log_start: float, step: float, squares: Floats, amounts: Floats, by_table: Floats
+) -> None:
+    """Add to `by_table` the derivatives of Σ amount · table(distance). The squares are lost."""
+    for k in range(len(squares)):
+        squares[k] = max(half_log(squares[k]) * (1 / step) - log_start / step, 1.0)
+    for k in range(len(squares)):
+        i = np.uint64(squares[k])
+        t = squares[k] - i
+        outer = amounts[k] * t * (t - 1) * (1 / 6)
+        inner = amounts[k] * (t + 1) * (t - 2) / 2
+        by_table[i - np.uint64(1)] -= outer * (t - 2)
+        by_table[i] += inner * (t - 1)
+        by_table[i + np.uint64(1)] -= inner * t
+        by_table[i + np.uint64(2)] += outer * (t + 1)
 
 
 @compiled
@@ -133,10 +152,52 @@ def transform(
     )
 
 
+class FixedTransform:
+    """The same for smooth functions on one short grid, as a linear map with its transpose.
+
+    The grid must reach some decades past the function's bulk, and past 20 / `shortest`.
+    """
+
+    def __init__(self, log_frequencies: Floats, d: int, shortest: float, longest: float) -> None:
+        origin, end = log_frequencies[[0, -1]].tolist()
+        self._size = size = len(log_frequencies)
+        step = (end - origin) / (size - 1)
+        # With this bias both ends fade equally fast, which lets the grid be short.
+        bias = d / 2
+        from_the_ends = np.minimum(log_frequencies - origin, end - log_frequencies)
+        taper = erfc(5 - 4 * from_the_ends) / 2
+        self._before = radial.sphere_area(d) * np.exp((d - bias) * log_frequencies) * taper
+        self._multiplier = _mellin(d, size, step, bias)
+
+        self.step = step / _FIXED_REFINEMENT
+        first, last = (
+            (math.log(2 * math.pi * r) + origin) / self.step for r in (shortest, longest)
+        )
+        indices = np.arange(math.floor(first) - 2, math.ceil(last) + 4)
+        log_phases = indices * self.step - origin
+        self.log_start = float(log_phases[0]) - math.log(2 * math.pi)
+        self._places = -indices % (size * _FIXED_REFINEMENT)
+        self._after = _FIXED_REFINEMENT * np.exp(-bias * log_phases)
+
+    def __call__(self, values: Floats) -> tuple[Floats, float]:
+        """Return the table's values, and the share of the function that is finer than the grid."""
+        coefficients = np.fft.rfft(values * self._before)
+        periodic = np.fft.irfft(coefficients * self._multiplier, self._size * _FIXED_REFINEMENT)
+        unresolved = np.abs(coefficients[-self._size // 8 :]).max() / (coefficients[0].real or 1.0)
+        return periodic[self._places] * self._after, float(unresolved)
+
+    def transposed(self, by_table: Floats) -> Floats:
+        """Return a function's derivatives in the values, given those in the table's."""
+        periodic = np.zeros(self._size * _FIXED_REFINEMENT)
+        periodic[self._places] = by_table * self._after
+        coefficients = np.fft.rfft(periodic)[: len(self._multiplier)] * self._multiplier.conj()
+        return np.fft.irfft(coefficients, self._size) * self._before / _FIXED_REFINEMENT
+
+
 @lru_cache(maxsize=16)
-def _mellin(d: int, size: int, step: float) -> np.ndarray:
+def _mellin(d: int, size: int, step: float, bias: float = _BIAS) -> np.ndarray:
     """Return ∫ x^(s−1) Λ(x) dx at the FFT's exponents s, Λ being a plane wave's radial mean."""
-    s = _BIAS + 2j * np.pi * scipy.fft.rfftfreq(size, step)
+    s = bias + 2j * np.pi * scipy.fft.rfftfreq(size, step)
     logs = (s - 1) * math.log(2) + loggamma(d / 2) + loggamma(s / 2) - loggamma((d - s) / 2)
     # Fading out the top quarter keeps an unresolved edge from ringing at every distance.
     return np.exp(logs) * erfc(44 * (np.linspace(0, 1, len(s)) - 0.875)) / 2

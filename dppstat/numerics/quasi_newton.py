@@ -1,6 +1,7 @@
-"""Maximising over a unit cube of many dimensions, with derivatives by differences."""
+"""Maximising over a unit cube by the gradient."""
 
 import math
+import operator
 from collections.abc import Callable
 
 import numpy as np
@@ -12,6 +13,9 @@ from dppstat.numerics.maximise import Maximum, Objective
 # Well over the noise of a tabulated kernel, and well under a standard error.
 _SLOPE_STEP = 2e-4
 _LEAST_GAIN, _MOST_ITERATIONS = 1e-6, 300
+_MOST_STEPS, _MOST_SHORTENINGS, _MOST_SWEEPS = 60, 8, 200
+_LEAST_CURVATURE = 0.1  # Of the one expected. So a step may grow tenfold where the slope holds.
+_RIDGE = 1e-9  # Keeps the curvature regular along a flat ridge.
 _PENALTY = 1e3  # Stands for an infinite fall, which the line search cannot take.
 
 
@@ -58,3 +62,68 @@ def ascend(
     )
     # A line search that fails has met the noise of the differences, at the top.
     return best._replace(converged=result.nit < _MOST_ITERATIONS)
+
+
+def ascend_by_steps(
+    function: Callable[[Floats], tuple[float, Floats]],
+    start: Floats,
+    curvature: Floats,
+    least_gain: float,
+    longest: float = 1.0,
+) -> Maximum:
+    """Climb in a few dimensions by projected BFGS steps, until the gain foreseen is too small.
+
+    Unlike L-BFGS-B it starts from a known `curvature` and stops without a trial step. A whole fit
+    then takes about three evaluations, each of which costs less than setting that solver up.
+    """
+    position, hessian = start, curvature
+    value, slopes = function(position)
+    for _ in range(_MOST_STEPS if value > -math.inf else 0):
+        step = _step_in_the_cube(position, slopes, hessian)
+        if step @ (slopes - hessian @ step / 2) < least_gain:
+            break
+        step /= max(1.0, np.abs(step).max() / longest)
+        for _ in range(_MOST_SHORTENINGS):
+            moved = np.clip(position + step, 0, 1)
+            next_value, next_slopes = function(moved)
+            if next_value > value:
+                break
+            # The parabola through both values and the first slope has its peak at this share.
+            rise = float(slopes @ step)
+            step = step * max(rise / (2 * (rise + value - next_value)), 0.1)
+            if slopes @ step < 2 * least_gain:
+                return Maximum(position, value, True)
+        else:
+            break  # The values are lost in their own errors, at the top.
+        hessian = _updated(hessian, step, slopes - next_slopes)
+        position, value, slopes = moved, next_value, next_slopes
+    else:
+        return Maximum(position, value, value == -math.inf)
+    return Maximum(position, value, True)
+
+
+def _step_in_the_cube(position: Floats, slopes: Floats, hessian: Floats) -> Floats:
+    """Maximise slopes · s − sᵀ H s / 2, one coordinate after another until none moves."""
+    rows, pulls, place = hessian.tolist(), slopes.tolist(), position.tolist()
+    step = [0.0] * len(place)
+    if len(place) > 1:  # Newton's step is the answer if it stays inside, and else a good start.
+        step = (np.clip(position + np.linalg.solve(hessian, slopes), 0, 1) - position).tolist()
+    for _ in range(_MOST_SWEEPS):
+        before = step.copy()
+        for axis, row in enumerate(rows):
+            move = (pulls[axis] - math.fsum(map(operator.mul, row, step))) / row[axis]
+            step[axis] = min(max(step[axis] + move, -place[axis]), 1 - place[axis])
+        if math.dist(before, step) < 1e-9:
+            break
+    return np.array(step)
+
+
+def _updated(hessian: Floats, step: Floats, fall: Floats) -> Floats:
+    """Return the BFGS update, damped where the slopes fall too little (Powell 1978)."""
+    foreseen = hessian @ step
+    expected, found = float(foreseen @ step), float(fall @ step)
+    if found < _LEAST_CURVATURE * expected:
+        share = (1 - _LEAST_CURVATURE) * expected / (expected - found)
+        fall, found = share * fall + (1 - share) * foreseen, _LEAST_CURVATURE * expected
+    updated = hessian + np.outer(fall, fall / found) - np.outer(foreseen, foreseen / expected)
+    return updated + np.diag(_RIDGE * hessian.diagonal())

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dppstat._types import Floats
-from dppstat.fitting.criterion import Evaluation, share_out
+from dppstat.fitting.criterion import Evaluation, Score, share_out
 from dppstat.fitting.likelihoods.at_intensity import AtIntensity
 from dppstat.fitting.likelihoods.joint import JointLikelihood
 from dppstat.models.base import Model
@@ -54,6 +54,14 @@ class Climber(JointLikelihood):
         """Evaluate a model; its own intensity plays no part."""
         _, found, error = self._solve(model)
         return Evaluation(found.value, error if found.converged else math.inf)
+
+    def score(self, model: Model) -> Score:
+        """Evaluate a model, without a gradient: the best intensity moves with it."""
+        return Score(self(model), None)
+
+    def has_gradient(self, model: Model) -> bool:
+        """Tell that there is none."""
+        return False
 
     def is_uneven(self, model: Model) -> bool:
         """Tell whether the likelihood has jumps near a model, or near any of a set's."""

@@ -5,9 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dppstat.fitting.criterion import Criterion, Evaluation, Settings, share_out
+from dppstat.fitting.criterion import Criterion, Evaluation, Score, Settings, share_out
 from dppstat.fitting.likelihoods.base import Likelihood, poisson_baseline
 from dppstat.models.base import Model
+
+_MOST_BYTES_KEPT = 2e8  # A score keeps each part's factor until its gradient is asked for.
 
 
 class JointLikelihood(Likelihood):
@@ -47,10 +49,30 @@ class JointLikelihood(Likelihood):
         """Evaluate a model on every part."""
         return self.total(share_out(_evaluate, self._pairs(model), self.workers, self.parts))
 
+    def score(self, model: Model) -> Score:
+        """Evaluate a model on every part. Their gradients add, if all have one and are small."""
+        if self.workers != 1 or 8.0 * sum(part.n**2 for part in self.parts) > _MOST_BYTES_KEPT:
+            return Score(self(model), None)
+        evaluations, changes = zip(*(x.score(own) for x, own in self._pairs(model)), strict=True)
+
+        def change(near: Model) -> float:
+            return math.fsum(own(near._for_pattern(index)) for index, own in enumerate(changes))
+
+        return Score(self.total(evaluations), None if None in changes else change)
+
+    def has_gradient(self, model: Model) -> bool:
+        """Tell whether every part has one."""
+        return all(part.has_gradient(own) for part, own in self._pairs(model))
+
     def suited_to(self, model: Model) -> "JointLikelihood":
         """Return the sum of parts that each suit this model."""
         parts = [part.suited_to(own) for part, own in self._pairs(model)]
         return self if parts == list(self.parts) else JointLikelihood(parts, self.workers)
+
+    def error_of_a_search(self, model: Model, found: Evaluation) -> float:
+        """Return the sum for the parts, which each take their share of the evaluation's error."""
+        share = found._replace(error=found.error / len(self.parts))
+        return sum(part.error_of_a_search(own, share) for part, own in self._pairs(model))
 
     def refined(self, model: Model, found: Evaluation) -> Evaluation:
         """Evaluate it again, as closely as each part can."""

@@ -5,20 +5,23 @@ See "The periodic likelihood" in docs/methods.md.
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 from scipy.linalg import blas, solve_triangular
 from scipy.spatial import KDTree
 
-from dppstat._compiled import compiled
 from dppstat._types import Floats, Integers
-from dppstat.fitting.criterion import Evaluation
+from dppstat.fitting.criterion import Evaluation, Score
 from dppstat.fitting.likelihoods.base import DeterminantLikelihood, log_determinant
+from dppstat.fitting.likelihoods.images import sum_images
+from dppstat.fitting.likelihoods.in_spectrum import InSpectrum
 from dppstat.geometry.pattern import PointPattern
+from dppstat.models.base import Model
 from dppstat.models.derived.maps import LinearMap
 from dppstat.models.stationary.isotropic import IsotropicDPP
 from dppstat.models.stationary.torus import SATURATED, Split, Torus
-from dppstat.numerics.hankel import RadialTable, look_up_squares
+from dppstat.numerics.hankel import RadialTable
 from dppstat.numerics.kernel_matrices import interpolation_error
 from dppstat.simulation.bases.fourier import FourierBasis
 
@@ -57,6 +60,35 @@ class PeriodicLikelihood(DeterminantLikelihood):
             gaps = KDTree(self._unit, boxsize=1.0).query(self._unit, k=2)[0][:, 1]
             self._shortest *= float(gaps.min())
         self._max_frequencies = max(20 * self.n, min(2e5, 2e10 / (self.n + 1) ** 2))
+
+    def has_gradient(self, model: Model) -> bool:
+        """Tell whether a model is isotropic, and smooth enough for fixed frequencies."""
+        return isinstance(model, IsotropicDPP) and self._in_spectrum.serves(model)
+
+    def __call__(self, model: Model) -> Evaluation:
+        """Evaluate a model."""
+        return self.score(model).evaluation
+
+    def score(self, model: Model) -> Score:
+        """Evaluate a model at fixed frequencies if that is close enough, and else in full."""
+        if isinstance(model, IsotropicDPP) and (found := self._in_spectrum.score(model)):
+            return found
+        return Score(super().__call__(model), None)
+
+    def error_of_a_search(self, model: Model, found: Evaluation) -> float:
+        """Return the evaluation's own error."""
+        return found.error
+
+    def refined(self, model: Model, found: Evaluation) -> Evaluation:
+        """Evaluate in full."""
+        return super().__call__(model)
+
+    def __getstate__(self) -> dict[str, object]:
+        return {name: value for name, value in vars(self).items() if name != "_in_spectrum"}
+
+    @cached_property
+    def _in_spectrum(self) -> InSpectrum:
+        return InSpectrum(self._unit, self._sides, self._shortest)
 
     def _evaluate(self, model: IsotropicDPP, stretch: LinearMap | None) -> Evaluation:
         """Evaluate log det[C̃] − D, where C̃ has the eigenvalues φ/(1 − φ) and D = −Σ log(1 − φ)."""
@@ -110,7 +142,7 @@ class PeriodicLikelihood(DeterminantLikelihood):
         values = np.array([[each.values for each in row] for row in tables]) / self.intensity
         at_zero = np.array([[each.at_zero for each in row] for row in tables]) / self.intensity
         scaled = table.log_start, table.step, values, at_zero, self._ends
-        _sum_images(*scaled, self._unit.T.copy(), edges, is_right, images, split.reach, matrix.T)
+        sum_images(*scaled, self._unit.T.copy(), edges, is_right, images, split.reach, matrix.T)
         return matrix, interpolation_error(table, self.intensity)
 
     def _add_modes(self, matrix: Floats, frequencies: Integers, weights: Floats) -> None:
@@ -129,76 +161,6 @@ class PeriodicLikelihood(DeterminantLikelihood):
         modes *= np.sqrt((2 * eigenvalues - 1) / self.n)
         solved = solve_triangular(factor, modes, lower=True, overwrite_b=True, check_finite=False)
         return log_determinant(np.asfortranarray(solved.T @ solved + np.diag(1 - eigenvalues)))
-
-
-@compiled
-def _sum_images(
-    log_start: float,
-    step: float,
-    values: Floats,
-    at_zero: np.ndarray,
-    ends: Integers,
-    unit: Floats,
-    edges: Floats,
-    unsigned: bool,
-    images: Floats,
-    reach: float,
-    matrix: Floats,
-) -> None:
-    """Add the types' radial tables, over the periodic images in reach, to the upper triangle.
-
-    `unit` has a row for each axis. The columns of `edges` are the box's edges in the model's
-    space, where the `images` are too.
-    """
-    d, n = unit.shape
-    offsets, squares, columns = np.empty((d, n)), np.empty(n), np.empty(n, dtype=np.uint64)
-    for i in range(n):
-        _least_offsets(unit, i, edges, unsigned, offsets)
-        own = np.count_nonzero(ends <= i)
-        for image in range(len(images)):
-            count = _in_reach(offsets, n - i, images[image], reach, squares, columns)
-            start = 0
-            for other in range(own, len(ends)):
-                end = count if other == len(ends) - 1 else start
-                while end < count and np.int64(columns[end]) < ends[other] - i:
-                    end += 1
-                table, at = values[own, other], at_zero[own, other]
-                look_up_squares(log_start, step, table, at, squares[start:end])
-                start = end
-            for k in range(count):
-                matrix[i, np.uint64(i) + columns[k]] += squares[k]
-
-
-@compiled
-def _least_offsets(unit: Floats, i: int, edges: Floats, unsigned: bool, offsets: Floats) -> None:
-    """Put in the first columns of `offsets` those from point i to itself and the later points."""
-    d, n = unit.shape
-    offsets[:, : n - i] = 0.0
-    for edge in range(d):
-        for axis in range(d):
-            length, start = edges[axis, edge], unit[edge, i]
-            for j in range(n - i if length else 0):
-                share = unit[edge, np.uint64(i + j)] - start
-                offset = (share - np.rint(share)) * length
-                offsets[axis, j] += abs(offset) if unsigned else offset
-
-
-@compiled
-def _in_reach(
-    offsets: Floats, size: int, shift: Floats, reach: float, squares: Floats, columns: Integers
-) -> int:
-    """List the columns of the shifted offsets in reach, with their squared lengths; count them."""
-    squares[:size] = 0.0
-    for axis in range(len(shift)):
-        along = shift[axis]
-        for j in range(size):
-            squares[j] += (offsets[axis, j] + along) ** 2
-    count = np.uint64(0)
-    for j in range(size):  # Writing first and counting after spares a branch.
-        square = squares[j]
-        squares[count], columns[count] = square, j
-        count += np.uint64(square < reach * reach)
-    return np.int64(count)  # type: ignore[return-value]
 
 
 def meets_across_the_box(pattern: PointPattern) -> bool:

@@ -5,10 +5,15 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from typing import Protocol
 
+import numpy as np
+
 from dppstat._types import Floats
 from dppstat.errors import ExistenceError
 from dppstat.fitting.criterion import Criterion, Evaluation
 from dppstat.models.base import Model
+from dppstat.numerics.quasi_newton import with_slopes
+
+_STEP = 1e-7  # Only the model is differenced, which has none of the noise of a likelihood.
 
 
 class Models(Protocol):
@@ -64,6 +69,10 @@ class Space(ABC):
         """Return the coordinates, by parameter, at which the family is a smaller one."""
         return []
 
+    def scale_to_climb(self) -> str | None:
+        """Name the scale, if it is free and all else that is free is a shape."""
+        return None
+
     def values(self, position: Floats) -> dict[str, float] | None:
         """Return the parameters by label, if some are shared in a way that the model hides."""
         return None
@@ -103,3 +112,21 @@ class Term:
         value, error = self.evaluations[key]
         trusted = self.criterion.trusted_error
         return value - (error - trusted) if error > trusted else value
+
+    def with_slopes(self, position: Floats) -> tuple[float, Floats]:
+        """Return the value and its gradient: by the criterion's score, or else by differences."""
+        if (model := self.model(position)) is None:
+            return -math.inf, np.zeros(len(position))
+        evaluation, change = self.criterion.score(model)
+        self.evaluations[position.tobytes()] = evaluation
+        if change is None or evaluation.error > self.criterion.trusted_error:
+            return with_slopes(self, position)
+        slopes = np.zeros(len(position))
+        for axis in range(len(position)):
+            for step in (-_STEP, _STEP):
+                moved = position.copy()
+                moved[axis] += step
+                if 0 <= moved[axis] <= 1 and (near := self.model(moved)) is not None:
+                    slopes[axis] = change(near) / step
+                    break
+        return evaluation.value, slopes

@@ -4,7 +4,8 @@ See "The search" in docs/methods.md.
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,12 +13,14 @@ import numpy as np
 from dppstat._types import Floats, Integers
 from dppstat.errors import ExistenceError, InputError
 from dppstat.fitting.criterion import Criterion, Evaluation, share_out
+from dppstat.fitting.search.climbs import Effort, by_climbs, can_climb
 from dppstat.fitting.search.constrained import ConstrainedSpace, climb_within
 from dppstat.fitting.search.problem import Space, Term
+from dppstat.fitting.search.tied import Part, Tied
 from dppstat.models.base import Model
 from dppstat.numerics.components import components
 from dppstat.numerics.maximise import Maximum, maximise
-from dppstat.numerics.quasi_newton import ascend, with_slopes
+from dppstat.numerics.quasi_newton import ascend
 
 _PARTS_TO_SHARE_WHOLE = 8  # With fewer parts, the workers share the patterns of each.
 _CLEAR_OF_A_FACE = 0.1  # At the Poisson face the slope is 0, so no climb could leave it.
@@ -43,28 +46,14 @@ class _Found(NamedTuple):
     converged: bool
 
 
-class _Part(NamedTuple):
-    """Objectives that share parameters. `kinds` numbers the parameter of each of the `axes`.
-
-    `starts` and `slices` go by those numbers.
-    """
-
-    terms: list[Term]
-    axes: Integers
-    kinds: Integers
-    starts: list[Sequence[float]]
-    slices: list[dict[int, float]]
-    workers: int
-
-
-def solve(criterion: Criterion, space: Space) -> Optimum:
+def solve(criterion: Criterion, space: Space, effort: Effort) -> Optimum:
     """Find the maximum, by the optimiser that suits the problem's shape."""
     terms = space.terms(criterion)
     if isinstance(space, ConstrainedSpace):
         position, _, converged = climb_within(space, terms[0])
         found = _Found(position, len(terms[0].evaluations), converged)
     else:
-        found = _solve_in_parts(criterion, space, terms)
+        found = _solve_in_parts(criterion, space, terms, effort)
     model = _model_at(space, found.position)
     is_known = terms[0].criterion is criterion and found.position.tobytes() in terms[0].evaluations
     evaluation = terms[0].evaluations[found.position.tobytes()] if is_known else criterion(model)
@@ -88,7 +77,9 @@ def _model_at(space: Space, position: Floats) -> Model:
         raise ExistenceError(f"{lead} {error}") from None
 
 
-def _solve_in_parts(criterion: Criterion, space: Space, terms: list[Term]) -> _Found:
+def _solve_in_parts(
+    criterion: Criterion, space: Space, terms: list[Term], effort: Effort
+) -> _Found:
     labels = space.names
     split = components([term.models.axes for term in terms], len(labels))
     has_many = len(split) >= _PARTS_TO_SHARE_WHOLE
@@ -102,7 +93,9 @@ def _solve_in_parts(criterion: Criterion, space: Space, terms: list[Term]) -> _F
             workers = 1 if has_many else criterion.workers
             unsolved[key] = _part(space, [terms[row] for row in rows], axes, workers)
     workers = criterion.workers if has_many else 1
-    maxima = share_out(_solve, list(unsolved.values()), workers, [x.criterion for x in terms])
+    maxima = share_out(
+        partial(_solve, effort), list(unsolved.values()), workers, [x.criterion for x in terms]
+    )
     solved.update(zip(unsolved, maxima, strict=True))
 
     position = np.full(len(labels), 0.5)
@@ -112,7 +105,7 @@ def _solve_in_parts(criterion: Criterion, space: Space, terms: list[Term]) -> _F
     return _Found(position, evaluations, all(solved[key].converged for key in keys))
 
 
-def _part(space: Space, terms: list[Term], axes: Integers, workers: int) -> _Part:
+def _part(space: Space, terms: list[Term], axes: Integers, workers: int) -> Part:
     of_axes = np.array(list(space.parameters.values()))[axes].tolist()
     names = list(dict.fromkeys(of_axes))
     slices = [
@@ -121,73 +114,38 @@ def _part(space: Space, terms: list[Term], axes: Integers, workers: int) -> _Par
         if held.keys() <= set(names)
     ]
     kinds = np.array([names.index(name) for name in of_axes])
-    return _Part(terms, axes, kinds, [space.starts(name) for name in names], slices, workers)
+    scale = names.index(name) if (name := space.scale_to_climb()) in names else None
+    starts = [space.starts(name) for name in names]
+    return Part(terms, axes, kinds, starts, slices, scale, workers)
 
 
-def _solve(part: _Part) -> _Found:
+def _solve(effort: Effort, part: Part) -> _Found:
     """Search with the levels of each parameter tied together, and then free them."""
-    own_axes = [np.searchsorted(part.axes, term.models.axes) for term in part.terms]
-    criteria = [term.criterion for term in part.terms]
-    seen: dict[bytes, float] = {}
-    differenced = 0
-
-    def at(position: Floats) -> list[tuple[Term, Floats]]:
-        return [(term, position[axes]) for term, axes in zip(part.terms, own_axes, strict=True)]
-
-    def tied(values: Floats) -> float:
-        if (key := values.tobytes()) not in seen:
-            seen[key] = math.fsum(share_out(_value, at(values[part.kinds]), part.workers, criteria))
-        return seen[key]
-
-    def exists(values: Floats) -> bool:
-        return all(term.model(own) is not None for term, own in at(values[part.kinds]))
-
-    def search(held: Mapping[int, float]) -> Maximum:
-        """Search where some of the tied coordinates have these values."""
-        free = [kind for kind in range(len(part.starts)) if kind not in held]
-
-        def embedded(values: Floats) -> Floats:
-            if not held:
-                return values
-            whole = np.empty(len(part.starts))
-            whole[free] = values
-            whole[list(held)] = list(held.values())
-            return whole
-
-        first, middle = at(embedded(np.full(len(free), 0.5))[part.kinds])[0]
-        found = maximise(
-            lambda values: tied(embedded(values)),
-            [part.starts[kind] for kind in free],
-            lambda values: exists(embedded(values)),
-            rough=(model := first.model(middle)) is not None and first.criterion.is_uneven(model),
-        )
-        return found._replace(position=embedded(found.position)[part.kinds])
-
-    def sloped(position: Floats) -> tuple[float, Floats]:
-        nonlocal differenced
-        differenced += 1 + 2 * max(map(len, own_axes))
-        found = share_out(_value_and_slopes, at(position), part.workers, criteria)
-        gradient = np.zeros(len(position))
-        for axes, (_, slopes) in zip(own_axes, found, strict=True):
-            gradient[axes] += slopes
-        return math.fsum(value for value, _ in found), gradient
-
-    # A family must not lose to one that it contains, so those are searched too.
-    maxima = [search(held) for held in [{}, *part.slices]]
-    best = max(maxima, key=lambda found: found.value)
+    tied = Tied(part)
+    if can_climb(tied):
+        best = by_climbs(tied, effort)
+    else:
+        # A family must not lose to one that it contains, so those are searched too.
+        best = max((_by_scan(tied, held) for held in [{}, *part.slices]), key=lambda x: x.value)
+    best = best._replace(position=best.position[part.kinds])
     if len(part.axes) > len(part.starts):
         points = np.ones(len(part.axes))
-        for term, axes in zip(part.terms, own_axes, strict=True):
+        for term, axes in zip(part.terms, tied.own_axes, strict=True):
             points[axes] += term.criterion.n
         start = np.maximum(best.position, _CLEAR_OF_A_FACE)
-        best = max(best, ascend(sloped, start, np.sqrt(points) / 2), key=lambda found: found.value)
-    return _Found(best.position, len(seen) + differenced, best.converged)
+        freed = ascend(tied.untied_with_slopes, start, np.sqrt(points) / 2)
+        best = max(best, freed, key=lambda found: found.value)
+    return _Found(best.position, tied.evaluations, best.converged)
 
 
-def _value(pair: tuple[Term, Floats]) -> float:
-    term, position = pair
-    return term(position)
-
-
-def _value_and_slopes(pair: tuple[Term, Floats]) -> tuple[float, Floats]:
-    return with_slopes(*pair)
+def _by_scan(tied: Tied, held: Mapping[int, float]) -> Maximum:
+    """Search without a gradient, where some of the tied coordinates have these values."""
+    free = tied.free(held)
+    term, middle = tied.largest(tied.embedded(np.full(len(free), 0.5), held))
+    found = maximise(
+        lambda values: tied(tied.embedded(values, held)),
+        [tied.part.starts[kind] for kind in free],
+        lambda values: tied.exists(tied.embedded(values, held)),
+        rough=middle is not None and term.criterion.is_uneven(middle),
+    )
+    return found._replace(position=tied.embedded(found.position, held))

@@ -114,6 +114,11 @@ class ParameterSpace(Space):
             slices.append({name: self._coordinate(name, gaussian) for name in free})
         return slices
 
+    def scale_to_climb(self) -> str | None:
+        """Name the scale, if it is free and all else that is free is a shape."""
+        others = self.parameters.keys() - self.shapes.keys()
+        return self._scale if others == {self._scale} and not self._stretch else None
+
     def _coordinate(self, name: str, params: Mapping[str, float]) -> float:
         allowed = self.shapes[name]
         least, most = (1 / (1 + excess) for excess in allowed.search)

@@ -175,6 +175,10 @@ class SetSpace(Space):
         spaces = [cell.space for cell in self._cells.values()]
         return max(spaces, key=lambda space: len(space.parameters)).slices()
 
+    def scale_to_climb(self) -> str | None:
+        """Name the scale, if every cell's is free and all else that is free is a shape."""
+        return self._scale if all(x.space.scale_to_climb() for x in self._cells.values()) else None
+
     def at_search_limit(self, position: Floats) -> dict[str, str]:
         """Name the parameters at the "lower" or "upper" end of their search."""
         labels = self.names

@@ -13,6 +13,7 @@ from dppstat.fitting.estimate import Estimate
 from dppstat.fitting.estimator import Estimator
 from dppstat.fitting.results.fit_result import FitResult
 from dppstat.fitting.results.refitting import converged, on_simulations
+from dppstat.fitting.search.climbs import Effort
 from dppstat.geometry.pattern import PointPattern
 from dppstat.inference.compare import label, require_comparable
 from dppstat.inference.hypotheses.monte_carlo import MonteCarloTest
@@ -22,6 +23,7 @@ from dppstat.parallel.replicates import Quota
 
 # Under this a gain is the optimiser's tolerance, and counts as a tie at 0.
 _NO_GAIN = 1e-4
+_ERROR_OF_A_REPLICATE = 0.01  # In the log-likelihood: far under the spread of the statistic.
 
 
 def likelihood_ratio_test(
@@ -150,7 +152,8 @@ def gain_test(
         )
     by_likelihood = null._is_likelihood
     statistic = _gain(null._estimate, alternative._estimate, by_likelihood, nested)
-    refit = partial(_refitted_gain, estimators[0], [x._refit for x in alternatives], nested)
+    effort = Effort.of_a_replicate(null.model)
+    refit = partial(_refitted_gain, estimators[0], [x._refit for x in alternatives], nested, effort)
     job = {"null": null, "alternative": alternative, "nsim": nsim}
     job |= {"rivals": rivals} if rivals else {}
     quota = Quota(partial(_reaches, statistic), exceedances) if exceedances else None
@@ -203,14 +206,15 @@ def _refitted_gain(
     null: Estimator,
     alternatives: Sequence[Estimator],
     nested: bool,
+    effort: Effort,
     patterns: Sequence[PointPattern],
     rng: np.random.Generator,
 ) -> float:
-    base = converged(null(patterns)).refined()
-    return max(
-        _gain(base, converged(each(patterns)).refined(), null.entry.is_likelihood, nested)
-        for each in alternatives
-    )
+    base = converged(null(patterns, effort=effort)).refined(_ERROR_OF_A_REPLICATE)
+    from_the_null = Effort.of_a_replicate(base.stationary)
+    rivals = (converged(each(patterns, effort=from_the_null)) for each in alternatives)
+    by_likelihood = null.entry.is_likelihood
+    return max(_gain(base, x.refined(_ERROR_OF_A_REPLICATE), by_likelihood, nested) for x in rivals)
 
 
 def _reaches(statistic: float, gain: float | str) -> bool:

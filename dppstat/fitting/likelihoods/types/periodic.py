@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from dppstat._types import Floats, Integers
-from dppstat.fitting.criterion import Evaluation
+from dppstat.fitting.criterion import Evaluation, Score
 from dppstat.fitting.likelihoods.base import log_determinant, poisson_baseline
 from dppstat.fitting.likelihoods.periodic import (
     FREQUENCIES_PER_PRODUCT,
@@ -18,6 +18,7 @@ from dppstat.fitting.likelihoods.periodic import (
     odds,
 )
 from dppstat.geometry.types import TypedPattern
+from dppstat.models.base import Model
 from dppstat.models.multitype.torus import TypedTorus
 from dppstat.models.stationary.torus import SATURATED
 from dppstat.simulation.bases.fourier import FourierBasis
@@ -38,6 +39,14 @@ class TypedPeriodicLikelihood(PeriodicLikelihood):
         self.baseline = sum(poisson_baseline(n, self.volume) for n in counts)
         # The matrix is scaled by the pooled intensity, and the baseline has each type's own.
         self._unpooled = sum(n * math.log(self.n / n) for n in counts if n)
+
+    def score(self, model: Model) -> Score:
+        """Evaluate a model, without a gradient."""
+        return Score(self(model), None)
+
+    def refined(self, model: Model, found: Evaluation) -> Evaluation:
+        """Return the value, which is in full already."""
+        return found
 
     def __call__(self, model: Any) -> Evaluation:
         """Evaluate log det[C̃] − D, where C̃ has the spectrum Φ (I − Φ)⁻¹."""
