@@ -34,11 +34,13 @@ class Evaluation(NamedTuple):
 class Score(NamedTuple):
     """A model's evaluation, and the first-order `change` of its value on going to a near model.
 
-    That is None if only differences can tell it.
+    That is None if the criterion is too rough for a near model to tell it. The model should be
+    about `step` away, in the coordinates of a search.
     """
 
     evaluation: Evaluation
     change: Callable[[Model], float] | None
+    step: float = 1e-7
 
 
 class Criterion(ABC):

@@ -44,8 +44,14 @@ class Estimate(NamedTuple):
         """For a likelihood, the gain over the homogeneous Poisson process."""
         return self.step.gain + self.evaluation.value
 
-    def refined(self, enough: float = 0.0) -> "Estimate":
-        """Return the estimate with its criterion's value within `enough`, or as close as can be."""
-        if enough and self.criterion.error_of_a_search(self.stationary, self.evaluation) <= enough:
+    def is_within(self, error: float) -> bool:
+        """Tell whether refining the criterion's value would change it by less than this."""
+        return (
+            error > 0 and self.criterion.error_of_a_search(self.stationary, self.evaluation) < error
+        )
+
+    def refined(self, close_enough: float = 0.0) -> "Estimate":
+        """Return the estimate with its criterion's value close enough, or as close as can be."""
+        if self.is_within(close_enough):
             return self
         return self._replace(evaluation=self.criterion.refined(self.stationary, self.evaluation))

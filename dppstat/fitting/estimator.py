@@ -250,6 +250,8 @@ class Estimator:
             rows = self.layout, self.fixed, self.clusters, bool(self.of_patterns)
             return self.entry.estimate(Task(step, criterion, self.family, *rows), self._options)
         found = self.second_step(step, criterion, effort)
+        if found.is_within(effort.close_enough):
+            return found
         if (finer := found.criterion.suited_to(found.stationary)) is found.criterion:
             return found
         again = self.second_step(step, finer, effort)

@@ -23,6 +23,10 @@ from dppstat.numerics import radial
 # The function is transformed times f^(d − bias), which must vanish at both ends of the grid.
 _BIAS = 0.5
 _TABLE_STEP = 1 / 512  # In log distance. Cubic interpolation errs as its fourth power, about 10⁻¹¹.
+_RESOLVED = 1e-9
+_FIXED_PER_LOG = 32
+# By dimension: the logarithm of a fixed grid's lowest frequency, and its number of nodes.
+FIXED_GRIDS = {1: (-28.0, 2048), 2: (-12.0, 1024), 3: (-12.0, 1024)}
 _FIXED_REFINEMENT = 2  # A fixed transform's table is so many times finer than its grid.
 _BITS_OF_ROOT_HALF = int(np.float64(math.sqrt(0.5)).view(np.int64))
 _ARTANH_SERIES = tuple(1 / k for k in range(17, 0, -2))
@@ -45,6 +49,11 @@ class RadialTable(NamedTuple):
         with np.errstate(divide="ignore"):
             positions = (np.log(r) - self.log_start) / self.step
         return np.where(r == 0, self.at_zero, _interpolate_all(self.values, positions))
+
+    def at_logs(self, logs: Floats) -> Floats:
+        """Interpolate at distances over 0, given by their logarithms in an array of any shape."""
+        positions = (logs.ravel() - self.log_start) / self.step
+        return _interpolate_all(self.values, positions).reshape(logs.shape)
 
 
 class Transform(NamedTuple):
@@ -155,13 +164,18 @@ def transform(
 class FixedTransform:
     """The same for smooth functions on one short grid, as a linear map with its transpose.
 
-    The grid must reach some decades past the function's bulk, and past 20 / `shortest`.
+    The grid of `frequencies` is about 1 / `unit`, and each stands for a volume in `masses`. The
+    table serves distances down to a millionth of the unit.
     """
 
-    def __init__(self, log_frequencies: Floats, d: int, shortest: float, longest: float) -> None:
+    def __init__(self, d: int, unit: float, shortest: float, longest: float) -> None:
+        lowest, size = FIXED_GRIDS[d]
+        step = 1 / _FIXED_PER_LOG
+        log_frequencies = lowest - math.log(unit) + step * np.arange(size)
         origin, end = log_frequencies[[0, -1]].tolist()
-        self._size = size = len(log_frequencies)
-        step = (end - origin) / (size - 1)
+        self._size = size
+        self.frequencies = np.exp(log_frequencies)
+        self.masses = radial.sphere_area(d) * self.frequencies**d * step
         # With this bias both ends fade equally fast, which lets the grid be short.
         bias = d / 2
         from_the_ends = np.minimum(log_frequencies - origin, end - log_frequencies)
@@ -185,6 +199,11 @@ class FixedTransform:
         periodic = np.fft.irfft(coefficients * self._multiplier, self._size * _FIXED_REFINEMENT)
         unresolved = np.abs(coefficients[-self._size // 8 :]).max() / (coefficients[0].real or 1.0)
         return periodic[self._places] * self._after, float(unresolved)
+
+    def is_resolved(self, values: Floats) -> bool:
+        """Tell whether a function is smooth enough for the grid."""
+        sizes = np.abs(np.fft.rfft(values * self._before))
+        return bool(sizes[-self._size // 8 :].max() <= _RESOLVED * sizes[0])
 
     def transposed(self, by_table: Floats) -> Floats:
         """Return a function's derivatives in the values, given those in the table's."""

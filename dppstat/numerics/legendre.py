@@ -52,14 +52,25 @@ def difference_rule(top: int) -> tuple[Floats, Floats]:
     return 2 * nodes, means @ to_series
 
 
-def projected(samples: Floats, rows: Integers, columns: Integers, tops: Integers) -> Floats:
-    """Return the means of eᵢ(u) eⱼ(v) f(u − v) for two bases.
+class Projector:
+    """Takes a function f to the means of eᵢ(u) eⱼ(v) f(u − v), for two bases of these degrees."""
 
-    `samples` holds f on the grid of `difference_rule` for the degrees `tops`.
-    """
-    pairs = []
-    for axis, top in enumerate(tops.tolist()):
-        weights = difference_rule(top)[1][:, : columns[:, axis].max() + 1]
-        samples = np.tensordot(samples, weights, axes=(0, 2))
-        pairs += [rows[:, axis, np.newaxis], columns[:, axis]]
-    return samples[tuple(pairs)]
+    def __init__(self, rows: Integers, columns: Integers) -> None:
+        tops, widths = rows.max(axis=0).tolist(), (columns.max(axis=0) + 1).tolist()
+        rules = (
+            difference_rule(top)[1][:, :width] for top, width in zip(tops, widths, strict=True)
+        )
+        self._weights = [each.reshape(-1, each.shape[2]).T.copy() for each in rules]
+        self._places = np.zeros((len(rows), len(columns)), dtype=np.int64)
+        for axis, (width, weights) in enumerate(zip(widths, self._weights, strict=True)):
+            pairs = np.add.outer(rows[:, axis] * width, columns[:, axis])
+            self._places = self._places * weights.shape[1] + pairs
+
+    def __call__(self, samples: Floats) -> Floats:
+        """Project several functions, each given on the grid of `difference_rule` for the rows."""
+        means = np.empty((len(samples), *self._places.shape))
+        for values, own in zip(samples, means, strict=True):
+            for weights in self._weights:  # Each product sums over the first axis, and adds a last.
+                values = values.reshape(len(weights), -1).T @ weights
+            values.take(self._places, out=own)
+        return means

@@ -10,7 +10,7 @@ import numpy as np
 
 from dppstat._memory import require_memory
 from dppstat._types import Floats
-from dppstat.fitting.criterion import Criterion, Evaluation, Settings
+from dppstat.fitting.criterion import Criterion, Evaluation, Score, Settings
 from dppstat.fitting.intensity.log_intensity import LogIntensity
 from dppstat.fitting.intensity.thinning import Thinning
 from dppstat.fitting.likelihoods.base import Likelihood, isotropic_form, require_distinct
@@ -83,10 +83,21 @@ class AtHeight(AtIntensity):
         return self._likelihood(self.placed(model, self.beta))
 
     def with_score(self, model: Model, beta: Floats) -> tuple[Evaluation, Floats]:
-        """Return the value, and its slope in log ρ by a difference."""
-        here, below = (self._likelihood(self.placed(model, x)) for x in (beta, beta - _STEP))
-        slope = (here.value - below.value) / _STEP
+        """Return the value, and its slope in log ρ."""
+        here, change, step = self._likelihood.score(self.placed(model, beta))
+        if change is not None:
+            return here, np.array([-change(self.placed(model, beta - step)) / step])
+        slope = (here.value - self._likelihood(self.placed(model, beta - _STEP)).value) / _STEP
         return here, np.array([slope if math.isfinite(slope) else 0.0])
+
+    def score(self, model: Model) -> Score:
+        """Evaluate a model, with the likelihood's gradient."""
+        here, change, step = self._likelihood.score(self.placed(model, self.beta))
+        return Score(here, change and (lambda near: change(self.placed(near, self.beta))), step)
+
+    def has_gradient(self, model: Model) -> bool:
+        """Tell whether the likelihood has one."""
+        return self._likelihood.has_gradient(model)
 
     def highest(self, model: Model) -> float:
         """Return the highest intensity at which a model with this repulsion exists."""

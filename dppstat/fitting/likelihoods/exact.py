@@ -10,7 +10,7 @@ from typing import Self
 from dppstat._remedies import argument
 from dppstat._types import Floats
 from dppstat.errors import InputError
-from dppstat.fitting.criterion import Evaluation
+from dppstat.fitting.criterion import Evaluation, Score
 from dppstat.fitting.intensity.thinning import Thinning
 from dppstat.fitting.likelihoods.base import PatternLikelihood, isotropic_form
 from dppstat.fitting.likelihoods.tiles.discretised import Discretised
@@ -23,6 +23,7 @@ from dppstat.models.stationary.isotropic import IsotropicDPP
 
 # Beside a few hundred megabytes for the largest blocks, by whether there is a thinning.
 _BYTES_OF_BLOCKS, _BYTES_PER_POINT = 3e8, {False: 2e3, True: 2e4}
+_STEP = 1e-5  # Well over the rounding of the determinants.
 _TOLERABLE_PER_ROOT = 0.02  # Over √n, a small part of the log-likelihood's own spread.
 
 
@@ -51,6 +52,17 @@ class ExactLikelihood(PatternLikelihood):
             return poisson
         return poisson.plus(self._tiles.evaluate(*form))
 
+    def score(self, model: Model) -> Score:
+        """Evaluate a model. The tiles are fixed, so a near model's value gives the slope."""
+        found = self(model)
+        if found.value == -math.inf or not self.has_gradient(model):
+            return Score(found, None)
+        return Score(found, lambda near: self(near).value - found.value, _STEP)
+
+    def has_gradient(self, model: Model) -> bool:
+        """Tell whether a model is isotropic, and its spectrum smooth."""
+        return isinstance(model, IsotropicDPP) and self._tiles.is_smooth(model)
+
     def suited_to(self, model: Model) -> Self:
         """Return the likelihood on tiles that are fine enough for a search near this model."""
         form = self._form(model)
@@ -59,6 +71,12 @@ class ExactLikelihood(PatternLikelihood):
         finer = copy.copy(self)
         finer._tiles = tiles
         return finer
+
+    def error_of_a_search(self, model: Model, found: Evaluation) -> float:
+        """Return the error that is foreseen on these tiles."""
+        if (form := self._form(model)) is None:
+            return found.error
+        return found.error + self._tiles.foreseen_error(form[0]) if form[1] is None else math.inf
 
     def refined(self, model: Model, found: Evaluation) -> Evaluation:
         """Evaluate again on finer tiles, with the whole error."""

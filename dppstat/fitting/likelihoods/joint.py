@@ -53,12 +53,14 @@ class JointLikelihood(Likelihood):
         """Evaluate a model on every part. Their gradients add, if all have one and are small."""
         if self.workers != 1 or 8.0 * sum(part.n**2 for part in self.parts) > _MOST_BYTES_KEPT:
             return Score(self(model), None)
-        evaluations, changes = zip(*(x.score(own) for x, own in self._pairs(model)), strict=True)
+        evaluations, changes, steps = zip(
+            *(x.score(own) for x, own in self._pairs(model)), strict=True
+        )
 
         def change(near: Model) -> float:
             return math.fsum(own(near._for_pattern(index)) for index, own in enumerate(changes))
 
-        return Score(self.total(evaluations), None if None in changes else change)
+        return Score(self.total(evaluations), None if None in changes else change, max(steps))
 
     def has_gradient(self, model: Model) -> bool:
         """Tell whether every part has one."""

@@ -11,8 +11,7 @@ import numpy as np
 from dppstat._types import Floats
 from dppstat.models.stationary.torus import Filter, lattice_ball
 from dppstat.numerics.balls import ball_volume
-from dppstat.numerics.hankel import FixedTransform
-from dppstat.numerics.radial import sphere_area
+from dppstat.numerics.hankel import FIXED_GRIDS, FixedTransform
 from dppstat.simulation.bases.fourier import FourierBasis
 
 # In units of the box's shortest side: the least and the greatest distance of a table, and the
@@ -20,9 +19,6 @@ from dppstat.simulation.bases.fourier import FourierBasis
 SHORTEST, REACH = 1e-6, 0.99
 _START, _CUTOFFS = 0.25, (0.0, 6.0, 8.5, 12.0)
 _MOST_MODES = 2000
-_NODES_PER_LOG = 32
-# By dimension: the logarithm of the grid's lowest frequency, and its number of nodes.
-_GRIDS = {1: (-28.0, 2048), 2: (-12.0, 1024), 3: (-12.0, 1024)}
 
 
 class Plan:
@@ -39,14 +35,11 @@ class Plan:
     """
 
     def __init__(self, sides: Floats, cutoff: float) -> None:
-        d, side = len(sides), float(sides.min())
-        lowest, count = _GRIDS[d]
-        logs = lowest + np.arange(count) / _NODES_PER_LOG - math.log(side)
-        grid, band = np.exp(logs), Filter(min(_START, cutoff) / side, cutoff / side)
-        self.side = side
+        self.side = side = float(sides.min())
         self.volume = math.prod(sides.tolist())
-        self.transform = FixedTransform(logs, d, SHORTEST * side, 2 * side)
-        self.masses = sphere_area(d) * grid**d / _NODES_PER_LOG
+        self.transform = FixedTransform(len(sides), side, SHORTEST * side, 2 * side)
+        self.masses = self.transform.masses
+        grid, band = self.transform.frequencies, Filter(min(_START, cutoff) / side, cutoff / side)
         self.high = band.high_share(grid)
         self.is_on_the_grid = self.high > 0
 
@@ -79,4 +72,4 @@ def plans_for(sides: tuple[float, ...]) -> tuple[Plan, ...]:
     """Return the plans of a box, the cheapest first; none past three dimensions."""
     d, side, volume = len(sides), min(sides), math.prod(sides)
     affordable = (x for x in _CUTOFFS if ball_volume(np.array(x / side), d) * volume <= _MOST_MODES)
-    return tuple(Plan(np.array(sides), cutoff) for cutoff in affordable) if d in _GRIDS else ()
+    return tuple(Plan(np.array(sides), cutoff) for cutoff in affordable) if d in FIXED_GRIDS else ()

@@ -16,7 +16,6 @@ from dppstat.fitting.estimator import Estimator
 from dppstat.fitting.layout import Role
 from dppstat.fitting.results.limits import within_limits
 from dppstat.fitting.results.refitting import converged, on_simulations
-from dppstat.fitting.search.climbs import Effort
 from dppstat.geometry.pattern import PointPattern
 
 
@@ -99,7 +98,7 @@ def bootstrap(
     if params.empty:
         raise InputError("Every parameter is fixed, so there is nothing to bootstrap.")
     nsim = as_count("nsim", nsim, minimum=2)
-    refit = partial(_parameters, estimator, Effort.of_a_replicate(estimate.stationary))
+    refit = partial(_parameters, estimator)
     rows, failures, _ = on_simulations(estimate.model, patterns, refit, nsim, estimator, **running)
     estimates = pd.DataFrame(rows)[params.index]
     for row in estimator.layout.with_role(Role.STRETCH):
@@ -116,6 +115,6 @@ def bootstrap(
 
 
 def _parameters(
-    estimator: Estimator, effort: Effort, patterns: Sequence[PointPattern], rng: np.random.Generator
+    estimator: Estimator, patterns: Sequence[PointPattern], rng: np.random.Generator
 ) -> Mapping[str, float]:
-    return converged(estimator(patterns, effort=effort)).params
+    return converged(estimator(patterns)).params

@@ -58,7 +58,7 @@ def contribution(around: Neighbourhood) -> Contribution:
     """Return the score and the information in the `units`, or NaN if no step finds a model."""
     for step in _STEPS:
         try:
-            score, hessian = _differences(around, step)
+            score, hessian = _of_gradients(around, step) or _of_values(around, step)
             own = Contribution(around.axes, score, -hessian, -hessian)
             return own if around.first_of_intensity is None else _with_intensity(around, own, step)
         except (ExistenceError, InputError):
@@ -91,7 +91,23 @@ def _with_intensity(around: Neighbourhood, own: Contribution, step: float) -> Co
     return Contribution(whole, np.append(own.score, centre @ chain), information, information)
 
 
-def _differences(around: Neighbourhood, step: float) -> tuple[Floats, Floats]:
+def _of_gradients(around: Neighbourhood, step: float) -> tuple[Floats, Floats] | None:
+    """Take differences of the gradient, if the criterion has one all around."""
+    moves = np.eye(len(around.rows))
+    if not (len(moves) and around.criterion.has_gradient(around.model)):
+        return None
+    gradients = []
+    for place in step * np.vstack([moves, -moves]):
+        _, change, size = around.criterion.score(around.model_at(place))
+        if change is None:
+            return None
+        gradients.append([-change(around.model_at(place - size * move)) / size for move in moves])
+    up, down = np.split(np.array(gradients), 2)
+    hessian = (up - down) / (2 * step)
+    return (up + down).mean(axis=0) / 2, (hessian + hessian.T) / 2
+
+
+def _of_values(around: Neighbourhood, step: float) -> tuple[Floats, Floats]:
     def at(moves: Floats) -> float:
         return around.criterion(around.model_at(step * moves)).value
 

@@ -21,6 +21,8 @@ _OFFSET = 1e-3  # The least share of the bound that a scale's coordinate stands 
 # A maximum that gains less than this over the Poisson process may have rivals at shorter scales.
 _WEAK = 2.0
 _LEAST_START, _GAIN_OF_A_REPLICATE = 0.4, 1e-4
+# As foreseen. The true error is a few times less, and much the same for two fits to one pattern.
+_ERROR_OF_A_REPLICATE = 0.25
 _SHORT_SCALES, _RIVAL_MARGIN = (0.0, 0.03, 0.06, 0.12, 0.25), 0.02
 # For each point, the first guess of the curvature in the height, and along the ridge on which the
 # repulsiveness stays; and how much a shape's coordinate raises the logarithm of that.
@@ -29,16 +31,20 @@ _LONGEST_STEP = 0.2  # A longer one would leap from a peak at one end of the rid
 
 
 class Effort(NamedTuple):
-    """The share of its bound at which the scale starts, and the gain that is too small to seek."""
+    """The share of its bound at which the scale starts, and the gain that is too small to seek.
+
+    A maximum whose error is foreseen to be `close_enough` is not sought again, nor refined.
+    """
 
     start: float = 0.7
     least_gain: float = 1e-8
+    close_enough: float = 0.0
 
     @classmethod
     def of_a_replicate(cls, near: Model) -> "Effort":
         """Return what does for a simulation's maximum, which is thought to be near a model."""
         share = getattr(near._root, "_scale_share", 0.0)
-        return cls(min(max(share, _LEAST_START), 1.0), _GAIN_OF_A_REPLICATE)
+        return cls(min(max(share, _LEAST_START), 1.0), _GAIN_OF_A_REPLICATE, _ERROR_OF_A_REPLICATE)
 
 
 IN_FULL = Effort()

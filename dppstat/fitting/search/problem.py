@@ -13,8 +13,6 @@ from dppstat.fitting.criterion import Criterion, Evaluation
 from dppstat.models.base import Model
 from dppstat.numerics.quasi_newton import with_slopes
 
-_STEP = 1e-7  # Only the model is differenced, which has none of the noise of a likelihood.
-
 
 class Models(Protocol):
     """One objective's model, as a function of the coordinates on which it depends."""
@@ -117,13 +115,13 @@ class Term:
         """Return the value and its gradient: by the criterion's score, or else by differences."""
         if (model := self.model(position)) is None:
             return -math.inf, np.zeros(len(position))
-        evaluation, change = self.criterion.score(model)
+        evaluation, change, size = self.criterion.score(model)
         self.evaluations[position.tobytes()] = evaluation
         if change is None or evaluation.error > self.criterion.trusted_error:
             return with_slopes(self, position)
         slopes = np.zeros(len(position))
         for axis in range(len(position)):
-            for step in (-_STEP, _STEP):
+            for step in (-size, size):
                 moved = position.copy()
                 moved[axis] += step
                 if 0 <= moved[axis] <= 1 and (near := self.model(moved)) is not None:

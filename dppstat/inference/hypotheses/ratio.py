@@ -23,7 +23,6 @@ from dppstat.parallel.replicates import Quota
 
 # Under this a gain is the optimiser's tolerance, and counts as a tie at 0.
 _NO_GAIN = 1e-4
-_ERROR_OF_A_REPLICATE = 0.01  # In the log-likelihood: far under the spread of the statistic.
 
 
 def likelihood_ratio_test(
@@ -210,11 +209,11 @@ def _refitted_gain(
     patterns: Sequence[PointPattern],
     rng: np.random.Generator,
 ) -> float:
-    base = converged(null(patterns, effort=effort)).refined(_ERROR_OF_A_REPLICATE)
+    base = converged(null(patterns, effort=effort)).refined(effort.close_enough)
     from_the_null = Effort.of_a_replicate(base.stationary)
     rivals = (converged(each(patterns, effort=from_the_null)) for each in alternatives)
     by_likelihood = null.entry.is_likelihood
-    return max(_gain(base, x.refined(_ERROR_OF_A_REPLICATE), by_likelihood, nested) for x in rivals)
+    return max(_gain(base, x.refined(effort.close_enough), by_likelihood, nested) for x in rivals)
 
 
 def _reaches(statistic: float, gain: float | str) -> bool:

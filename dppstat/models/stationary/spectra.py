@@ -4,6 +4,8 @@ See "Kernels without a closed form" in docs/methods.md.
 """
 
 import math
+from collections.abc import Sequence
+from functools import cache, lru_cache
 
 import numpy as np
 
@@ -14,6 +16,7 @@ from dppstat.numerics.hankel import RadialTable
 
 # In natural logarithms about the centre. The FFT wraps around, so both tails must have died out.
 _LOGS_BELOW, _LOGS_ABOVE = 36, 28
+_CLOSEST = 1e-3  # In wavelengths of the centre. A closer pair needs the digits of the full grid.
 
 
 class Frequencies:
@@ -46,6 +49,57 @@ class Frequencies:
         """Integrate a spectrum on this grid over all frequencies."""
         masses = radial.mass_per_log(spectrum, self._logs, self._d)
         return radial.sphere_area(self._d) * self._step * float(masses.sum())
+
+
+class FixedFrequencies:
+    """A coarser grid about `centre` for smooth spectra, whose transform all its users share."""
+
+    # In wavelengths of the centre: the least and the greatest distance of a table.
+    SHORTEST, LONGEST = 1e-4, 1e4
+
+    def __init__(self, centre: float, d: int, longest: float) -> None:
+        self._transform = transform = _fixed_transform(d)
+        self._height = centre**d
+        self._log_start = transform.log_start - math.log(centre)
+        self._size = math.ceil((math.log(longest) - self._log_start) / transform.step) + 4
+        self.values = centre * transform.frequencies
+
+    def transform(self, spectrum: Floats) -> hankel.Transform:
+        """Return the kernel of a spectrum on this grid."""
+        values, unresolved = self._transform(spectrum)
+        at_zero = self.integral(spectrum)
+        values = self._height * values[: self._size]
+        table = RadialTable(self._log_start, self._transform.step, values, at_zero)
+        return hankel.Transform(table, unresolved * at_zero)
+
+    def integral(self, spectrum: Floats) -> float:
+        """Integrate a spectrum on this grid over all frequencies."""
+        return self._height * float(self._transform.masses @ spectrum)
+
+
+def grid_for(
+    models: Sequence[IsotropicDPP], centre: float, shortest: float, longest: float
+) -> Frequencies | FixedFrequencies:
+    """Return the quick grid, unless a spectrum is too rough for it or a pair too close."""
+    is_in_range = shortest * centre >= _CLOSEST and longest * centre <= FixedFrequencies.LONGEST
+    if is_in_range and all(_is_smooth(model._unit_model) for model in models):
+        return FixedFrequencies(centre, models[0].d, longest)
+    # The grid is finer if any spectrum ends abruptly.
+    roughest = max(models, key=lambda model: model._spectral_cutoff() or 0)
+    return Frequencies.of(roughest, centre, min(shortest, 1e-4 / centre), longest)
+
+
+@lru_cache(maxsize=32)
+def _is_smooth(shape: IsotropicDPP) -> bool:
+    """Tell whether the quick grid resolves a spectral shape, at whatever scale."""
+    transform = _fixed_transform(shape.d)
+    # At the bound, a model of intensity 1 has its bulk about the frequency 1.
+    return transform.is_resolved(shape._shape(shape.alpha_max * transform.frequencies))
+
+
+@cache
+def _fixed_transform(d: int) -> hankel.FixedTransform:
+    return hankel.FixedTransform(d, 1.0, FixedFrequencies.SHORTEST, FixedFrequencies.LONGEST)
 
 
 def kernel_table(model: IsotropicDPP, like: RadialTable) -> RadialTable:

@@ -22,7 +22,7 @@ from dppstat.geometry.quadrature import mean_overlap
 from dppstat.geometry.tiling import tiles_along
 from dppstat.geometry.window import Window
 from dppstat.models.stationary.isotropic import IsotropicDPP
-from dppstat.models.stationary.spectra import Frequencies
+from dppstat.models.stationary.spectra import grid_for
 from dppstat.numerics.radial import sphere_area
 
 # The high band's error is about a third of its edge terms. Those at the points are twice the
@@ -97,9 +97,7 @@ class Forecast:
         self.spacing = (model.rho * denser) ** (-1 / model.d)
         self._points = max(expected * load.mean_square * max(self._crowding, 1), 1)
         longest = float(np.linalg.norm(load.window.sides))
-        self._grid = Frequencies.of(
-            model, 1 / self.spacing, min(self.spacing, longest) / 8, longest
-        )
+        self._grid = grid_for([model], 1 / self.spacing, min(self.spacing, longest) / 8, longest)
         self._spectrum = model._spectrum(self._grid.values)
         # Across a void the kernel is that of φ/(1 − φ). The model's share of points halves φ there.
         screened = 1 - min(max(self._crowding, _LEAST_SCREENING), 1) / 2
@@ -156,7 +154,7 @@ class Forecast:
 
     def _edge_error(self, cutoff: float) -> float:
         window, places = self._load.window, np.empty((0, self._model.d))
-        bands = Bands(self._model, cutoff, 1e-4 / cutoff, 0.0)
+        bands = Bands(self._model, cutoff, 1 / cutoff, 0.0)
         outside = Outside.of(window, places, np.empty(0, dtype=int), cutoff)
         lost = float(outside.on_average @ bands.profile(outside.radii))
         terms = _ERROR_IN_NORMALISERS_EDGE_TERM * abs(lost) * bands.normalisers.sum()

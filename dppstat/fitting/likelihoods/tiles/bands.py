@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from dppstat._types import Floats, Integers
-from dppstat.fitting.likelihoods.tiles.resolution import PASSBAND, low_share
+from dppstat.fitting.likelihoods.tiles.resolution import low_share
 from dppstat.geometry.quadrature import line_quadrature, mean_overlap, sphere_fractions
 from dppstat.geometry.window import Window
 from dppstat.models.stationary.isotropic import IsotropicDPP
-from dppstat.models.stationary.spectra import Frequencies, kernel_table
+from dppstat.models.stationary.spectra import grid_for, kernel_table
 from dppstat.numerics.hankel import RadialTable
 from dppstat.numerics.radial import sphere_area
 
@@ -68,7 +68,7 @@ def _overlaps(window: Window, cutoff: float) -> Floats:
 
 
 class Bands:
-    """The kernels of the two bands, as tables from `shortest` to `longest`.
+    """The kernels of the two bands, as tables for pairs from `shortest` to `longest` apart.
 
     Attributes
     ----------
@@ -82,11 +82,11 @@ class Bands:
     """
 
     def __init__(self, model: IsotropicDPP, cutoff: float, shortest: float, longest: float) -> None:
-        grid = Frequencies.of(model, cutoff, shortest, max(longest, REACH / cutoff))
+        grid = grid_for([model], cutoff, shortest, max(longest, REACH / cutoff))
         spectrum, share = model._spectrum(grid.values), low_share(grid.values, cutoff)
         self.low = grid.transform(spectrum * share).table
         own = kernel_table(model, self.low)
-        *terms, logs, clipped = high_band_terms(spectrum, grid.values, cutoff)
+        *terms, logs, clipped = high_band_terms(spectrum, share)
         odds = float(np.max(spectrum * (1 - share) + sum(terms)))
         self.error = grid.integral(clipped)
         self.error += _ERROR_PAST_THE_ODDS * model.rho * max(odds - _HIGHEST_ODDS, 0)
@@ -117,16 +117,17 @@ class Bands:
         return abs(1 - self.integral(1.0 * (self.low.distances() < distance)))
 
 
-def high_band_terms(spectrum: Floats, f: Floats, cutoff: float) -> tuple[Floats, ...]:
+def high_band_terms(spectrum: Floats, share: Floats) -> tuple[Floats, ...]:
     """Return the band's terms in φ², in φ³, the rest of φ/(1 − φ) and of −log(1 − φ), and a loss.
 
-    The loss bounds what is clipped where φ is all but 1.
+    `share` is that of the low band. The loss bounds what is clipped where φ is all but 1.
     """
-    share = low_share(f, cutoff)
-    whole = np.minimum(spectrum, _HIGHEST_UNRESOLVED) * (f > PASSBAND * cutoff)
+    whole = np.minimum(spectrum, _HIGHEST_UNRESOLVED) * (share < 1)
     kept = whole * share
-    squares, cubes = whole**2 - kept**2, whole**3 - kept**3
-    rest = whole**4 / (1 - whole) - kept**4 / (1 - kept)
+    whole_squares, kept_squares = whole * whole, kept * kept
+    squares = whole_squares - kept_squares
+    cubes = whole_squares * whole - kept_squares * kept
+    rest = whole_squares**2 / (1 - whole) - kept_squares**2 / (1 - kept)
     logs = np.log1p(-kept) + kept - np.log1p(-whole) - whole - squares / 2 - cubes / 3
     clipped = (spectrum - whole) * (whole > 0) * (1 - share) / (1 - _HIGHEST_UNRESOLVED)
     return squares, cubes, rest, logs, clipped

@@ -74,6 +74,10 @@ class Discretised:
         """Return the gain over the Poisson process of the same intensity."""
         return self.interaction.evaluate(self.kernel(model, stretch), self._retention)
 
+    def is_smooth(self, model: IsotropicDPP) -> bool:
+        """Tell whether the quick tables serve a model, so that its value changes smoothly."""
+        return self.interaction.projection.is_smooth(model)
+
     def suited_to(self, model: IsotropicDPP, stretch: LinearMap | None) -> "Discretised":
         """Return tiles on which to search near this model: these, unless they are too coarse."""
         framed = self._framed(stretch, _GREATEST_MISMATCH)
@@ -138,7 +142,13 @@ class Discretised:
 
     def foreseen_error(self, model: IsotropicDPP) -> float:
         """Return the error that these tiles may leave."""
-        return self._forecast(model).error(self.resolution)
+        if model not in self._foreseen:
+            self._foreseen[model] = self._forecast(model).error(self.resolution)
+        return self._foreseen[model]
+
+    @cached_property
+    def _foreseen(self) -> dict[IsotropicDPP, float]:
+        return {}
 
     def __getstate__(self) -> dict[str, object]:
         # The tiles are many times the pattern's size, and quick to cut again.

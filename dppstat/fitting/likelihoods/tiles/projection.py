@@ -15,8 +15,9 @@ from dppstat.geometry.quadrature import mean_directions
 from dppstat.geometry.tiling import Tiling
 from dppstat.models.derived.maps import LinearMap
 from dppstat.models.stationary.isotropic import IsotropicDPP
+from dppstat.models.stationary.spectra import FixedFrequencies, grid_for
 from dppstat.numerics.hankel import RadialTable
-from dppstat.numerics.legendre import basis_at, difference_rule, projected
+from dppstat.numerics.legendre import Projector, basis_at, difference_rule
 
 _UNDER_ONE = 1 - 1e-10  # Keeps an eigenvalue that rounds to 1 from leaving a pivot of 0.
 _POWERS = np.arange(2, 5)  # Those of φ in the high band's three terms.
@@ -38,6 +39,20 @@ class Kernel(NamedTuple):
     error: float
 
 
+class _View(NamedTuple):
+    """The tiles under a metric, whose greatest and least stretch are the `scales`.
+
+    `log_distances` are of the rule's nodes for each of the `steps` between tiles. At the distances
+    `knots`, a block holds these `shares` of the pairs.
+    """
+
+    scales: tuple[float, float]
+    steps: Integers
+    log_distances: Floats
+    knots: Floats
+    shares: Floats
+
+
 class Projection:
     """Prepares models for some points on tiles, no two of which are nearer than `shortest`."""
 
@@ -52,6 +67,8 @@ class Projection:
     ) -> None:
         self._tiling, self._window, self._points = tiling, tiling.window, points
         self._degrees, self._rank, self._cutoff, self._shortest = degrees, rank, cutoff, shortest
+        self._longest = FARTHEST * float(tiling.sides.max())
+        self._projector = Projector(degrees, degrees[:rank])
         owners, self._depths = tiling.tile_of(points), np.full(len(points), math.inf)
         self._within = tiling.within(points, owners)
         is_near = tiling.near_the_edge(2 * REACH / cutoff)[owners]
@@ -67,12 +84,12 @@ class Projection:
         """Prepare the image of a model under a map that keeps volume, if there is one."""
         window, tiling = self._window, self._tiling
         metric = np.eye(window.d) if stretch is None else stretch.metric
-        most, least = np.linalg.svd(metric, compute_uv=False)[[0, -1]].tolist()
-        shortest = min(self._shortest * least, 1e-4 / self._cutoff)
-        bands = Bands(model, self._cutoff, shortest, FARTHEST * most * float(tiling.sides.max()))
-        low = self._projected(bands.low, metric)
+        view = self._plain_view if stretch is None else self._view(metric)
+        most, least = view.scales
+        bands = Bands(model, self._cutoff, self._shortest * least, self._longest * most)
+        low = self._projected(bands.low, view)
         outside = self._outside if stretch is None else self._outside_under(stretch, least)
-        shares, in_bulk, at_edge = self._high_band(bands, metric, outside)
+        shares, in_bulk, at_edge = self._high_band(bands, view, outside)
 
         at_points = PointKernel(
             bands.low.log_start,
@@ -86,9 +103,9 @@ class Projection:
         to_couplings = low.reshape(len(low), -1) / math.sqrt(model.rho * tiling.volume)
         return Kernel(low, to_couplings, at_points, in_bulk, at_edge, bands.error * window.volume)
 
-    def _high_band(self, bands: Bands, metric: Floats, outside: Outside) -> tuple[Floats, ...]:
+    def _high_band(self, bands: Bands, view: _View, outside: Outside) -> tuple[Floats, ...]:
         """Return the share of the band that each point sees, and the normaliser's two factors."""
-        seen, seen_near = self._seen(bands, np.linalg.inv(metric), outside)
+        seen, seen_near = self._seen(bands, view, outside)
         profile = bands.profile(outside.radii) * seen_near
         shares = np.full(len(self._points), seen)
         shares[outside.rows] = np.maximum(seen - outside.at_points @ profile, 0)
@@ -96,28 +113,44 @@ class Projection:
         in_bulk, in_window = (bands.normalisers * s ** (_POWERS - 1) for s in (seen, mean_share))
         return shares, in_bulk, (in_window - in_bulk) * self._window.volume
 
-    def _projected(self, table: RadialTable, metric: Floats) -> Floats:
-        tops, tiling = self._degrees.max(axis=0), self._tiling
-        axes = (difference_rule(top)[0] / 2 for top in tops.tolist())
-        grid = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
-        low = np.zeros((len(self._degrees), 3 ** len(tops), self._rank))
-        for k, step in enumerate(steps(len(tops))):
-            if (np.abs(step) < tiling.counts).all():
-                distances = np.linalg.norm(((grid - step) * tiling.sides) @ metric.T, axis=-1)
-                samples = table(distances.ravel()).reshape(distances.shape)
-                low[:, k] = projected(samples, self._degrees, self._degrees[: self._rank], tops)
-        return low * (_UNDER_ONE * tiling.volume)
+    def is_smooth(self, model: IsotropicDPP) -> bool:
+        """Tell whether the quick tables serve a model."""
+        grid = grid_for([model], self._cutoff, self._shortest, self._longest)
+        return isinstance(grid, FixedFrequencies)
 
-    def _seen(self, bands: Bands, matrix: Floats, outside: Outside) -> tuple[float, Floats]:
+    @cached_property
+    def _plain_view(self) -> _View:
+        return self._view(np.eye(self._window.d))
+
+    def _view(self, metric: Floats) -> _View:
+        tiling, d = self._tiling, len(metric)
+        axes = (difference_rule(top)[0] / 2 for top in self._degrees.max(axis=0).tolist())
+        grid = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
+        used = np.flatnonzero((np.abs(steps(d)) < tiling.counts).all(axis=1))
+        offsets = (((grid - step) * tiling.sides) @ metric.T for step in steps(d)[used])
+        with np.errstate(divide="ignore"):
+            log_distances = np.log([np.linalg.norm(each, axis=-1) for each in offsets])
+
+        directions, weights = mean_directions(d)
+        rays = directions @ np.linalg.inv(metric).T
+        reaches = np.abs(rays / tiling.sides).max(axis=1)
+        knots = np.geomspace(1 / reaches.max(), 2 / reaches.min(), 24)
+        shares = share_in_one_block(tiling, np.multiply.outer(knots, rays)) @ weights
+        most, least = np.linalg.svd(metric, compute_uv=False)[[0, -1]].tolist()
+        return _View((most, least), used, log_distances, knots, shares)
+
+    def _projected(self, table: RadialTable, view: _View) -> Floats:
+        low = np.zeros((len(self._degrees), 3**self._window.d, self._rank))
+        samples = table.at_logs(view.log_distances)
+        low[:, view.steps] = self._projector(samples).transpose(1, 0, 2)
+        return low * (_UNDER_ONE * self._tiling.volume)
+
+    def _seen(self, bands: Bands, view: _View, outside: Outside) -> tuple[float, Floats]:
         """Return the share of the high band's pairs that blocks hold: in all, and at near radii.
 
         The others must leave its series too, or a kernel that fades slowly would gain by them.
         """
-        directions, weights = mean_directions(len(matrix))
-        offsets, radii = directions @ matrix.T, bands.low.distances()
-        scales = np.abs(offsets / self._tiling.sides).max(axis=1)
-        knots = np.geomspace(1 / scales.max(), 2 / scales.min(), 24)
-        shares = share_in_one_block(self._tiling, np.multiply.outer(knots, offsets)) @ weights
+        radii, knots, shares = bands.low.distances(), view.knots, view.shares
         inside = np.interp(radii, outside.far_radii, outside.far_shares, left=1)
         unseen = bands.integral(1 - inside * np.interp(radii, knots, shares, left=1))
         return min(max(1 - unseen, 0.0), 2.0), np.interp(outside.radii, knots, shares)

@@ -67,7 +67,7 @@ def typical_spectrum(f: Floats, d: int) -> Floats:
 def low_share(f: Floats, cutoff: float) -> Floats:
     """Return a filter that falls smoothly from 1, in the passband, to 0 at the cutoff."""
     t = np.clip((f / cutoff - PASSBAND) / (1 - PASSBAND), 0, 1)
-    return 1 - t**3 * (10 - 15 * t + 6 * t * t)
+    return 1 - t * t * t * (10 - 15 * t + 6 * t * t)
 
 
 @lru_cache(maxsize=32)

@@ -24,13 +24,13 @@ from dppstat.fitting.likelihoods.tiles.determinants import (
 )
 from dppstat.fitting.likelihoods.tiles.interaction import Normaliser, require_room, shortest_gap
 from dppstat.fitting.likelihoods.tiles.masses import MassRule
-from dppstat.fitting.likelihoods.tiles.projection import FARTHEST, Kernel, Projection
+from dppstat.fitting.likelihoods.tiles.projection import Kernel, Projection
 from dppstat.fitting.likelihoods.tiles.resolution import Resolution, low_share, tile_basis
 from dppstat.geometry.tiling import Tiling
 from dppstat.geometry.types import TypedPattern
 from dppstat.models.multitype.model import Multitype
 from dppstat.models.multitype.spectra import Decomposed
-from dppstat.models.stationary.spectra import Frequencies, kernel_table
+from dppstat.models.stationary.spectra import grid_for, kernel_table
 from dppstat.numerics.hankel import RadialTable
 from dppstat.numerics.legendre import basis_at
 from dppstat.parallel.progress import with_progress
@@ -63,22 +63,15 @@ class _TypedProjection(Projection):
     def typed_kernel(self, model: Multitype) -> Kernel:
         """Prepare a model. The steps of `low` are numbered by step, own type and other type."""
         bases, window, tiling, cutoff = model._bases, self._window, self._tiling, self._cutoff
-        count, metric = len(bases), np.eye(window.d)
-        span = (
-            min(self._shortest, 1e-4 / cutoff),
-            max(FARTHEST * tiling.sides.max(), REACH / cutoff),
-        )
-        # The grid is finer if any type's spectrum ends abruptly.
-        repelling = (each for each in bases if not each._is_poisson)
-        grid = Frequencies.of(
-            max(repelling, key=lambda x: x._spectral_cutoff() or 0), cutoff, *span
-        )
+        count, view = len(bases), self._plain_view
+        repelling = [each for each in bases if not each._is_poisson]
+        grid = grid_for(repelling, cutoff, self._shortest, max(self._longest, REACH / cutoff))
         matrix, share = (
             Decomposed(bases, model._matrix, grid.values),
             low_share(grid.values, cutoff),
         )
-        f = grid.values[matrix.distinct, np.newaxis]
-        *terms, logs, clipped = high_band_terms(matrix.eigenvalues, f, cutoff)
+        low_shares = share[matrix.distinct, np.newaxis]
+        *terms, logs, clipped = high_band_terms(matrix.eigenvalues, low_shares)
 
         tables: dict[tuple[int, int], list[RadialTable]] = {}
         low = np.empty((len(self._degrees), 3**window.d, count, count, self._rank))
@@ -91,7 +84,7 @@ class _TypedProjection(Projection):
                 else grid.transform(matrix.entry(a, b)).table
             )
             tables[a, b] = tables[b, a] = [first, whole, *rest]
-            low[:, :, a, b] = low[:, :, b, a] = self._projected(first, metric)
+            low[:, :, a, b] = low[:, :, b, a] = self._projected(first, view)
 
         shares, factors = np.empty(len(self.codes)), []
         for a in range(count):
@@ -101,7 +94,7 @@ class _TypedProjection(Projection):
             bands = _RowOfBands(
                 [tables[a, b] for b in range(count)], np.array(normalisers), window.d
             )
-            seen, *own = self._high_band(bands, metric, self._outside)
+            seen, *own = self._high_band(bands, view, self._outside)
             shares[self.codes == a] = seen[self.codes == a]
             factors.append(own)
 
