@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+from dppstat._types import Floats
 from dppstat.fitting.covariance import Block
 from dppstat.fitting.criterion import Criterion, Evaluation
 from dppstat.fitting.intensity.constant import FirstStep
@@ -23,6 +24,8 @@ class Estimate(NamedTuple):
     reported: Mapping[str, float] | None = None
     # The covariance of the parameters, if it comes with the estimate.
     covariance: Sequence[Block] | None = None
+    # Where a search has ended, in its own coordinates.
+    position: Floats | None = None
 
     @property
     def model(self) -> Model:

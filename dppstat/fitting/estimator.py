@@ -254,7 +254,7 @@ class Estimator:
             return found
         if (finer := found.criterion.suited_to(found.stationary)) is found.criterion:
             return found
-        again = self.second_step(step, finer, effort)
+        again = self.second_step(step, finer, effort._replace(near=found.position))
         return again._replace(evaluations=found.evaluations + again.evaluations)
 
     def first_step(self, patterns: Sequence[PointPattern]) -> FirstStep:
@@ -289,6 +289,7 @@ class Estimator:
             optimum.converged,
             space.at_search_limit(optimum.position),
             space.values(optimum.position),
+            position=optimum.position,
         )
 
     def space(self, step: FirstStep, criterion: Criterion) -> Space:

@@ -173,7 +173,7 @@ class FixedTransform:
         step = 1 / _FIXED_PER_LOG
         log_frequencies = lowest - math.log(unit) + step * np.arange(size)
         origin, end = log_frequencies[[0, -1]].tolist()
-        self._size = size
+        self._nodes = size
         self.frequencies = np.exp(log_frequencies)
         self.masses = radial.sphere_area(d) * self.frequencies**d * step
         # With this bias both ends fade equally fast, which lets the grid be short.
@@ -191,26 +191,27 @@ class FixedTransform:
         log_phases = indices * self.step - origin
         self.log_start = float(log_phases[0]) - math.log(2 * math.pi)
         self._places = -indices % (size * _FIXED_REFINEMENT)
+        self.size = len(indices)
         self._after = _FIXED_REFINEMENT * np.exp(-bias * log_phases)
 
     def __call__(self, values: Floats) -> tuple[Floats, float]:
         """Return the table's values, and the share of the function that is finer than the grid."""
         coefficients = np.fft.rfft(values * self._before)
-        periodic = np.fft.irfft(coefficients * self._multiplier, self._size * _FIXED_REFINEMENT)
-        unresolved = np.abs(coefficients[-self._size // 8 :]).max() / (coefficients[0].real or 1.0)
+        periodic = np.fft.irfft(coefficients * self._multiplier, self._nodes * _FIXED_REFINEMENT)
+        unresolved = np.abs(coefficients[-self._nodes // 8 :]).max() / (coefficients[0].real or 1.0)
         return periodic[self._places] * self._after, float(unresolved)
 
     def is_resolved(self, values: Floats) -> bool:
         """Tell whether a function is smooth enough for the grid."""
         sizes = np.abs(np.fft.rfft(values * self._before))
-        return bool(sizes[-self._size // 8 :].max() <= _RESOLVED * sizes[0])
+        return bool(sizes[-self._nodes // 8 :].max() <= _RESOLVED * sizes[0])
 
     def transposed(self, by_table: Floats) -> Floats:
         """Return a function's derivatives in the values, given those in the table's."""
-        periodic = np.zeros(self._size * _FIXED_REFINEMENT)
+        periodic = np.zeros(self._nodes * _FIXED_REFINEMENT)
         periodic[self._places] = by_table * self._after
         coefficients = np.fft.rfft(periodic)[: len(self._multiplier)] * self._multiplier.conj()
-        return np.fft.irfft(coefficients, self._size) * self._before / _FIXED_REFINEMENT
+        return np.fft.irfft(coefficients, self._nodes) * self._before / _FIXED_REFINEMENT
 
 
 @lru_cache(maxsize=16)

@@ -8,6 +8,7 @@ Cholesky is slower than this. Rows are taken four at a time, so orders must be m
 from typing import cast
 
 import numpy as np
+from scipy.linalg import lapack
 
 from dppstat._compiled import compiled, inlined
 from dppstat._types import Floats
@@ -15,6 +16,9 @@ from dppstat._types import Floats
 PANEL = 4
 # For a literal 0 as an argument, numba would compile the function a second time.
 START = cast(int, np.int64(0))
+OF_UPPER, TO_LOWER, WHOLE = (cast(int, np.int64(form)) for form in range(3))
+# At these orders an inverse takes half of LAPACK's time, and the matrices stay in the cache.
+_FASTER_THAN_LAPACK = range(120, 800)
 
 
 @inlined
@@ -89,6 +93,33 @@ def inverse_block(
                     inverse[i + row, j + column] = sums[row, column]
 
 
+def invert_cholesky(factor: Floats) -> Floats:
+    """Replace the lower triangle of LAPACK's Cholesky factor by that of the matrix's inverse."""
+    if len(factor) not in _FASTER_THAN_LAPACK:
+        return lapack.dpotri(factor, lower=1, overwrite_c=True)[0]
+    _invert_cholesky(factor.T)
+    return factor
+
+
+@compiled
+def _invert_cholesky(columns: Floats) -> None:
+    n, order = len(columns), padded(len(columns))
+    # The two triangles share one array, as fresh memory costs a third of the arithmetic.
+    rows = np.empty((order + PANEL, order | PANEL))
+    matrix = rows[PANEL:]
+    scratch = np.ones((PANEL + 1, order))
+    for j in range(n):
+        scale = 1 / columns[j, j]
+        scratch[PANEL, j] = scale * scale
+        for i in range(np.uint64(j), np.uint64(n)):
+            matrix[i, j] = columns[j, i] * scale
+    invert_factor(matrix, START, pad(matrix, n), rows)
+    inverse_block(rows, order, START, order, scratch, matrix)
+    for j in range(n):
+        for i in range(np.uint64(j), np.uint64(n)):
+            columns[j, i] = matrix[i, j]
+
+
 @compiled
 def substitute(factor: Floats, first: int, last: int, rows: Floats, i: int, sums: Floats) -> None:
     """Multiply the panel of rows from i by the inverse of Lᵀ, between these columns."""
@@ -104,6 +135,24 @@ def substitute(factor: Floats, first: int, last: int, rows: Floats, i: int, sums
             u2 = rows[at, j2] - sums[row, 2] - l20 * u0 - l21 * u1
             u3 = rows[at, j3] - sums[row, 3] - l30 * u0 - l31 * u1 - l32 * u2
             rows[at, j0], rows[at, j1], rows[at, j2], rows[at, j3] = u0, u1, u2, u3
+
+
+@compiled
+def add_products(
+    left: Floats, right: Floats, first: int, last: int, target: Floats, column: int, form: int
+) -> None:
+    """Add left · rightᵀ, summed between two columns, to those of the `target` from `column` on.
+
+    The `form` says if half of the work is spared: `left` is upper triangular, or only the lower
+    triangle of the product is wanted.
+    """
+    sums = np.empty((PANEL, PANEL))
+    for i in range(0, len(left), PANEL):
+        for j in range(0, i + 1 if form == TO_LOWER else len(right), PANEL):
+            _products(left, i, right, j, i if form == OF_UPPER else first, last, sums)
+            for row in range(PANEL):
+                for k in range(PANEL):
+                    target[np.uint64(i + row), np.uint64(column + j + k)] += sums[row, k]
 
 
 @inlined

@@ -15,6 +15,7 @@ _SLOPE_STEP = 2e-4
 _LEAST_GAIN, _MOST_ITERATIONS = 1e-6, 300
 _MOST_STEPS, _MOST_SHORTENINGS, _MOST_SWEEPS = 60, 8, 200
 _LEAST_CURVATURE = 0.1  # Of the one expected. So a step may grow tenfold where the slope holds.
+_LEAST_FALL = 1e-2  # Of the slope along a step. Under this the values tell no more than it.
 _RIDGE = 1e-9  # Keeps the curvature regular along a flat ridge.
 _PENALTY = 1e3  # Stands for an infinite fall, which the line search cannot take.
 
@@ -95,7 +96,9 @@ def ascend_by_steps(
                 return Maximum(position, value, True)
         else:
             break  # The values are lost in their own errors, at the top.
-        hessian = _updated(hessian, step, slopes - next_slopes)
+        fall = slopes - next_slopes
+        fall *= _steepening(next_value - value, float(slopes @ step), float(next_slopes @ step))
+        hessian = _updated(hessian, step, fall)
         position, value, slopes = moved, next_value, next_slopes
     else:
         return Maximum(position, value, value == -math.inf)
@@ -116,6 +119,17 @@ def _step_in_the_cube(position: Floats, slopes: Floats, hessian: Floats) -> Floa
         if math.dist(before, step) < 1e-9:
             break
     return np.array(step)
+
+
+def _steepening(rise: float, first_slope: float, last_slope: float) -> float:
+    """Return the curvature at a step's end over its mean, by the cubic through both ends.
+
+    This is the secant condition of Zhang, Deng and Chen (1999). It is bounded, as the cubic
+    is a poor guide over a long step.
+    """
+    if (mean := first_slope - last_slope) <= _LEAST_FALL:
+        return 1.0
+    return min(max((6 * rise - 2 * first_slope - 4 * last_slope) / mean, 0.5), 2.0)
 
 
 def _updated(hessian: Floats, step: Floats, fall: Floats) -> Floats:

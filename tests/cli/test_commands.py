@@ -39,7 +39,7 @@ def test_the_main_job_prints_the_comparison_and_writes_a_self_contained_report(r
         "<strong>The points repel each other. The Gaussian model is the best choice, and it" in page
     )
     assert "Gaussian(" not in page
-    assert "1.502 to 2.717" in page
+    assert "1.504 to 2.717" in page
     assert "Glass and Tobler" in page
 
 

@@ -16,7 +16,8 @@ def test_the_null_is_simulated_and_both_models_are_refitted():
     assert test.statistic == pytest.approx(2 * (1319.84653 - 1314.08798), abs=1e-3)
     patterns = dpp.simulate_many(POISSON.model, TOWNS.window, 30, rng=1)
     expected = [max(dpp.fit(each, dpp.Gaussian).llr, 0) for each in patterns]
-    np.testing.assert_allclose(test.null_distribution, expected, atol=1e-4)
+    # A replicate's search stops once a step would gain under 1e-4.
+    np.testing.assert_allclose(test.null_distribution, expected, atol=5e-4)
     assert (test.pvalue, test.failed, test.notes) == (1 / 31, 0, ())
     again = dpp.likelihood_ratio_test(POISSON, GAUSSIAN, nsim=30, rng=1, workers=2)
     np.testing.assert_array_equal(again.null_distribution, test.null_distribution)

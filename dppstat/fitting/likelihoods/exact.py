@@ -5,7 +5,8 @@ See "The exact likelihood" in docs/methods.md.
 
 import copy
 import math
-from typing import Self
+from collections.abc import Callable
+from typing import Any, Self
 
 from dppstat._remedies import argument
 from dppstat._types import Floats
@@ -23,7 +24,7 @@ from dppstat.models.stationary.isotropic import IsotropicDPP
 
 # Beside a few hundred megabytes for the largest blocks, by whether there is a thinning.
 _BYTES_OF_BLOCKS, _BYTES_PER_POINT = 3e8, {False: 2e3, True: 2e4}
-_STEP = 1e-5  # Well over the rounding of the determinants.
+_STEP = 1e-5  # Well over the rounding of the kernel's tables.
 _TOLERABLE_PER_ROOT = 0.02  # Over √n, a small part of the log-likelihood's own spread.
 
 
@@ -53,15 +54,14 @@ class ExactLikelihood(PatternLikelihood):
         return poisson.plus(self._tiles.evaluate(*form))
 
     def score(self, model: Model) -> Score:
-        """Evaluate a model. The tiles are fixed, so a near model's value gives the slope."""
-        found = self(model)
-        if found.value == -math.inf or not self.has_gradient(model):
-            return Score(found, None)
-        return Score(found, lambda near: self(near).value - found.value, _STEP)
+        """Evaluate a model, with the gradient if its spectrum is smooth."""
+        if not self.has_gradient(model):
+            return Score(self(model), None)
+        return score_on_tiles(super().__call__, self._tiles, model, self._at_highest)
 
     def has_gradient(self, model: Model) -> bool:
         """Tell whether a model is isotropic, and its spectrum smooth."""
-        return isinstance(model, IsotropicDPP) and self._tiles.is_smooth(model)
+        return isinstance(model, IsotropicDPP) and self._tiles.is_smooth([model])
 
     def suited_to(self, model: Model) -> Self:
         """Return the likelihood on tiles that are fine enough for a search near this model."""
@@ -94,15 +94,33 @@ class ExactLikelihood(PatternLikelihood):
 
     def _form(self, model: Model) -> tuple[IsotropicDPP, LinearMap | None] | None:
         form = isotropic_form(model)
-        if form is None or self._highest == 1:
-            return form
-        return form[0]._with(rho=form[0].rho * self._highest), form[1]
+        return form and (self._at_highest(form[0]), form[1])
+
+    def _at_highest(self, model: Any) -> Any:
+        return model if self._highest == 1 else model._with(rho=model.rho * self._highest)
 
 
 class EdgeCorrectedLikelihood(ExactLikelihood):
     """The exact likelihood, under the name of an approximation that it has replaced."""
 
     name = "edge-corrected"
+
+
+def score_on_tiles(
+    poisson: Callable[[Model], Evaluation],
+    tiles: Discretised,
+    model: Model,
+    as_on_tiles: Callable[[Model], Any] = lambda model: model,
+) -> Score:
+    """Add the tiles' gain to the Poisson likelihood of a model's intensity, with the gradient."""
+    if (base := poisson(model)).value == -math.inf:
+        return Score(base, None)
+    gain, change_of_gain = tiles.score(as_on_tiles(model))
+
+    def change(near: Model) -> float:
+        return poisson(near).value - base.value + change_of_gain(as_on_tiles(near))
+
+    return Score(base.plus(gain), change if gain.value > -math.inf else None, _STEP)
 
 
 def require_few_dimensions(name: str, d: int) -> None:

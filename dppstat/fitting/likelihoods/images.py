@@ -1,10 +1,15 @@
 """Adding a radial table over the periodic images of each pair of points, and its transpose."""
 
+from typing import cast
+
 import numpy as np
 
-from dppstat._compiled import compiled
+from dppstat._compiled import compiled, inlined
 from dppstat._types import Floats, Integers
 from dppstat.numerics.hankel import look_up_squares, spread_squares
+
+# For a literal as an argument, numba would compile the function a second time.
+_UNSIGNED = cast(bool, np.True_)
 
 
 @compiled
@@ -28,16 +33,16 @@ def sum_images(
     """
     d, n = unit.shape
     offsets, squares, columns = np.empty((d, n)), np.empty(n), np.empty(n, dtype=np.uint64)
+    own = 0
     for i in range(n):
         _least_offsets(unit, i, edges, unsigned, offsets)
-        own = np.count_nonzero(ends <= i)
+        while ends[own] <= i:
+            own += 1
         for image in range(len(images)):
             count = _in_reach(offsets, n - i, images[image], reach, squares, columns)
             start = 0
             for other in range(own, len(ends)):
-                end = count if other == len(ends) - 1 else start
-                while end < count and np.int64(columns[end]) < ends[other] - i:
-                    end += 1
+                end = _end_of_a_type(columns, start, count, ends[other] - i)
                 table, at = values[own, other], at_zero[own, other]
                 look_up_squares(log_start, step, table, at, squares[start:end])
                 start = end
@@ -49,24 +54,41 @@ def sum_images(
 def spread_images(
     log_start: float,
     step: float,
+    ends: Integers,
     unit: Floats,
     edges: Floats,
     images: Floats,
     reach: float,
     by_matrix: Floats,
-    by_table: Floats,
+    by_tables: Floats,
 ) -> None:
-    """Take derivatives above the matrix's diagonal back to the table, for one type on a box."""
+    """Take derivatives above the matrix's diagonal back to the types' tables, on a box."""
     d, n = unit.shape
     offsets, squares, columns = np.empty((d, n)), np.empty(n), np.empty(n, dtype=np.uint64)
-    amounts = np.empty(n)
+    amounts, own = np.empty(n), 0
     for i in range(n):
-        _least_offsets(unit, i, edges, True, offsets)
+        _least_offsets(unit, i, edges, _UNSIGNED, offsets)
+        while ends[own] <= i:
+            own += 1
         for image in range(len(images)):
             count = _in_reach(offsets, n - i, images[image], reach, squares, columns)
             for k in range(count):
                 amounts[k] = by_matrix[i, np.uint64(i) + columns[k]] if columns[k] else 0.0
-            spread_squares(log_start, step, squares[:count], amounts, by_table)
+            start = 0
+            for other in range(own, len(ends)):
+                end = _end_of_a_type(columns, start, count, ends[other] - i)
+                by_table = by_tables[own, other]
+                spread_squares(log_start, step, squares[start:end], amounts[start:end], by_table)
+                start = end
+
+
+@inlined
+def _end_of_a_type(columns: Integers, start: int, count: int, limit: int) -> int:
+    """Return the place of the first of so many increasing columns that is not under the limit."""
+    end = count if count and np.int64(columns[count - 1]) < limit else start
+    while end < count and np.int64(columns[end]) < limit:
+        end += 1
+    return end
 
 
 @compiled

@@ -26,6 +26,7 @@ from dppstat.numerics.kernel_matrices import interpolation_error
 from dppstat.simulation.bases.fourier import FourierBasis
 
 KERNEL_TOLERANCE = 1e-9  # Relative to rho. Summed over the points it stays far under 0.001.
+_AS_CLOSE_AS_IN_FULL = 5 * KERNEL_TOLERANCE
 FREQUENCIES_PER_PRODUCT = 1024  # Bounds the memory of one step.
 _SPARE_SATURATED = 500  # Bounds the order of the determinant over the modes with φ near 1.
 _IMPOSSIBLE = Evaluation(-math.inf, 0.0)
@@ -73,14 +74,18 @@ class PeriodicLikelihood(DeterminantLikelihood):
         """Evaluate a model at fixed frequencies if that is close enough, and else in full."""
         if isinstance(model, IsotropicDPP) and (found := self._in_spectrum.score(model)):
             return found
-        return Score(super().__call__(model), None)
+        return Score(self._in_full(model), None)
 
     def error_of_a_search(self, model: Model, found: Evaluation) -> float:
         """Return the evaluation's own error."""
         return found.error
 
     def refined(self, model: Model, found: Evaluation) -> Evaluation:
-        """Evaluate in full."""
+        """Evaluate in full, unless the value found is about as close."""
+        return found if found.error < _AS_CLOSE_AS_IN_FULL * self.n else self._in_full(model)
+
+    def _in_full(self, model: Model) -> Evaluation:
+        """Evaluate on a lattice and a table that are made for this model."""
         return super().__call__(model)
 
     def __getstate__(self) -> dict[str, object]:
@@ -88,7 +93,7 @@ class PeriodicLikelihood(DeterminantLikelihood):
 
     @cached_property
     def _in_spectrum(self) -> InSpectrum:
-        return InSpectrum(self._unit, self._sides, self._shortest)
+        return InSpectrum(self._unit, self._sides, self._shortest, self._ends)
 
     def _evaluate(self, model: IsotropicDPP, stretch: LinearMap | None) -> Evaluation:
         """Evaluate log det[C̃] − D, where C̃ has the eigenvalues φ/(1 − φ) and D = −Σ log(1 − φ)."""

@@ -23,6 +23,8 @@ _WEAK = 2.0
 _LEAST_START, _GAIN_OF_A_REPLICATE = 0.4, 1e-4
 # As foreseen. The true error is a few times less, and much the same for two fits to one pattern.
 _ERROR_OF_A_REPLICATE = 0.25
+# A second peak was never seen where the best model on the bound is lower by half this margin.
+_MARGIN_OF_THE_BOUND, _GAIN_OF_A_LOOK = 0.5, 0.02
 _SHORT_SCALES, _RIVAL_MARGIN = (0.0, 0.03, 0.06, 0.12, 0.25), 0.02
 # For each point, the first guess of the curvature in the height, and along the ridge on which the
 # repulsiveness stays; and how much a shape's coordinate raises the logarithm of that.
@@ -34,11 +36,13 @@ class Effort(NamedTuple):
     """The share of its bound at which the scale starts, and the gain that is too small to seek.
 
     A maximum whose error is foreseen to be `close_enough` is not sought again, nor refined.
+    A search on a coarser criterion may have found a position `near` the maximum.
     """
 
     start: float = 0.7
     least_gain: float = 1e-8
     close_enough: float = 0.0
+    near: Floats | None = None
 
     @classmethod
     def of_a_replicate(cls, near: Model) -> "Effort":
@@ -73,9 +77,13 @@ def by_climbs(tied: Tied, effort: Effort) -> Maximum:
     slices = tied.part.slices
     starts = [climber(at(effort.start, _SHAPE_INSIDE, held), held).position for held in slices]
     starts = starts or [at(effort.start, _SHAPE_INSIDE, {})]
-    if tied.size > 1:
-        starts.append(at(1.0, _SHAPE_ON_THE_BOUND, {}))
     best = max((climber(start, {}) for start in starts), key=lambda found: found.value)
+    if tied.size > 1:
+        # The ridge may have a second peak at or near its other end, which is on the bound.
+        start = at(1.0, _SHAPE_ON_THE_BOUND, {})
+        is_near = tied.with_slopes(start)[0] > (least := best.value - _MARGIN_OF_THE_BOUND)
+        if is_near or climber(start, {scale: 1.0}, _GAIN_OF_A_LOOK).value > least:
+            best = max(best, climber(start, {}), key=lambda found: found.value)
 
     if best.value - tied.without_repulsion(best.position) >= _WEAK:
         return best
@@ -101,8 +109,11 @@ class _Climber:
         self._floor = _OFFSET**model.d
         self._points = sum(term.criterion.n for term in tied.part.terms)
 
-    def __call__(self, start: Floats, held: Mapping[int, float]) -> Maximum:
-        """Climb in the coordinates that are not held."""
+    def __call__(
+        self, start: Floats, held: Mapping[int, float], least_gain: float = 0.0
+    ) -> Maximum:
+        """Climb in the coordinates that are not held, while a step would gain enough."""
+        least_gain = max(least_gain, self._least_gain)
         free, scale = self._tied.free(held), self._scale
         visited: dict[bytes, Floats] = {}
 
@@ -123,8 +134,8 @@ class _Climber:
         is_scale = np.array(free) == scale
         raises = np.where(is_scale, 1.0, _RISE_WITH_A_SHAPE * heights[scale])
         curvature = _CURVATURE * np.outer(raises, raises) + _ALONG_THE_RIDGE * np.diag(~is_scale)
-        longest = _LONGEST_STEP if len(free) > 1 else 1.0
+        longest = 1.0 if is_scale.all() else _LONGEST_STEP
         found = ascend_by_steps(
-            with_slopes, heights[free], (self._points + 1) * curvature, self._least_gain, longest
+            with_slopes, heights[free], (self._points + 1) * curvature, least_gain, longest
         )
         return found._replace(position=visited[found.position.tobytes()])

@@ -34,10 +34,15 @@ class ConstrainedSpace(Space):
         """Return lists of positions to scan, of which the first and the last lie far apart."""
 
 
-def climb_within(space: ConstrainedSpace, objective: Term) -> Maximum:
-    """Climb from the best of a scan; and from its other end too, if that ends at a face."""
+def climb_within(space: ConstrainedSpace, objective: Term, near: Floats | None) -> Maximum:
+    """Climb from the best of a scan; and from its other end too, if that ends at a face.
+
+    A position that is known to be `near` the maximum takes the place of the scan.
+    """
     if not space.names:
         return Maximum(np.empty(0), objective(np.empty(0)), True)
+    if near is not None and objective(near) > -math.inf:
+        return _climb(space, objective, near)
     tops = [max(map(space.pulled_in, scan), key=objective) for scan in space.scans()]
     start = max(tops, key=objective)
     best = _climb(space, objective, start)
@@ -49,7 +54,7 @@ def climb_within(space: ConstrainedSpace, objective: Term) -> Maximum:
 
 def _climb(space: ConstrainedSpace, objective: Term, start: Floats) -> Maximum:
     """Climb by sequential quadratic programming."""
-    first = objective(start)
+    first = objective.scored(start)[0]
     best = Maximum(start, first, True)
     if first == -math.inf:
         return best
@@ -58,9 +63,8 @@ def _climb(space: ConstrainedSpace, objective: Term, start: Floats) -> Maximum:
 
     def loss(position: Floats) -> float:
         nonlocal best
-        is_at_face = np.minimum(position, 1 - position) < _AT_A_FACE
-        inside = space.pulled_in(np.where(is_at_face, position.round(), position))
-        if (value := objective(inside)) > best.value:
+        inside = _inside(space, position)
+        if (value := objective.scored(inside)[0]) > best.value:
             best = Maximum(inside, value, True)
         return min(first - value, _PENALTY) / unit
 
@@ -77,15 +81,28 @@ def _climb(space: ConstrainedSpace, objective: Term, start: Floats) -> Maximum:
 
 
 def _slopes(space: ConstrainedSpace, objective: Term, position: Floats) -> Floats:
-    """Take differences on whichever side has a model, which is mostly the lower."""
-    centre = space.pulled_in(position)
-    value, slopes = objective(centre), np.zeros(len(centre))
+    """Take the change towards whichever side has a model, which is mostly the lower."""
+    centre = _inside(space, position)
+    (value, change), slopes = objective.scored(centre), np.zeros(len(centre))
     if value == -math.inf:
         return slopes
+
+    def gain(moved: Floats, axis: int) -> float:
+        # A coherence is its coordinate's root, so near 0 the first order is not enough.
+        if change is None or centre[axis] < _NEAR_A_FACE:
+            return objective(moved) - value
+        return -math.inf if (model := objective.model(moved)) is None else change(model)
+
     for axis, move in enumerate(_STEP * np.eye(len(centre))):
         for sign in (-1, 1):
             moved = centre + sign * move
-            if 0 <= moved[axis] <= 1 and (beside := objective(space.pulled_in(moved))) > -math.inf:
-                slopes[axis] = sign * (beside - value) / _STEP
+            if 0 <= moved[axis] <= 1 and (rise := gain(space.pulled_in(moved), axis)) > -math.inf:
+                slopes[axis] = sign * rise / _STEP
                 break
     return slopes
+
+
+def _inside(space: ConstrainedSpace, position: Floats) -> Floats:
+    """Return the position that stands for one of the solver's, which may be just outside."""
+    is_at_face = np.minimum(position, 1 - position) < _AT_A_FACE
+    return space.pulled_in(np.where(is_at_face, position.round(), position))

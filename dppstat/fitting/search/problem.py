@@ -2,14 +2,14 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Protocol
 
 import numpy as np
 
 from dppstat._types import Floats
 from dppstat.errors import ExistenceError
-from dppstat.fitting.criterion import Criterion, Evaluation
+from dppstat.fitting.criterion import Criterion, Evaluation, Score
 from dppstat.models.base import Model
 from dppstat.numerics.quasi_newton import with_slopes
 
@@ -88,6 +88,7 @@ class Term:
         self.models = models
         self.evaluations: dict[bytes, Evaluation] = {}
         self._built: dict[bytes, Model | None] = {}
+        self._last: tuple[bytes, Callable[[Model], float] | None] | None = None
 
     def __reduce__(self) -> tuple[type["Term"], tuple[Criterion, Models]]:
         return Term, (self.criterion, self.models)  # A worker needs none of the memory.
@@ -111,13 +112,25 @@ class Term:
         trusted = self.criterion.trusted_error
         return value - (error - trusted) if error > trusted else value
 
+    def scored(self, position: Floats) -> tuple[float, Callable[[Model], float] | None]:
+        """Return the value, and its change towards a near model if the criterion's score has it."""
+        if self._last is None or self._last[0] != position.tobytes():
+            self._last = None  # Its matrices may be large.
+            self._last = position.tobytes(), self._score(position).change
+        return self(position), self._last[1]
+
+    def _score(self, position: Floats) -> Score:
+        if (model := self.model(position)) is None:
+            return Score(Evaluation(-math.inf, 0.0), None)
+        score = self.criterion.score(model)
+        self.evaluations[position.tobytes()] = score.evaluation
+        is_trusted = score.evaluation.error <= self.criterion.trusted_error
+        return score if is_trusted else score._replace(change=None)
+
     def with_slopes(self, position: Floats) -> tuple[float, Floats]:
         """Return the value and its gradient: by the criterion's score, or else by differences."""
-        if (model := self.model(position)) is None:
-            return -math.inf, np.zeros(len(position))
-        evaluation, change, size = self.criterion.score(model)
-        self.evaluations[position.tobytes()] = evaluation
-        if change is None or evaluation.error > self.criterion.trusted_error:
+        evaluation, change, size = self._score(position)
+        if change is None:
             return with_slopes(self, position)
         slopes = np.zeros(len(position))
         for axis in range(len(position)):

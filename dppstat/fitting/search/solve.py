@@ -50,7 +50,7 @@ def solve(criterion: Criterion, space: Space, effort: Effort) -> Optimum:
     """Find the maximum, by the optimiser that suits the problem's shape."""
     terms = space.terms(criterion)
     if isinstance(space, ConstrainedSpace):
-        position, _, converged = climb_within(space, terms[0])
+        position, _, converged = climb_within(space, terms[0], effort.near)
         found = _Found(position, len(terms[0].evaluations), converged)
     else:
         found = _solve_in_parts(criterion, space, terms, effort)

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dppstat._compiled import compiled
+from dppstat._compiled import compiled, inlined
 from dppstat._types import Floats, Integers
 from dppstat.numerics.hankel import half_log
 from dppstat.numerics.ldl import PANEL, START, factorise, inverse_block, invert_factor, pad, padded
@@ -99,15 +99,11 @@ def log_determinants(
     for block, tiles in enumerate(blocks):
         offsets = factorise_block(system, room, tiles, couplings, first_members[block], slopes)
         first, last, weight = offsets[1, 0], offsets[1, -1], weights[block]
-        negatives = offsets[0, -1]
-        for pivot in room.pivots[:last]:
-            negatives += pivot < 0
-        if negatives % 2:  # The determinant has the wrong sign, so rounding has taken it all.
+        value, inverse_pivots = block_sums(room, offsets)
+        if math.isnan(value):
             return math.nan, math.inf
-        total += weight * room.of_basis[0]
-        for pivot in room.pivots[first:last]:
-            total += weight * math.log(abs(pivot))
-            condition += weight / abs(pivot)
+        total += weight * value
+        condition += weight * inverse_pivots
         if not len(by_mass):
             continue
         invert_factor(room.matrix, START, padded(last), rows)
@@ -124,6 +120,21 @@ def log_determinants(
                 change = weight * inverse[i, j] * slopes[i, j]
                 by_point[room.members[i]] += change
                 by_point[room.members[j]] += change * (j < i)
+    return total, condition
+
+
+@compiled
+def block_sums(room: Room, offsets: Integers) -> tuple[float, float]:
+    """Return log |det Z| of the factorised block, and the sum of its points' inverse pivots."""
+    first, last, negatives = offsets[1, 0], offsets[1, -1], offsets[0, -1]
+    for pivot in room.pivots[:last]:
+        negatives += pivot < 0
+    if negatives % 2:  # The determinant has the wrong sign, so rounding has taken it all.
+        return math.nan, math.inf
+    total, condition = room.of_basis[0], 0.0
+    for pivot in room.pivots[first:last]:
+        total += math.log(abs(pivot))
+        condition += 1 / abs(pivot)
     return total, condition
 
 
@@ -253,13 +264,7 @@ def fill_points(
             product = kernel.roots[members[i]] * kernel.roots[members[j]]
             position = min(matrix[i, j], values.shape[2] - 2.5)
             at, a, b = int(position), kernel.types[members[i]], kernel.types[members[j]]
-            t = position - at
-            weights = (
-                t * (t - 1) * (2 - t) * (1 / 6),
-                (t + 1) * (t - 1) * (t - 2) / 2,
-                (t + 1) * t * (2 - t) / 2,
-                (t + 1) * t * (t - 1) * (1 / 6),
-            )
+            weights = cubic_weights(position - at)
             value = slope = 0.0
             for power in range(3, -1, -1):
                 term = kernel.at_zero[np.uint64(a), np.uint64(b), power]
@@ -274,3 +279,14 @@ def fill_points(
             matrix[i, j] = value
             if len(slopes):
                 slopes[i, j] = slope
+
+
+@inlined
+def cubic_weights(t: float) -> tuple[float, float, float, float]:
+    """Return the weights at t of a cubic's values at −1, 0, 1 and 2."""
+    return (
+        t * (t - 1) * (2 - t) * (1 / 6),
+        (t + 1) * (t - 1) * (t - 2) / 2,
+        (t + 1) * t * (2 - t) / 2,
+        (t + 1) * t * (t - 1) * (1 / 6),
+    )

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -14,6 +15,7 @@ from dppstat.fitting.likelihoods.tiles.accuracy import Forecast, Load
 from dppstat.fitting.likelihoods.tiles.interaction import Interaction, Retention
 from dppstat.fitting.likelihoods.tiles.projection import Kernel
 from dppstat.fitting.likelihoods.tiles.resolution import Resolution
+from dppstat.fitting.likelihoods.tiles.sums import BlockSum
 from dppstat.geometry.pattern import PointPattern
 from dppstat.geometry.quadrature import spread_points
 from dppstat.models.derived.maps import LinearMap
@@ -72,11 +74,16 @@ class Discretised:
 
     def evaluate(self, model: IsotropicDPP, stretch: LinearMap | None) -> Evaluation:
         """Return the gain over the Poisson process of the same intensity."""
-        return self.interaction.evaluate(self.kernel(model, stretch), self._retention)
+        return self._block_sum.evaluate(self.kernel(model, stretch))
 
-    def is_smooth(self, model: IsotropicDPP) -> bool:
-        """Tell whether the quick tables serve a model, so that its value changes smoothly."""
-        return self.interaction.projection.is_smooth(model)
+    def score(self, model: IsotropicDPP) -> tuple[Evaluation, Callable[[Any], float]]:
+        """Return that gain without a stretch, and its first-order change towards a near model."""
+        found, change = self._block_sum.score(self.kernel(model, None))
+        return found, lambda near: change(self.kernel(near, None))
+
+    def is_smooth(self, models: Sequence[IsotropicDPP]) -> bool:
+        """Tell whether the quick tables serve these models, so that the value changes smoothly."""
+        return self._block_sum.projection.is_smooth(models)
 
     def suited_to(self, model: IsotropicDPP, stretch: LinearMap | None) -> "Discretised":
         """Return tiles on which to search near this model: these, unless they are too coarse."""
@@ -190,6 +197,10 @@ class Discretised:
         points = self.frame._inverse(self.pattern.points)
         thinning = self.thinning and self.thinning.pulled_back(self.frame)
         return PointPattern._from_valid(points, window, {}), thinning
+
+    @cached_property
+    def _block_sum(self) -> BlockSum:
+        return self.interaction.block_sum(self._retention)
 
     @cached_property
     def _retention(self) -> Retention | None:

@@ -3,7 +3,6 @@
 See "The exact likelihood" in docs/methods.md.
 """
 
-import math
 from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
@@ -16,7 +15,7 @@ from dppstat._threads import in_threads
 from dppstat._types import Floats, Integers
 from dppstat.fitting.criterion import Evaluation
 from dppstat.fitting.intensity.thinning import Thinning
-from dppstat.fitting.likelihoods.base import LOST_TO_ROUNDING, rounding_at
+from dppstat.fitting.likelihoods.base import rounding_at
 from dppstat.fitting.likelihoods.tiles.blocks import (
     Patch,
     members_of,
@@ -25,22 +24,19 @@ from dppstat.fitting.likelihoods.tiles.blocks import (
 )
 from dppstat.fitting.likelihoods.tiles.determinants import (
     Layout,
-    System,
-    log_determinants,
 )
 from dppstat.fitting.likelihoods.tiles.masses import Masses, MassRule
 from dppstat.fitting.likelihoods.tiles.pivots import log_pivots_at_places, log_pivots_at_points
 from dppstat.fitting.likelihoods.tiles.projection import Kernel, Projection
 from dppstat.fitting.likelihoods.tiles.resolution import Resolution, tile_basis
+from dppstat.fitting.likelihoods.tiles.sums import BlockSum
 from dppstat.geometry.pattern import PointPattern
 from dppstat.geometry.tiling import REMEDY, TileQuadrature, Tiling
-from dppstat.parallel.progress import with_progress
 
 _RIM = 0.25  # In wavelengths of the cutoff: the depth at which the high band feels the edge.
 _MOST_NODES_ON_THE_RIM = 20_000
 _NEAREST_PLACE = 1e-7  # In spacings. A place that is nearer to a point is taken to be this far.
 _PLACES_PER_STEP = 4096  # Bounds the memory of their couplings.
-_NO_SLOPES = np.empty(0), np.empty(0)
 
 
 class Retention(NamedTuple):
@@ -95,28 +91,16 @@ class Interaction:
             tiling, self.points, basis.degrees[:count], self._rank, self._cutoff, shortest
         )
 
-    def evaluate(self, kernel: Kernel, retention: Retention | None = None) -> Evaluation:
-        """Evaluate a model, thinned or not. The error is of rounding and of the high band."""
-        if retention is None:
-            normaliser = float(np.sum(kernel.in_bulk * self._window.volume + kernel.at_edge))
-            return self._total(kernel, self._plain_masses, normaliser, [self._patches])
-        masses = self._mass_rule.masses(retention.at_nodes)
-        normaliser = self._normaliser(kernel.in_bulk, kernel.at_edge, retention.at_nodes)[0]
-        return self._total(_thinned(kernel, retention), masses, normaliser, [self._patches])
+    def block_sum(self, retention: Retention | None) -> BlockSum:
+        """Return the gain as a function of the kernel, with a retention or without."""
+        return self._block_sum(self._masses(retention), retention)
 
     def with_slopes(self, kernel: Kernel, retention: Retention) -> tuple[Evaluation, Retention]:
         """Evaluate, and return the derivatives in the logarithm of each value of the retention."""
-        masses = self._mass_rule.masses(retention.at_nodes)
+        masses = self._masses(retention)
         by_mass, by_point = np.zeros(len(masses.inverses)), np.zeros(len(self.points))
-        normaliser, of_normaliser = self._normaliser(
-            kernel.in_bulk, kernel.at_edge, retention.at_nodes
-        )
-        # Patches that share a tile add to the same derivatives, so they must not run together.
-        colours = sorted({each.colour for each in self._patches})
-        rounds = [[each for each in self._patches if each.colour == colour] for colour in colours]
-        found = self._total(
-            _thinned(kernel, retention), masses, normaliser, rounds, (by_mass, by_point)
-        )
+        found = self._block_sum(masses, retention).evaluate(kernel, (by_mass, by_point))
+        of_normaliser = self._normaliser.slopes(kernel.in_bulk, kernel.at_edge, retention.at_nodes)
         by_node = self._mass_rule.slopes(masses, by_mass, self._own(kernel)) * retention.at_nodes
         return found, Retention(by_point, by_node - of_normaliser)
 
@@ -125,10 +109,7 @@ class Interaction:
 
         λ is the conditional intensity, and ρ the plain one.
         """
-        masses = self._plain_masses
-        if retention is not None:
-            kernel, masses = _thinned(kernel, retention), self._mass_rule.masses(retention.at_nodes)
-        system, n = self._system(kernel, masses), int(self._layout.starts[-1])
+        system, n = self.block_sum(retention).system(kernel), int(self._layout.starts[-1])
 
         def on_patch(patch: Patch) -> tuple[Integers, Floats]:
             couplings = self.projection.couplings(kernel, patch.members)
@@ -154,34 +135,28 @@ class Interaction:
             sums[self._order[rows]] += values
         return sums[n:] if at_places else sums[:n]
 
-    def _system(self, kernel: Kernel, masses: Masses) -> System:
+    def _block_sum(self, masses: Masses, retention: Retention | None) -> BlockSum:
+        def other_terms(kernel: Kernel) -> float:
+            at_nodes = retention and retention.at_nodes
+            normaliser = self._normaliser(kernel.in_bulk, kernel.at_edge, at_nodes)
+            # The first order in the kernel is the Poisson process's, and is taken out.
+            first_order = float(np.vdot(self._own(kernel), masses.total))
+            return masses.log_determinant + first_order - normaliser
+
         steps = steps_in_a_block(self._window.d)
-        return System(self._layout, masses.inverses, steps, steps, kernel.low, kernel.at_points)
+        return BlockSum(
+            self.projection,
+            self._patches,
+            self._layout,
+            masses.inverses,
+            (steps, steps),
+            retention.at_points if retention else 1.0,
+            other_terms,
+            self._rounding,
+        )
 
-    def _total(
-        self,
-        kernel: Kernel,
-        masses: Masses,
-        normaliser: float,
-        rounds: Sequence[Sequence[Patch]],
-        slopes: tuple[Floats, Floats] = _NO_SLOPES,
-    ) -> Evaluation:
-        system = self._system(kernel, masses)
-
-        def on_patch(patch: Patch) -> tuple[float, float]:
-            couplings = self.projection.couplings(kernel, patch.members)
-            return log_determinants(
-                system, patch.tiles, patch.weights, couplings, patch.first_members, *slopes
-            )
-
-        results = (each for patches in rounds for each in in_threads(on_patch, patches))
-        shown = with_progress(results, len(self._patches), task="Evaluating", unit="step")
-        total, condition = np.sum(list(shown), axis=0).tolist()
-        # The first order in the kernel is the Poisson process's, and is taken out.
-        value = total + masses.log_determinant + np.vdot(self._own(kernel), masses.total)
-        if not math.isfinite(value):
-            return LOST_TO_ROUNDING
-        return Evaluation(float(value) - normaliser, kernel.error + self._rounding * abs(condition))
+    def _masses(self, retention: Retention | None) -> Masses:
+        return self._mass_rule.masses(retention.at_nodes) if retention else self._plain_masses
 
     def _own(self, kernel: Kernel) -> Floats:
         return np.ascontiguousarray(kernel.low[: self._rank, kernel.low.shape[1] // 2])
@@ -197,16 +172,28 @@ class Normaliser:
     def __init__(self, tiling: Tiling, rule: TileQuadrature, cutoff: float) -> None:
         self._tiling, self._rule, self._cutoff = tiling, rule, cutoff
 
-    def __call__(self, in_bulk: Floats, at_edge: Floats, retention: Floats) -> tuple[float, Floats]:
-        """Return the value for a `Kernel`'s factors, and its derivative in log p at each node."""
-        value, slopes = 0.0, np.zeros(len(retention))
-        everywhere = slice(None), self._rule.weights
-        for (rows, weights), factors in ((everywhere, in_bulk), (self._rim, at_edge)):
-            p, (second, third, fourth) = retention[rows], factors
-            weighted = weights * p * p
-            value += float(weighted @ (second + p * (third + p * fourth)))
-            slopes[rows] += weighted * (2 * second + p * (3 * third + 4 * fourth * p))
-        return value, slopes
+    def __call__(self, in_bulk: Floats, at_edge: Floats, retention: Floats | None) -> float:
+        """Return the value for a `Kernel`'s factors."""
+        if retention is None:
+            return float(np.sum(in_bulk * self._tiling.window.volume + at_edge))
+        value = 0.0
+        for rows, weights, (second, third, fourth) in self._parts(in_bulk, at_edge):
+            p = retention[rows]
+            value += float((weights * p * p) @ (second + p * (third + p * fourth)))
+        return value
+
+    def slopes(self, in_bulk: Floats, at_edge: Floats, retention: Floats) -> Floats:
+        """Return the value's derivative in log p at each node."""
+        slopes = np.zeros(len(retention))
+        for rows, weights, (second, third, fourth) in self._parts(in_bulk, at_edge):
+            p = retention[rows]
+            slopes[rows] += weights * p * p * (2 * second + p * (3 * third + 4 * fourth * p))
+        return slopes
+
+    def _parts(
+        self, in_bulk: Floats, at_edge: Floats
+    ) -> list[tuple[slice | Integers, Floats, Floats]]:
+        return [(slice(None), self._rule.weights, in_bulk), (*self._rim, at_edge)]
 
     @cached_property
     def _rim(self) -> tuple[Integers, Floats]:
@@ -230,8 +217,3 @@ def require_room(layout: Layout, patches: Sequence[Patch]) -> None:
 def shortest_gap(points: Floats, most: float) -> float:
     """Return the least distance between two points, or `most` if that is less."""
     return float(KDTree(points, balanced_tree=False).query(points, k=2)[0][:, 1].min(initial=most))
-
-
-def _thinned(kernel: Kernel, retention: Retention) -> Kernel:
-    roots = kernel.at_points.roots * np.sqrt(retention.at_points)
-    return kernel._replace(at_points=kernel.at_points._replace(roots=roots))

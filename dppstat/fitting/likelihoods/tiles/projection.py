@@ -1,6 +1,7 @@
 """A model's kernel as the tiles see it: on their polynomials, at the points and at the edge."""
 
 import math
+from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -79,6 +80,11 @@ class Projection:
         flat = basis_at(self._degrees, self._within[rows]) @ kernel.to_couplings
         return flat.reshape(len(rows), *kernel.low.shape[1:])
 
+    def couplings_transposed(self, by_couplings: Floats, rows: Integers) -> Floats:
+        """Take derivatives in these points' couplings back to the kernel's `to_couplings`."""
+        basis = basis_at(self._degrees, self._within[rows])
+        return np.tensordot(basis, by_couplings, (0, 0)).reshape(len(self._degrees), -1)
+
     @one_blas_thread
     def kernel(self, model: IsotropicDPP, stretch: LinearMap | None) -> Kernel:
         """Prepare the image of a model under a map that keeps volume, if there is one."""
@@ -113,9 +119,9 @@ class Projection:
         in_bulk, in_window = (bands.normalisers * s ** (_POWERS - 1) for s in (seen, mean_share))
         return shares, in_bulk, (in_window - in_bulk) * self._window.volume
 
-    def is_smooth(self, model: IsotropicDPP) -> bool:
-        """Tell whether the quick tables serve a model."""
-        grid = grid_for([model], self._cutoff, self._shortest, self._longest)
+    def is_smooth(self, models: Sequence[IsotropicDPP]) -> bool:
+        """Tell whether the quick tables serve these models."""
+        grid = grid_for(models, self._cutoff, self._shortest, self._longest)
         return isinstance(grid, FixedFrequencies)
 
     @cached_property

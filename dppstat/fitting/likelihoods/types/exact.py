@@ -9,18 +9,21 @@ from typing import Any, Self, cast
 
 import numpy as np
 
-from dppstat.fitting.criterion import Evaluation
+from dppstat.fitting.criterion import Evaluation, Score
 from dppstat.fitting.intensity.thinning import Thinning
 from dppstat.fitting.likelihoods.base import PatternLikelihood
 from dppstat.fitting.likelihoods.exact import (
     ExactLikelihood,
     peak_bytes,
     require_few_dimensions,
+    score_on_tiles,
     tolerable_error,
 )
 from dppstat.fitting.likelihoods.tiles.accuracy import Forecast, Load
 from dppstat.fitting.likelihoods.tiles.discretised import Discretised, load_of
+from dppstat.fitting.likelihoods.tiles.projection import Kernel
 from dppstat.fitting.likelihoods.tiles.resolution import Resolution
+from dppstat.fitting.likelihoods.tiles.sums import BlockSum
 from dppstat.fitting.likelihoods.types.interaction import TypedInteraction
 from dppstat.geometry.types import TypedPattern
 from dppstat.models.base import Model
@@ -64,9 +67,13 @@ class _TypedTiles(Discretised):
     pattern: TypedPattern
     thinnings: Thinnings = ()
 
-    def evaluate(self, model: Any, stretch: object) -> Evaluation:
-        """Return the gain over independent Poisson types of the same intensities."""
-        return self._typed.evaluate(model)
+    def kernel(self, model: Any, stretch: object) -> Kernel:
+        """Prepare a model."""
+        return self._typed.projection.typed_kernel(model)
+
+    @property
+    def _block_sum(self) -> BlockSum:
+        return self._typed.block_sum
 
     def _forecast(self, model: Any, is_for_search: bool = False) -> Forecast:
         return _TypedForecast(model, self._loads, self._load, is_for_search)
@@ -123,6 +130,17 @@ class TypedExactLikelihood(TypedPoissonLikelihood):
         if model._is_poisson or poisson.value == -math.inf:
             return poisson
         return poisson.plus(self._tiles.evaluate(model, None))
+
+    def score(self, model: Model) -> Score:
+        """Evaluate a model, with the gradient if its spectra are smooth."""
+        if not self.has_gradient(model):
+            return Score(self(model), None)
+        return score_on_tiles(super().__call__, self._tiles, model)
+
+    def has_gradient(self, model: Any) -> bool:
+        """Tell whether every type repels, with a smooth spectrum."""
+        bases = model._bases
+        return not any(each._is_poisson for each in bases) and self._tiles.is_smooth(bases)
 
     def suited_to(self, model: Any) -> Self:
         """Return the likelihood on tiles that are fine enough for a search near this model."""

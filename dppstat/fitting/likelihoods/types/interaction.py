@@ -9,23 +9,21 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dppstat._threads import in_threads, one_blas_thread
+from dppstat._threads import one_blas_thread
 from dppstat._types import Floats, Integers
-from dppstat.fitting.criterion import Evaluation
 from dppstat.fitting.intensity.thinning import Thinning
-from dppstat.fitting.likelihoods.base import LOST_TO_ROUNDING, rounding_at
+from dppstat.fitting.likelihoods.base import rounding_at
 from dppstat.fitting.likelihoods.tiles.bands import REACH, Bands, high_band_terms
 from dppstat.fitting.likelihoods.tiles.blocks import Patch, patches_of, steps_in_a_block
 from dppstat.fitting.likelihoods.tiles.determinants import (
     Layout,
     PointKernel,
-    System,
-    log_determinants,
 )
 from dppstat.fitting.likelihoods.tiles.interaction import Normaliser, require_room, shortest_gap
 from dppstat.fitting.likelihoods.tiles.masses import MassRule
 from dppstat.fitting.likelihoods.tiles.projection import Kernel, Projection
 from dppstat.fitting.likelihoods.tiles.resolution import Resolution, low_share, tile_basis
+from dppstat.fitting.likelihoods.tiles.sums import BlockSum
 from dppstat.geometry.tiling import Tiling
 from dppstat.geometry.types import TypedPattern
 from dppstat.models.multitype.model import Multitype
@@ -33,9 +31,6 @@ from dppstat.models.multitype.spectra import Decomposed
 from dppstat.models.stationary.spectra import grid_for, kernel_table
 from dppstat.numerics.hankel import RadialTable
 from dppstat.numerics.legendre import basis_at
-from dppstat.parallel.progress import with_progress
-
-_NO_SLOPES = np.empty(0), np.empty(0)
 
 
 class _RowOfBands(Bands):
@@ -58,6 +53,7 @@ class _TypedProjection(Projection):
     """Prepares multitype models. A `Kernel`'s factors then have a row for each type."""
 
     codes: Integers
+    count: int
 
     @one_blas_thread
     def typed_kernel(self, model: Multitype) -> Kernel:
@@ -134,6 +130,12 @@ class _TypedProjection(Projection):
             flat[self.codes[rows] == code] = basis[self.codes[rows] == code] @ matrix
         return flat.reshape(len(rows), flat.shape[1] // self._rank, self._rank)
 
+    def couplings_transposed(self, by_couplings: Floats, rows: Integers) -> Floats:
+        """Take derivatives in these points' couplings back to each type's `to_couplings`."""
+        of_a_type = super().couplings_transposed
+        members = (self.codes[rows] == code for code in range(self.count))
+        return np.array([of_a_type(by_couplings[own], rows[own]) for own in members])
+
 
 class TypedInteraction:
     """A pattern of several types on tiles, with a thinning or None for each type."""
@@ -152,69 +154,56 @@ class TypedInteraction:
         basis = tile_basis(tuple((tiling.sides / spacing).tolist()), resolution.cutoff)
 
         rules = [MassRule(tiling, basis, resolution, each) for each in thinnings]
-        self._volume, self._chances = window.volume, np.ones(len(points))
-        self._retained: list[tuple[Normaliser, Floats] | None] = []
-        self._masses = []
+        chances = np.ones(len(points))
+        self._normalisers = [Normaliser(tiling, rule.rule, cutoff) for rule in rules]
+        self._retained: list[Floats | None] = [None] * count
         for code, (rule, thinning) in enumerate(zip(rules, thinnings, strict=True)):
-            if thinning is None:
-                self._masses.append(rule.masses())
-                self._retained.append(None)
-                continue
-            self._chances[codes == code] = thinning.at(points[codes == code])
-            self._masses.append(rule.masses(at_nodes := thinning.at(rule.rule.nodes)))
-            self._retained.append((Normaliser(tiling, rule.rule, cutoff), at_nodes))
-        self._inverses = np.concatenate([each.inverses for each in self._masses])
+            if thinning is not None:
+                chances[codes == code] = thinning.at(points[codes == code])
+                self._retained[code] = thinning.at(rule.rule.nodes)
+        self._masses = [
+            rule.masses() if own is None else rule.masses(own)
+            for rule, own in zip(rules, self._retained, strict=True)
+        ]
 
         firsts = np.cumsum([0, *(rule.size for rule in rules[:-1])])
         starts = np.append(0, np.cumsum(np.bincount(owners, minlength=len(tiling) * count)))
-        self._layout = Layout(
+        layout = Layout(
             np.column_stack([rule.ranks for rule in rules]).ravel(),
             (np.column_stack([rule.slots for rule in rules]) + firsts).ravel(),
             starts,
         )
-        self._patches = [
-            _by_type(each, starts, count) for each in patches_of(tiling, starts[::count])
-        ]
-        require_room(self._layout, self._patches)
-        steps, types = (
-            np.kron(steps_in_a_block(window.d), np.ones((count, count), int)),
-            np.tile(np.arange(count), 2**window.d),
-        )
-        self._steps = (steps * count + types[:, np.newaxis]) * count + types, steps * count + types
+        patches = [_by_type(each, starts, count) for each in patches_of(tiling, starts[::count])]
+        require_room(layout, patches)
+        steps = np.kron(steps_in_a_block(window.d), np.ones((count, count), int))
+        types = np.tile(np.arange(count), 2**window.d)
 
-        shortest, rank = shortest_gap(points, spacing), int(self._layout.ranks.max())
-        self._rounding = rounding_at(shortest, spacing)
+        shortest, rank = shortest_gap(points, spacing), int(layout.ranks.max())
         degrees = basis.degrees[: max(basis.rank_to_miss(resolution.tolerance**2), rank)]
-        self._projection = _TypedProjection(tiling, points, degrees, rank, cutoff, shortest)
-        self._projection.codes = codes
+        self.projection = _TypedProjection(tiling, points, degrees, rank, cutoff, shortest)
+        self.projection.codes = codes
+        self.projection.count = count
+        self.block_sum = BlockSum(
+            self.projection,
+            patches,
+            layout,
+            np.concatenate([each.inverses for each in self._masses]),
+            ((steps * count + types[:, np.newaxis]) * count + types, steps * count + types),
+            chances,
+            self._other_terms,
+            rounding_at(shortest, spacing),
+        )
 
-    def evaluate(self, model: Multitype) -> Evaluation:
-        """Return the gain over independent Poisson types. The error is that of rounding alone."""
-        kernel, count = self._projection.typed_kernel(model), len(self._masses)
-        at_points = kernel.at_points._replace(roots=kernel.at_points.roots * np.sqrt(self._chances))
-        system = System(self._layout, self._inverses, *self._steps, kernel.low, at_points)
-
-        def on_patch(patch: Patch) -> tuple[float, float]:
-            couplings = self._projection.couplings(kernel, patch.members)
-            blocks = patch.tiles, patch.weights, couplings, patch.first_members
-            return log_determinants(system, *blocks, *_NO_SLOPES)
-
-        results = in_threads(on_patch, self._patches)
-        shown = with_progress(results, len(self._patches), task="Evaluating", unit="step")
-        value, condition = np.sum(list(shown), axis=0).tolist()
+    def _other_terms(self, kernel: Kernel) -> float:
+        count, value = len(self._masses), 0.0
         no_step = kernel.low.shape[1] // count**2 // 2 * count**2
-        for code, (masses, retained) in enumerate(zip(self._masses, self._retained, strict=True)):
+        for code, masses in enumerate(self._masses):
             # The first order in the kernel is the Poisson process's, and is taken out.
             own = kernel.low[: len(masses.total), no_step + code * (count + 1), : len(masses.total)]
             value += masses.log_determinant + float(np.sum(own * masses.total))
-            in_bulk, at_edge = kernel.in_bulk[code], kernel.at_edge[code]
-            if retained is None:
-                value -= float(np.sum(in_bulk * self._volume + at_edge))
-            else:
-                value -= retained[0](in_bulk, at_edge, retained[1])[0]
-        if not math.isfinite(value):
-            return LOST_TO_ROUNDING
-        return Evaluation(value, kernel.error + self._rounding * abs(condition))
+            factors = kernel.in_bulk[code], kernel.at_edge[code]
+            value -= self._normalisers[code](*factors, self._retained[code])
+        return value
 
 
 def _by_type(patch: Patch, starts: Integers, count: int) -> Patch:

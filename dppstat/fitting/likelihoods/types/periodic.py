@@ -11,14 +11,15 @@ import numpy as np
 from dppstat._types import Floats, Integers
 from dppstat.fitting.criterion import Evaluation, Score
 from dppstat.fitting.likelihoods.base import log_determinant, poisson_baseline
+from dppstat.fitting.likelihoods.in_spectrum import Table, trusted
 from dppstat.fitting.likelihoods.periodic import (
     FREQUENCIES_PER_PRODUCT,
     KERNEL_TOLERANCE,
     PeriodicLikelihood,
     odds,
 )
+from dppstat.fitting.likelihoods.types.in_spectrum import TypedFactorised, typed_table
 from dppstat.geometry.types import TypedPattern
-from dppstat.models.base import Model
 from dppstat.models.multitype.torus import TypedTorus
 from dppstat.models.stationary.torus import SATURATED
 from dppstat.simulation.bases.fourier import FourierBasis
@@ -40,15 +41,24 @@ class TypedPeriodicLikelihood(PeriodicLikelihood):
         # The matrix is scaled by the pooled intensity, and the baseline has each type's own.
         self._unpooled = sum(n * math.log(self.n / n) for n in counts if n)
 
-    def score(self, model: Model) -> Score:
-        """Evaluate a model, without a gradient."""
-        return Score(self(model), None)
+    def has_gradient(self, model: Any) -> bool:
+        """Tell whether the types' spectra are smooth enough for fixed frequencies."""
+        return self._table(model) is not None
 
-    def refined(self, model: Model, found: Evaluation) -> Evaluation:
-        """Return the value, which is in full already."""
-        return found
+    def score(self, model: Any) -> Score:
+        """Evaluate a model at fixed frequencies if that is close enough, and else in full."""
+        if (table := self._table(model)) is not None:
+            found = TypedFactorised(self._in_spectrum, table, model)
+            evaluation = found.evaluation.plus(Evaluation(self._unpooled, 0.0))
+            if score := trusted(Score(evaluation, found.change)):
+                return score
+        return Score(self._in_full(model), None)
 
-    def __call__(self, model: Any) -> Evaluation:
+    def _table(self, model: Any) -> Table | None:
+        has_poisson_type = any(each._is_poisson for each in model._bases)
+        return None if has_poisson_type else typed_table(self._in_spectrum, model)
+
+    def _in_full(self, model: Any) -> Evaluation:
         """Evaluate log det[C̃] − D, where C̃ has the spectrum Φ (I − Φ)⁻¹."""
         torus = TypedTorus(model, self._sides)
         split = torus.split(odds, self._shortest, KERNEL_TOLERANCE, self._max_frequencies)
