@@ -1,6 +1,11 @@
 """Speed of fitting."""
 
+from functools import partial
+
+import numpy as np
 from harness import Spatstat, duration, in_turns, print_table, seconds
+from likelihood import L_SHAPE
+from scipy.linalg import cholesky
 
 import dppstat as dpp
 
@@ -13,6 +18,25 @@ def fits(r: Spatstat | None) -> None:
         cells = [_timed_fit(pattern, family) for family in (dpp.Gaussian, dpp.Matern)]
         rows.append([f"{name} ({len(pattern)} points)", *cells])
     print_table("Maximum likelihood, one thread", ["Data", "Gaussian", "Matérn, ν free"], rows)
+
+
+def ratio_replicates(_: Spatstat | None) -> None:
+    """Time a simulation of the test of Gaussian against Matérn, with its two fits."""
+    model = dpp.Gaussian(rho=50, alpha=0.065)
+    patterns = {
+        "The towns": dpp.datasets.load("towns"),
+        "150 points on an L-shape": dpp.simulate(model, L_SHAPE, rng=1),
+    }
+    rows = []
+    for (name, pattern), nsim in zip(patterns.items(), (199, 39), strict=True):
+        pair = dpp.fit(pattern, dpp.Gaussian), dpp.fit(pattern, dpp.Matern)
+        test = partial(dpp.likelihood_ratio_test, *pair, nsim, rng=1, workers=1)
+        test()
+        matrix = np.asfortranarray(np.eye(len(pattern)) + 0.5)
+        factorise = partial(cholesky, matrix, lower=True, check_finite=False)
+        taken, unit = in_turns([partial(seconds, test), partial(seconds, factorise)], 3)
+        rows.append([name, duration(taken / nsim), f"{taken / nsim / unit:,.0f}"])
+    print_table("A replicate, one thread", ["Data", "Time", "In Cholesky factors"], rows)
 
 
 def other_methods(r: Spatstat | None) -> None:

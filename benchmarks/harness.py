@@ -1,6 +1,5 @@
 """Timing our code and spatstat's in turns, so that both meet the same load on the machine."""
 
-import io
 import json
 import os
 import platform
@@ -9,8 +8,6 @@ import shutil
 import statistics
 import subprocess
 import sys
-import tarfile
-import tempfile
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -20,7 +17,6 @@ from pathlib import Path
 from threadpoolctl import threadpool_info
 
 ONE_THREAD = dict.fromkeys(["OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"], "1")
-RELEASE = "4465846"
 
 _R_SERVER = """
 suppressMessages(library(spatstat)); set.seed(1)
@@ -150,12 +146,3 @@ def describe_machine(r: Spatstat | None) -> None:
         print("Missing: the R package rcdpp (AdriMaz/rcdpp on GitHub).")
     if not r.has_mledpp():
         print("Missing: MLEDPP (APoinas/MLEDPP on GitHub). Set MLEDPP to its folder.")
-
-
-@contextmanager
-def release() -> Iterator[str]:
-    """Unpack the last release from the repository's history."""
-    archive = subprocess.check_output(["git", "archive", RELEASE], cwd=Path(__file__).parents[1])
-    with tempfile.TemporaryDirectory() as folder, tarfile.open(fileobj=io.BytesIO(archive)) as tar:
-        tar.extractall(folder, filter="data")
-        yield folder

@@ -8,7 +8,6 @@ from harness import (
     in_new_process,
     in_turns,
     print_table,
-    release,
     seconds,
     time_and_memory,
 )
@@ -22,8 +21,7 @@ points = np.random.default_rng(1).random(({}, 2)) ** [1, 0.7]
 X = dpp.PointPattern(points, dpp.Box([0, 0], [1, 1]))
 """
 _CONDITIONAL_MAP = """
-import sys, time
-sys.path[:0] = {first_on_path}
+import time
 import dppstat as dpp
 model = dpp.Gaussian(rho=300, alpha=0.026)
 for side, pixels in ((0.2, 4), ({side}, 128 * {side})):  # The first loads the compiled code.
@@ -59,16 +57,9 @@ def intensity_maps(r: Spatstat | None) -> None:
 
 
 def conditional_maps(_: Spatstat | None) -> None:
-    """Time `papangelou_map` beside the last release's, and on ever larger squares."""
+    """Time `papangelou_map` on ever larger squares."""
     rows = []
-    with release() as folder:
-        for side in (1, 4, 16):
-            ours, *theirs = (
-                in_new_process(_CONDITIONAL_MAP.format(first_on_path=path, side=side))[0]
-                for path in ([], [folder])[: 1 + (side == 1)]
-            )
-            beside = [duration(theirs[0]), f"{theirs[0] / ours:.0f}×"] if theirs else ["", ""]
-            rows.append([f"{300 * side**2:,}", f"{128 * side:,}²", duration(ours), *beside])
-    print_table(
-        "The conditional intensity", ["Points", "Pixels", "Time", "Last release", "Ratio"], rows
-    )
+    for side in (1, 4, 16):
+        taken = in_new_process(_CONDITIONAL_MAP.format(side=side))[0]
+        rows.append([f"{300 * side**2:,}", f"{128 * side:,}²", duration(taken)])
+    print_table("The conditional intensity", ["Points", "Pixels", "Time"], rows)

@@ -29,3 +29,16 @@ def several_types(_: Spatstat | None) -> None:
             row.append(f"{duration(ours)}, {ours / single:.1f}×")
         rows.append(row)
     print_table("Several types", ["Types", "Points", "Simulate", "Periodic", "Exact"], rows)
+
+
+def fit_of_types(_: Spatstat | None) -> None:
+    """Time the exact fit of three types with 2,300 points, beside that without the types."""
+    alpha = 0.8 * dpp.Gaussian.most_repulsive(rho=2300).alpha
+    sizes = {"a": (1150, 1.0), "b": (690, 1.2), "c": (460, 1.4)}
+    types = {key: dpp.Gaussian(rho=rho, alpha=alpha * x) for key, (rho, x) in sizes.items()}
+    model = dpp.Multitype(types, 0.6)
+    fit = partial(dpp.fit, dpp.simulate(model, UNIT, rng=1), dpp.Gaussian, likelihood="exact")
+    ours, single = in_turns(
+        [partial(seconds, partial(fit, types=x)) for x in (model.mark, None)], 3
+    )
+    print(f"\nThe exact fit of three types: {duration(ours)}, {ours / single:.0f}× that of one")

@@ -21,7 +21,7 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "cont
 
 def compiled(function: Function) -> Function:
     """Compile on first use, release the GIL, and cache the machine code on disk."""
-    dispatcher = numba.njit(**_OPTIONS)(function)
+    dispatcher = numba.njit(no_cfunc_wrapper=True, **_OPTIONS)(function)
     # There may be no folder that can be written; or a later numba may keep its cache otherwise.
     with contextlib.suppress(RuntimeError, AttributeError, OSError):
         dispatcher._cache = _PackageCache(function)
@@ -31,6 +31,13 @@ def compiled(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """Compile into each caller, whose loop can then vectorise."""
     return numba.njit(inline="always", **_OPTIONS)(function)
+
+
+def awaits_compiling(function: Any) -> bool:
+    """Tell whether a compiled function could be kept on disk, and is not there yet."""
+    with contextlib.suppress(AttributeError):  # It has no cache of ours.
+        return not os.path.exists(function._cache._index_path)
+    return False
 
 
 class _PackageCache(FunctionCache):
@@ -47,10 +54,12 @@ class _PackageCache(FunctionCache):
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
-            return super().load_overload(signature, context)
+            found = super().load_overload(signature, context)
         except Exception:  # Unpickling a damaged file can fail in any way.
             self._forget()
             return None
+        # Two processes that save two forms of one function at once may take the same file.
+        return found if found is None or found.signature.args == tuple(signature) else None
 
     def save_overload(self, signature: Any, result: Any) -> None:
         try:

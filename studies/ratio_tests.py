@@ -8,17 +8,21 @@ import warnings
 from functools import partial
 
 import numpy as np
+import shapely
 from scipy.stats import binom
 
 import dppstat as dpp
 from dppstat.parallel.replicates import replicate
 
 WINDOW = dpp.Box([0, 0], [1, 1])
+L_SHAPE = dpp.Polygon(shapely.box(0, 0, 1, 1) - shapely.box(0.5, 0.5, 1, 1))
 
 
-def rejects(model: dpp.Model, alternative: type[dpp.Model], rng: np.random.Generator) -> bool:
+def rejects(
+    model: dpp.Model, window: dpp.Box, alternative: type[dpp.Model], rng: np.random.Generator
+) -> bool:
     """Test a true null at the 5% level."""
-    pattern = dpp.simulate(model, WINDOW, rng=rng)
+    pattern = dpp.simulate(model, window, rng=rng)
     with warnings.catch_warnings(action="ignore", category=dpp.DPPWarning):
         fits = dpp.fit(pattern, type(model)), dpp.fit(pattern, alternative)
         test = dpp.likelihood_ratio_test(*fits, 19, rng=rng, workers=1, progress=False)
@@ -27,17 +31,21 @@ def rejects(model: dpp.Model, alternative: type[dpp.Model], rng: np.random.Gener
 
 def levels() -> bool:
     """Print how often true nulls are rejected, and return whether that is 5%."""
-    print("| Null | Alternative | Rejected |\n|---|---|---|")
+    print("| Null | Window | Alternative | Rejected |\n|---|---|---|---|")
     passed = []
-    for seed, (model, alternative, count) in enumerate(
+    for seed, (model, window, alternative, count) in enumerate(
         [
-            (dpp.Poisson(rho=60), dpp.Gaussian, 1000),
-            (dpp.Gaussian(rho=60, alpha=0.05), dpp.Matern, 200),
+            (dpp.Poisson(rho=60), WINDOW, dpp.Gaussian, 1000),
+            (dpp.Gaussian(rho=60, alpha=0.05), WINDOW, dpp.Matern, 600),
+            (dpp.Gaussian(rho=100, alpha=0.045), L_SHAPE, dpp.Matern, 200),
         ]
     ):
-        outcomes = replicate(partial(rejects, model, alternative), count, rng=seed, workers=-1)
+        outcomes = replicate(
+            partial(rejects, model, window, alternative), count, rng=seed, workers=-1
+        )
         print(
-            f"| {model} | {alternative.__name__} | {np.mean(outcomes):.1%} of {count:,} |",
+            f"| {model} | {type(window).__name__} | {alternative.__name__} | "
+            f"{np.mean(outcomes):.1%} of {count:,} |",
             flush=True,
         )
         low, high = binom.interval(0.999, count, 0.05)

@@ -13,7 +13,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 import dppstat as dpp
 from dppstat import _threads
 from dppstat._threads import one_blas_thread
-from dppstat.fitting.likelihoods.tiles import interaction
+from dppstat.fitting.likelihoods.tiles import sums
 from dppstat.models.operators import expansion
 from dppstat.simulation.projection import blocked
 
@@ -52,8 +52,8 @@ def simulate():
 @pytest.mark.parametrize(
     ("job", "module", "name"),
     [
-        (simulate, blocked, "orthogonal_complement"),
-        (lambda: dpp.loglik(MODEL, PAIR, "exact"), interaction, "log_determinants"),
+        (simulate, blocked, "_accept_pool"),
+        (lambda: dpp.loglik(MODEL, PAIR, "exact"), sums, "log_determinants"),
         (
             lambda: expansion.Expansion(dpp.Gaussian(rho=2, alpha=0.3), SQUARE),
             expansion,
@@ -71,7 +71,7 @@ def test_work_in_both_libraries_takes_one_thread_and_gives_them_back(
 
 def test_a_large_sample_keeps_the_threads(monkeypatch):
     monkeypatch.setattr(blocked, "_LEAST_FUNCTIONS_WORTH_THREADS", 50)
-    assert threads_during(simulate, blocked, "orthogonal_complement", monkeypatch) == {2}
+    assert threads_during(simulate, blocked, "_accept_pool", monkeypatch) == {2}
 
 
 def test_the_limit_nests_and_survives_an_error():

@@ -20,6 +20,7 @@ from dppstat.parallel.checkpoint import read_header
 from dppstat.report.analysis import WIDTH
 from dppstat.report.groups import GroupFindings, group_columns
 from dppstat.report.pipeline import analyze as run_analysis
+from dppstat.report.rehearsal import rehearsing
 
 # Results as plain values, and any error in writing their report.
 Outcome = tuple[dict[str, Any], InputError | None]
@@ -168,10 +169,11 @@ def _analyze_one(
 ) -> Outcome:
     """Analyse one pattern, and write its report."""
     options.check_output(out, *read.files)
-    with running("analyze", shared, out, seed, pattern=pattern, **job) as how:
-        analysis = run_analysis(pattern, **{"models": "fixed", **job}, **how)
-    analysis = dataclasses.replace(analysis, name=name, _reading=tuple(read.python))
-    failure = options.write_late(partial(analysis.save_report, out))
+    with rehearsing(shared["workers"] or -1):
+        with running("analyze", shared, out, seed, pattern=pattern, **job) as how:
+            analysis = run_analysis(pattern, **{"models": "fixed", **job}, **how)
+        analysis = dataclasses.replace(analysis, name=name, _reading=tuple(read.python))
+        failure = options.write_late(partial(analysis.save_report, out))
     if not as_json:
         typer.echo(f"{name}: {len(pattern):,} points\n\n{analysis}")
         typer.echo(f"\nReport: {'not written' if failure else out} (seed {analysis.seed})")

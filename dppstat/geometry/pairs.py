@@ -42,7 +42,8 @@ def close_pairs(points: Floats, radius: float) -> Iterator[Pairs]:
         pairs = Pairs(
             np.empty(capacity, np.int64), np.empty(capacity, np.int64), np.empty(capacity)
         )
-        start, count = _scan(columns, order, cells, row_offsets, radius, start, *pairs)
+        lows = cells.searchsorted(cells[start] + row_offsets - _CELLS_PER_RADIUS)
+        start, count = _scan(columns, order, cells, row_offsets, lows, radius, start, *pairs)
         yield Pairs(pairs.first[:count], pairs.second[:count], pairs.distance[:count])
 
 
@@ -88,6 +89,7 @@ def _scan(
     order: Integers,
     cells: Integers,
     row_offsets: Integers,
+    lows: Integers,
     radius: float,
     start: int,
     first: Integers,
@@ -96,10 +98,10 @@ def _scan(
 ) -> tuple[int, int]:
     """Fill the buffers from point `start` on; return the next point and the number of pairs.
 
-    Unsigned indices spare the test for a negative one, which would keep loops from vectorising.
+    `lows` has the first candidate in each row of cells. Unsigned indices spare the test for a
+    negative one, which would keep loops from vectorising.
     """
     d, n = columns.shape
-    lows = np.searchsorted(cells, cells[start] + row_offsets - _CELLS_PER_RADIUS)
     highs, squares = lows.copy(), np.empty(_CANDIDATES_PER_PASS)
     limit = radius * radius * (1 + 2e-16)
     i, count = start, np.uint64(0)

@@ -52,46 +52,6 @@ def accept_by_cholesky(vectors: np.ndarray, thresholds: Floats) -> tuple[Integer
     return accepted, all_residuals
 
 
-@compiled
-def accept_by_reflections(
-    vectors: np.ndarray, thresholds: Floats, axes: np.ndarray
-) -> tuple[Integers, Floats]:
-    """Do as `accept_by_cholesky` does, by Householder reflections, which suit few dimensions.
-
-    `axes` is filled with an orthonormal basis, whose last rows are orthogonal to what is accepted.
-    """
-    size, number = len(axes), vectors.dtype.type
-    axes[:] = 0
-    for j in range(size):
-        axes[j, j] = 1
-    along, normal = np.empty(size, axes.dtype), np.empty(size, axes.dtype)
-    chosen, residuals, count = np.empty(size, dtype=np.int64), np.empty(size), 0
-    for i in range(len(vectors)):
-        residual = 0.0
-        for j in range(count, size):
-            total = number(0)
-            for k in range(size):
-                total += axes[j, k] * vectors[i, k]
-            along[j] = total
-            residual += square(total)
-        if not residual > thresholds[i]:
-            continue
-        length, first = math.sqrt(residual), abs(along[count])
-        along[count] += length * (along[count] / first if first else 1)
-        normal[:] = 0
-        for j in range(count, size):
-            weight = number(np.conj(along[j]) / (length * (length + first)))
-            for k in range(size):
-                normal[k] += weight * axes[j, k]
-        for j in range(count, size):
-            weight = along[j]
-            for k in range(size):
-                axes[j, k] -= weight * normal[k]
-        chosen[count], residuals[count] = i, residual
-        count += 1
-    return chosen[:count], residuals[:count]
-
-
 def orthogonal_complement(vectors: np.ndarray) -> np.ndarray:
     """Return orthonormal rows that span what the rows of `vectors` do not. Overwrites them.
 

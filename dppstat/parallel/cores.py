@@ -35,12 +35,17 @@ def run_alone(job: Job, queue: Queue) -> Iterator[Batch]:
         yield queue.note(job.run(indices))
 
 
+def processes_for(workers: int, bytes_each: float) -> int:
+    """Return how many of the workers that are wanted fit in memory."""
+    wanted = joblib.cpu_count() if workers == -1 else workers
+    return min(wanted, int(memory_limit() // (bytes_each + _BYTES_OF_A_PROCESS)))
+
+
 def run_on_cores(
     job: Job, queue: Queue, workers: int, bytes_each: float, has_users_code: bool
 ) -> Iterator[Batch]:
     """Yield the batches in any order. -1 `workers` are all the cores, once that is seen to pay."""
-    wanted = joblib.cpu_count() if workers == -1 else workers
-    processes = min(wanted, int(memory_limit() // (bytes_each + _BYTES_OF_A_PROCESS)))
+    processes = processes_for(workers, bytes_each)
     if min(processes, queue.left) <= 1:
         yield from run_alone(job, queue)
         return

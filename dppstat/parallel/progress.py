@@ -41,6 +41,14 @@ def hushed() -> Iterator[None]:
         _is_hushed.reset(token)
 
 
+def say(message: str) -> None:
+    """Print a line beside any bar, unless this is inside a job that has its own."""
+    if sys.stderr is not None and not _is_hushed.get():
+        from tqdm import tqdm
+
+        tqdm.write(message, file=sys.stderr)
+
+
 def _is_watched() -> bool:
     """Tell whether someone would see a progress bar, in a terminal or a notebook."""
     is_seen = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())

@@ -14,7 +14,8 @@ from dppstat.errors import InputError
 from dppstat.parallel.batches import Batch, Job, Queue
 from dppstat.parallel.checkpoint import Checkpoint
 from dppstat.parallel.cluster import dask_backend, is_on_worker, run_on_cluster
-from dppstat.parallel.cores import run_alone, run_on_cores
+from dppstat.parallel.cores import processes_for, run_alone, run_on_cores
+from dppstat.parallel.forecast import with_forecast
 from dppstat.parallel.progress import with_progress
 from dppstat.parallel.relay import Caught
 
@@ -40,12 +41,14 @@ def replicate(
     has_users_code: bool = False,
     is_indexed: bool = False,
     quota: Quota | None = None,
+    shortened_by: str | None = None,
 ) -> list[Value]:
     """Run `task` `count` times, each with a random stream that depends on its index alone.
 
     The workers are as many as fit in memory when each takes `bytes_each`. A task takes a
     generator, and before that its index if it `is_indexed`. With a `quota` the values end, in the
-    order of their indices, with the one that fills it.
+    order of their indices, with the one that fills it. A long job says so, and names the argument
+    that it is `shortened_by`.
     """
     if not is_whole(workers) or not (workers == -1 or workers >= 1):
         raise InputError(f"workers = {workers!r} must be -1, for all cores, or at least 1.")
@@ -63,7 +66,11 @@ def replicate(
         each_warning_once(),
         explaining_memory("the simulations", remedy),
     ):
-        steps = _steps(batches, checkpoint)
+        timed: Iterator[Batch] = batches
+        if progress is not False and dask_backend() is None:
+            at_once = max(processes_for(int(workers), bytes_each), 1)
+            timed = with_forecast(batches, queue.left, at_once, shortened_by, quota is not None)
+        steps = _steps(timed, checkpoint)
         for index, value in with_progress(steps, count, progress, done=len(values)):
             values[index] = value
             if quota and quota.passes(value):

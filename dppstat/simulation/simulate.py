@@ -7,6 +7,7 @@ import numpy as np
 
 from dppstat._arguments import as_count, as_generator
 from dppstat._memory import explaining_memory, require_memory
+from dppstat._remedies import in_python
 from dppstat._types import Seed
 from dppstat.geometry.pattern import PointPattern
 from dppstat.geometry.polygon import WindowLike, as_window
@@ -148,6 +149,7 @@ def simulate_many(
         progress=progress,
         bytes_each=plan.bytes_each,
         checkpoint=Checkpoint.of(checkpoint, "simulate_many", rng, **job),
+        shortened_by=in_python("nsim", "--nsim"),
     )
     return [_unpacked(plan, sample) for sample in samples]
 

@@ -238,4 +238,5 @@ def _test_points(window: Window, count: int) -> tuple[Floats, Floats]:
     """Return evenly spread points of the window, and their distances to its boundary."""
     remedy = f"Lower {argument('f_function', 'test_points')}."
     points = spread_points(window, count, f"F from {count:,} test points", remedy)
-    return points, window._boundary_distance(points)
+    # In this order each axis is one run of memory, as the search for neighbours needs.
+    return np.asfortranarray(points), window._boundary_distance(points)

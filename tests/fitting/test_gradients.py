@@ -81,6 +81,14 @@ def test_the_periodic_gradient_is_that_of_the_likelihood_in_full(window, family,
     assert abs(quick.value - full.value) < min(quick.error + full.error, 5e-4)
 
 
+def test_a_short_kernel_makes_a_large_matrix_banded_and_changes_nothing():
+    likelihood = PeriodicLikelihood(pattern_on(dpp.Box([0, 0], [0.8, 4]), rho=200))
+    model = model_of(dpp.Matern, 200, 0.6)
+    assert len(likelihood.score(model).change.__self__._blocks) > 5
+    assert_has_every_slope(likelihood, model, plain=likelihood._in_full)
+    assert likelihood(model).value == pytest.approx(likelihood._in_full(model).value, abs=1e-5)
+
+
 def test_the_periodic_gradient_is_finite_on_the_bound():
     likelihood, model = PeriodicLikelihood(pattern_on(UNIT)), model_of(dpp.Gaussian, 150, 1.0)
     near = model._with(alpha=model.alpha * (1 - 1e-6))

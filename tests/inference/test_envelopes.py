@@ -244,3 +244,17 @@ def test_a_job_that_thinned_each_simulation_apart_goes_on_so(tmp_path):
     )
     assert begun.central == pytest.approx(done.central, abs=1e-6)
     assert new.central != pytest.approx(done.central, abs=1e-3)
+
+
+def test_an_envelope_names_its_sampler_and_rounds_a_set_as_its_data(tmp_path):
+    model, window = dpp.Gaussian(rho=100, alpha=0.05), dpp.Box([0, 0], [1, 1])
+    exact = dpp.simulate_many(model, window, 2, rng=1)
+    rounded = [
+        dpp.PointPattern(np.unique((x.points * 25).round() / 25, axis=0), window) for x in exact
+    ]
+    test = dpp.envelope_test(dpp.PatternSet(rounded), model, nsim=19, rng=1)
+    assert any("rounded alike" in note and "checkpoint" not in note for note in test.notes)
+    dpp.save(test, tmp_path / "test.json")
+    assert dpp.load(tmp_path / "test.json")[0].sampler == "padded"
+    assert dpp.envelope_test(exact[0], model, nsim=19, rng=1).sampler == "padded"
+    assert dpp.envelope_test(exact[0], exact * 10).sampler is None

@@ -207,13 +207,11 @@ def test_the_comparison_with_theory_rejects_a_wrong_law(wrong):
 
 
 def test_the_rigidity_test_rejects_a_sampler_that_is_lax_in_its_last_steps(monkeypatch):
-    screen = blocked._Sample.screen
+    accept = blocked._Sample.accept_at_once
 
     def lax(sample, space, points, uniforms):
-        pool = screen(sample, space, points, uniforms)
-        if space is None or len(space) > 32:
-            return pool
-        return pool._replace(fails_under=pool.fails_under / 50, passes_over=pool.passes_over / 50)
+        is_late = space is not None and len(space) <= 32
+        return accept(sample, space, points, uniforms / 50 if is_late else uniforms)
 
-    monkeypatch.setattr(blocked._Sample, "screen", lax)
+    monkeypatch.setattr(blocked._Sample, "accept_at_once", lax)
     assert blocked_score() > LIMIT

@@ -6,6 +6,7 @@ from families import Logistic, at_share, every_model, unit_box
 import dppstat as dpp
 from dppstat.models.stationary.torus import expected_count
 from dppstat.numerics import screening
+from dppstat.numerics.reflections import accept_by_reflections
 from dppstat.simulation.bases.fourier import FourierBasis
 from dppstat.simulation.projection import blocked
 
@@ -129,15 +130,12 @@ def test_both_ways_of_accepting_pick_the_rows_that_least_squares_picks(unit):
             left.append(residual)
             rest -= np.outer(rest @ rest[i].conj(), rest[i]) / residual
     assert len(rows) > screening._CHOLESKY_BLOCK
-    axes = np.empty((300, 300), vectors.dtype)
-    for found in (
-        screening.accept_by_cholesky(vectors, thresholds),
-        screening.accept_by_reflections(vectors, thresholds, axes),
-    ):
+    *by_reflections, axes = accept_by_reflections(vectors.T.copy(), thresholds)
+    for found in (screening.accept_by_cholesky(vectors, thresholds), by_reflections):
         np.testing.assert_array_equal(found[0], rows)
         np.testing.assert_allclose(found[1], left)
-    np.testing.assert_allclose(axes @ axes.conj().T, np.eye(300), atol=1e-12)
-    np.testing.assert_allclose(axes[len(rows) :] @ vectors[rows].T, 0, atol=1e-10)
+    np.testing.assert_allclose(axes @ axes.conj().T, np.eye(300 - len(rows)), atol=1e-12)
+    np.testing.assert_allclose(axes @ vectors[rows].T, 0, atol=1e-10)
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 
 from dppstat._memory import require_memory
 from dppstat._remedies import argument
-from dppstat._types import Floats
+from dppstat._types import Floats, Integers
 from dppstat.errors import InputError
 from dppstat.fitting.criterion import Criterion, Evaluation, Settings
 from dppstat.fitting.intensity.thinning import Integral, Thinning
@@ -20,6 +20,7 @@ from dppstat.models.base import Model
 from dppstat.models.derived.maps import LinearMap
 from dppstat.models.derived.transformed import Transformed
 from dppstat.models.stationary.isotropic import IsotropicDPP
+from dppstat.numerics.banded import factorise_banded
 
 _GROUPS_LISTED = 5
 _PEAK_MATRICES = 4  # The matrices of order n that an evaluation holds at once.
@@ -143,13 +144,18 @@ def poisson_baseline(n: int, volume: float) -> float:
     return volume - n + n * math.log(max(n, 1) / volume)
 
 
-def log_determinant(matrix: Floats, rounding: float = _ROUNDING) -> Evaluation:
-    """Factorise the lower triangle of a matrix in Fortran order, in place."""
+def log_determinant(
+    matrix: Floats, rounding: float = _ROUNDING, edges: Integers | None = None
+) -> Evaluation:
+    """Factorise a lower triangle in Fortran order, in place. A banded one has blocks' `edges`."""
     if not matrix.size:
         return Evaluation(0.0, 0.0)
     diagonal = matrix.diagonal().copy()
-    _, failure = lapack.dpotrf(matrix, lower=1, clean=0, overwrite_a=True)
-    if failure:
+    if edges is None:
+        has_a_factor = not lapack.dpotrf(matrix, lower=1, clean=0, overwrite_a=True)[1]
+    else:
+        has_a_factor = factorise_banded(matrix, edges)
+    if not has_a_factor:
         return LOST_TO_ROUNDING
     pivots = matrix.diagonal() ** 2
     return Evaluation(float(np.log(pivots).sum()), rounding * float((diagonal / pivots).sum()))

@@ -20,6 +20,7 @@ from dppstat.fitting.likelihoods.base import log_determinant
 from dppstat.fitting.likelihoods.images import spread_images, sum_images
 from dppstat.fitting.likelihoods.plans import SHORTEST, Plan, plans_for
 from dppstat.models.base import Model
+from dppstat.numerics.banded import invert_banded
 from dppstat.numerics.ldl import invert_cholesky
 
 # The most that a plan's error in the log-likelihood may be. That of the first grows so steeply that
@@ -30,6 +31,7 @@ _IMAGES_CUT_OFF = 5  # The error for each point is up to so many times the kerne
 HIGHEST = 1 - 1e-6  # Of φ, at any frequency but 0.
 _CLOSEST = 1e-3  # In mean spacings. A closer pair needs more digits than a plan's table has.
 ROUNDING = 1e-12
+_LEAST_BLOCKS, _LEAST_IN_A_BLOCK = 4, 100  # With fewer, one call of LAPACK is as quick.
 # Without a lattice, the kernel of s must fade within the box. It cannot if −log φ(0) / φ(0) times
 # the square of the shortest side, in mean spacings, is under this.
 _LEAST_FADING = 16.0
@@ -58,6 +60,11 @@ class InSpectrum:
     def __init__(self, unit: Floats, sides: Floats, shortest: float, ends: Integers) -> None:
         self.n = len(unit)
         self.ends = ends
+        # With the box folded along its longest side, neighbours are near in this order too.
+        along = unit[:, sides.argmax()]
+        self._depths = np.minimum(along, 1 - along) * sides.max()
+        if len(ends) == 1:
+            unit, self._depths = unit[self._depths.argsort()], np.sort(self._depths)
         self.volume = math.prod(sides.tolist())
         self._axes = unit.T.copy()
         self._edges = np.diag(sides)
@@ -83,6 +90,16 @@ class InSpectrum:
         if plan not in self._modes:
             self._modes[plan] = plan.basis.values(self._unit).T
         return self._modes[plan]
+
+    def blocks(self, table: Table) -> Integers | None:
+        """Return the edges of blocks that make one type's matrix banded, if that is worth it."""
+        if table.plan.has_lattice or self.n < _LEAST_BLOCKS * _LEAST_IN_A_BLOCK:
+            return None
+        edges = [0]
+        while (start := edges[-1]) < self.n:
+            end = self._depths.searchsorted(self._depths[start] + table.reach)
+            edges.append(min(max(int(end), start + _LEAST_IN_A_BLOCK), self.n))
+        return np.array(edges) if len(edges) > _LEAST_BLOCKS else None
 
     def add_images(self, table: Table, at_zero: Floats, matrix: Floats) -> None:
         """Add to a lower triangle the tables of the pairs of types, over the points' intensity."""
@@ -172,7 +189,8 @@ class _Factorised:
         normaliser -= plan.low @ np.log1p(-on_lattice)
 
         matrix = self._matrix(at_zero)
-        value, rounding = log_determinant(matrix, ROUNDING)
+        self._blocks = points.blocks(table)
+        value, rounding = log_determinant(matrix, ROUNDING, self._blocks)
         self._factor = matrix
         if plan.has_lattice and value > -math.inf:
             self._solved = lapack.dpotrs(matrix, np.ones(n), lower=1)[0]
@@ -190,8 +208,9 @@ class _Factorised:
 
     def _matrix(self, at_zero: float) -> Floats:
         points, plan, n = self._points, self._plan, self._points.n
-        matrix = np.full((n, n), plan.has_lattice / n, order="F")
+        matrix = np.zeros((n, n), order="F")  # Outside a band, its memory is never touched.
         if plan.has_lattice:
+            matrix += 1 / n
             weights = plan.low * (1 / self._lattice_rest - 1) / n
             blas.dsyrk(1.0, points.modes(plan) * np.sqrt(weights), 1.0, matrix, 0, 1, True)
         points.add_images(self._table, np.array([[at_zero]]), matrix)
@@ -201,7 +220,10 @@ class _Factorised:
     def _gradient(self) -> tuple[Floats, float]:
         """The derivatives in φ at each frequency, and in ρ: d log det M = tr(M⁻¹ dM)."""
         points, plan, n, volume = self._points, self._plan, self._points.n, self._points.volume
-        by_matrix = invert_cholesky(self._factor)
+        if self._blocks is None:
+            by_matrix = invert_cholesky(self._factor)
+        else:
+            by_matrix = invert_banded(self._factor, self._blocks)
         by_lattice, by_constant = np.empty(0), 0.0
         if plan.has_lattice:
             weight = (1 - 2 * self._spectrum[-1]) / (n * self._constant)

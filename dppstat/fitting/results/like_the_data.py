@@ -30,6 +30,7 @@ class Simulator(NamedTuple):
     draw: Callable[[np.random.Generator], PointPattern]
     bytes_each: float = 0.0
     notes: Sequence[str] = ()
+    sampler: str | None = None
 
     @classmethod
     def of(cls, model: Model, window: Window, method: str, revision: int) -> "Simulator":
@@ -39,14 +40,13 @@ class Simulator(NamedTuple):
         elif method == "auto":
             method = cheapest_method(model, window)
         plan = plan_for(model, window, method)
-        return cls(plan.draw, plan.bytes_each, notes_on_sampler(plan.info))
+        return cls(plan.draw, plan.bytes_each, notes_on_sampler(plan.info), plan.info["method"])
 
     def rounded_as(self, data: PointPattern, revision: int, on_torus: bool = False) -> "Simulator":
         """Return the simulator whose patterns are rounded as the data are, if those are."""
         record, notes = recorder_of(data, revision, on_torus)
-        return Simulator(
-            partial(_recorded, self.draw, record), self.bytes_each, [*self.notes, *notes]
-        )
+        draw = partial(_recorded, self.draw, record)
+        return self._replace(draw=draw, notes=[*self.notes, *notes])
 
 
 def method_for(estimator: Estimator | None, patterns: Sequence[PointPattern], revision: int) -> str:

@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from dppstat._remedies import running_command
 from dppstat._warnings import warn
 from dppstat.errors import ExistenceError, InputError
 from dppstat.fitting.estimate import Estimate
@@ -57,7 +58,8 @@ def on_replicates(
 ) -> tuple[list[Value], list[str], int]:
     """Return the values of the replicates that succeed, notes, and how many failed. Warn of any."""
     require_few_simulations(nsim)
-    outcomes = replicate(partial(_attempt, task), nsim, **running)
+    option = {"fit": "--bootstrap", "analyze": "--ratio-nsim"}.get(running_command.get() or "")
+    outcomes = replicate(partial(_attempt, task), nsim, shortened_by=option or "nsim", **running)
     values = [each for each in outcomes if not isinstance(each, str)]
     if len(values) == (nsim := len(outcomes)):  # A quota may have ended the job early.
         return values, [], 0

@@ -15,8 +15,10 @@ import pandas as pd
 
 from dppstat import plotting
 from dppstat._memory import require_memory
+from dppstat._remedies import in_python
 from dppstat._types import Floats
 from dppstat.errors import InputError
+from dppstat.fitting import earlier
 from dppstat.fitting.results.like_the_data import Simulator
 from dppstat.geometry.pattern import TooFewPointsError
 from dppstat.geometry.pattern_set import PatternSet
@@ -116,15 +118,17 @@ def envelopes_over(
     nsim: int,
     settings: Settings,
     method: str,
+    revision: int,
     notes: Sequence[str],
     **running: Any,
 ) -> SetEnvelopeResult:
     """Test each pattern, and join the tests. `statistics_of` takes a pattern and a homogeniser."""
+    revision = max(revision, earlier.ROUNDED)  # A set's simulations always were.
     jobs: dict[int, tuple[Simulator, Statistics]] = {}
     for row, (pattern, own) in enumerate(zip(patterns, models_of(model, patterns), strict=True)):
         try:
             statistics = statistics_of(pattern, homogeniser=Homogeniser.of(own, pattern.window))
-            jobs[row] = simulator_of(own, pattern, method, False, False), statistics
+            jobs[row] = simulator_of(own, pattern, method, revision, False), statistics
         except TooFewPointsError:
             continue
     if not jobs:
@@ -138,11 +142,12 @@ def envelopes_over(
         bytes_each=size + max(source.bytes_each for source, _ in jobs.values()),
         has_users_code=any(each.has_users_code for _, each in jobs.values()),
         is_indexed=True,
+        shortened_by=in_python("nsim", "--nsim"),
         **running,
     )
     envelopes = {
-        row: _envelope(statistics, *each, settings)
-        for (row, (_, statistics)), each in zip(jobs.items(), found, strict=True)
+        row: dataclasses.replace(_envelope(statistics, *each, settings), sampler=source.sampler)
+        for (row, (source, statistics)), each in zip(jobs.items(), found, strict=True)
     }
     shares = np.array([ranks for ranks, *_ in found]) / (nsim + 1)
     own = pd.DataFrame({"pvalue": shares[:, 0], "adjusted_pvalue": _holm(shares[:, 0])}, list(jobs))

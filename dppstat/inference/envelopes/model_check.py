@@ -1,5 +1,6 @@
 """Checking a model against a pattern by simulation."""
 
+import dataclasses
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from functools import partial
 from typing import Any
@@ -8,7 +9,7 @@ import numpy as np
 
 from dppstat._arguments import as_count, as_generator
 from dppstat._memory import require_memory
-from dppstat._remedies import argument
+from dppstat._remedies import argument, in_python
 from dppstat._types import Seed
 from dppstat._warnings import each_warning_once
 from dppstat.errors import InputError
@@ -144,6 +145,7 @@ def envelope_test(
             nsim,
             settings,
             method_in(revision_of(stored)),
+            revision_of(stored),
             [_CONSERVATIVE] if is_own else [],
             rng=rng,
             workers=workers,
@@ -196,12 +198,15 @@ def envelope_test(
         has_users_code=callable(null) or statistics.has_users_code,
         bytes_each=max(source.bytes_each, refit_bytes),
         checkpoint=stored,
+        shortened_by=in_python("nsim", "--nsim"),
     )
     first_stage = run(partial(evaluate, source, statistics), nsim)
     second_stage = []
     if isinstance(null, FitResult) and adjusted:
         second_stage = run(
-            partial(_refitted_rank, null, source, like_data, statistics, settings, nsim), refits
+            partial(_refitted_rank, null, source, like_data, statistics, settings, nsim),
+            refits,
+            shortened_by="refits or nsim",
         )
 
     notes = [*statistics.notes, *source.notes, *pattern.notes]
@@ -211,7 +216,8 @@ def envelope_test(
         notes.append(f"{redraws:,} simulations had too few points, and were drawn again.")
     curves = np.array([curve for curve, _ in first_stage])
     calibration = [rank for rank, _ in second_stage]
-    return build_envelope(statistics.parts, curves, settings, notes, calibration)
+    envelope = build_envelope(statistics.parts, curves, settings, notes, calibration)
+    return dataclasses.replace(envelope, sampler=source.sampler)
 
 
 def _method_in(given: str, null: object, patterns: Sequence[PointPattern], revision: int) -> str:

@@ -76,6 +76,8 @@ class EnvelopeResult:
     nsim : int
     refits : int
         The patterns that were refitted for the two-stage test; 0 for the plain one.
+    sampler : str or None
+        The method of `simulate` that drew the patterns; None if no model did.
 
     Examples
     --------
@@ -106,6 +108,7 @@ class EnvelopeResult:
     _whole: tuple[str, ...] = ()
     # Whether the notes say already why distances were left out.
     _explains_gaps: bool = False
+    sampler: str | None = None
 
     @property
     def statistics(self) -> tuple[str, ...]:

@@ -243,7 +243,7 @@ _KINDS = {
     "envelope": _attributes(
         EnvelopeResult,
         "r observed central lower upper pvalue p_interval kind alternative level nsim refits "
-        "_notes _parts _subject _draws _whole _explains_gaps",
+        "_notes _parts _subject _draws _whole _explains_gaps sampler",
     ),
     "set envelope": _attributes(SetEnvelopeResult, "pvalue table level nsim notes _envelopes"),
     "pooled curves": _attributes(PooledCurves, "groups values errors counts notes _part"),

@@ -11,16 +11,16 @@ turn is made again in float64, so the sample is almost always the same.
 
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from dppstat._compiled import compiled
 from dppstat._threads import one_blas_thread
 from dppstat._types import Floats, Integers
+from dppstat.numerics.reflections import accept_by_reflections
 from dppstat.numerics.screening import (
     accept_by_cholesky,
-    accept_by_reflections,
     last_residual,
     orthogonal_complement,
     squared_columns,
@@ -31,7 +31,7 @@ Values = Callable[[Floats], np.ndarray]
 # Of n · log 2 proposals, as many are accepted as half the dimensions left, whatever their number.
 _POOL_PER_FUNCTION = math.log(2)
 # For less, calling LAPACK or starting threads costs more than it saves.
-_DIMENSIONS_WORTH_LAPACK, _LEAST_FUNCTIONS_WORTH_THREADS = 64, 2000
+_DIMENSIONS_WORTH_LAPACK, _LEAST_FUNCTIONS_WORTH_THREADS = 160, 2000
 # So many proposals go into one product. The last few dimensions take pools of at least that size.
 # These sizes decide which pattern a seed gives.
 _BATCH, _FEW_DIMENSIONS = 256, 32
@@ -97,18 +97,13 @@ def _sample_in_pools(
         size = round(n * _POOL_PER_FUNCTION) if left > _FEW_DIMENSIONS else max(n, _BATCH)
         points = basis.draw((n * rng.random(size)).astype(np.int64), rng)
         uniforms = rng.random(size)
-        is_small = left <= _DIMENSIONS_WORTH_LAPACK and size < 2 * _BATCH
-        if is_small and (rest := sample.accept_at_once(space, points, uniforms)) is not None:
-            space = rest
+        if left <= _DIMENSIONS_WORTH_LAPACK and size < 2 * _BATCH:
+            space = sample.accept_at_once(space, points, uniforms)
             continue
         pool = sample.screen(space, points, uniforms)
-        if left > _DIMENSIONS_WORTH_LAPACK:
-            vectors = pool.vectors.take(sample.accept(pool, accept_by_cholesky), axis=0)
-            del pool
-            rest = orthogonal_complement(vectors)
-        else:
-            axes = np.empty((left, left), pool.vectors.dtype)
-            rest = axes[len(sample.accept(pool, accept_by_reflections, axes)) :]
+        vectors = pool.vectors.take(sample.accept(pool), axis=0)
+        del pool
+        rest = orthogonal_complement(vectors)
         space = rest if space is None else rest @ space
     return sample.points
 
@@ -126,20 +121,19 @@ class _Sample:
 
     def accept_at_once(
         self, space: np.ndarray | None, points: Floats, uniforms: Floats
-    ) -> np.ndarray | None:
+    ) -> np.ndarray:
         """Screen and accept in one compiled call, since on a small pool Python takes most time.
 
-        Return the space that is left. With a close call, or in float64, return None instead.
+        Return the space that is left.
         """
-        if not self._margin:
-            return None
-        n = self._basis.size
-        space = np.eye(n, dtype=self._dtype) if space is None else np.ascontiguousarray(space)
-        free = self.points[self.count :]
-        rest = _accept_pool(space, self._values(points), self._margin, points, uniforms, free)
-        if rest is not None:
-            self.count = n - len(rest)
-        return rest
+        values, free = np.ascontiguousarray(self._values(points)), self.points[self.count :]
+        space = values[:0] if space is None else np.ascontiguousarray(space)
+        while True:
+            rest, sure, row = _accept_pool(space, values, self._margin, points, uniforms, free)
+            if row < 0:
+                self.count += sure
+                return rest
+            uniforms[row] = -1.0 if self._passes(sure, uniforms[row]) else 2.0
 
     def screen(self, space: np.ndarray | None, points: Floats, uniforms: Floats) -> _Pool:
         """Return the pool without the proposals that the earlier points already reject.
@@ -156,9 +150,7 @@ class _Sample:
             kept = _keep_survivors(values, projected, self._margin, start, kept, *pool)
         return pool if kept == count else _Pool(*[each[:kept] for each in pool])
 
-    def accept(
-        self, pool: _Pool, method: Callable[..., tuple[Integers, Floats]], *more: np.ndarray
-    ) -> Integers:
+    def accept(self, pool: _Pool) -> Integers:
         """Accept proposals in order, and return their rows in the pool.
 
         Close calls count as accepted at first. The earliest is then decided in float64, and the
@@ -166,17 +158,21 @@ class _Sample:
         """
         free = self.points[self.count :]
         while True:
-            chosen, residuals = method(pool.vectors, pool.fails_under, *more)
+            chosen, residuals = accept_by_cholesky(pool.vectors, pool.fails_under)
             chosen = chosen[: len(free)]
             sure = _copy_until_doubt(chosen, residuals, pool.passes_over, pool.points, free)
             if sure == len(chosen):
                 self.count += sure
                 return chosen
-            row, vectors = chosen[sure], self._basis.values(self.points[: self.count + sure + 1]).T
-            if last_residual(vectors) > pool.uniforms[row] * np.linalg.norm(vectors[-1]) ** 2:
+            if self._passes(sure, pool.uniforms[row := chosen[sure]]):
                 pool.passes_over[row] = 0
             else:
                 pool.fails_under[row] = np.inf
+
+    def _passes(self, sure: int, uniform: float) -> bool:
+        """Decide in float64 on the point that follows so many more accepted ones."""
+        vectors = self._basis.values(self.points[: self.count + sure + 1]).T
+        return last_residual(vectors) > uniform * float(np.linalg.norm(vectors[-1])) ** 2
 
 
 @compiled
@@ -187,22 +183,23 @@ def _accept_pool(
     points: Floats,
     uniforms: Floats,
     free: Floats,
-) -> np.ndarray | None:
-    """Put the accepted points in `free`, and return a basis of the dimensions that are left.
+) -> tuple[np.ndarray, int, int]:
+    """Put the accepted points in `free`. A `space` without rows stands for the whole.
 
-    Return None if any decision is too close to call in float32.
+    Return a basis of the dimensions that are left, how many points are surely accepted, and the row
+    of the close call that follows them, or else −1.
     """
-    count, left = len(points), len(space)
-    points, uniforms = points.copy(), uniforms.copy()  # After a doubt the caller needs them whole.
-    vectors, axes = np.empty((count, left), space.dtype), np.empty((left, left), space.dtype)
-    fails_under, passes_over = np.empty(count), np.empty(count)
-    pool = points, vectors, uniforms, fails_under, passes_over
-    start: Any = np.int64(0)  # A literal 0 would compile the callee a second time.
-    kept = _keep_survivors(values, np.dot(space, values), margin, start, start, *pool)
-    chosen, residuals = accept_by_reflections(vectors[:kept], fails_under[:kept], axes)
-    if _copy_until_doubt(chosen, residuals, passes_over, points, free) < len(chosen):
-        return None
-    return np.dot(axes[len(chosen) :], space)
+    full = squared_columns(values)
+    fails_under, passes_over = np.empty(len(full)), np.empty(len(full))
+    for p in range(len(full)):
+        fails_under[p] = max(uniforms[p] - margin, 0.0) * full[p]
+        passes_over[p] = (uniforms[p] + margin) * full[p]
+    projected = np.dot(space, values) if len(space) else values
+    chosen, residuals, rest = accept_by_reflections(projected, fails_under)
+    sure = _copy_until_doubt(chosen, residuals, passes_over, points, free)
+    if len(space):
+        rest = np.dot(rest, space)
+    return rest, sure, chosen[sure] if sure < len(chosen) else -1
 
 
 @compiled
