@@ -70,18 +70,21 @@ def ascend_by_steps(
     start: Floats,
     curvature: Floats,
     least_gain: float,
-    longest: float = 1.0,
+    longest: float,
+    is_in_vain: Callable[[Floats, float], bool],
 ) -> Maximum:
     """Climb in a few dimensions by projected BFGS steps, until the gain foreseen is too small.
 
     Unlike L-BFGS-B it starts from a known `curvature` and stops without a trial step. A whole fit
     then takes about three evaluations, each of which costs less than setting that solver up.
+    It also ends at a position and a value from which going on `is_in_vain`.
     """
     position, hessian = start, curvature
     value, slopes = function(position)
     for _ in range(_MOST_STEPS if value > -math.inf else 0):
         step = _step_in_the_cube(position, slopes, hessian)
-        if step @ (slopes - hessian @ step / 2) < least_gain:
+        is_at_the_top = step @ (slopes - hessian @ step / 2) < least_gain
+        if is_at_the_top or is_in_vain(position, value):
             break
         step /= max(1.0, np.abs(step).max() / longest)
         for _ in range(_MOST_SHORTENINGS):

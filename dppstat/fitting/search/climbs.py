@@ -23,12 +23,13 @@ _WEAK = 2.0
 _LEAST_START, _GAIN_OF_A_REPLICATE = 0.4, 1e-4
 # As foreseen. The true error is a few times less, and much the same for two fits to one pattern.
 _ERROR_OF_A_REPLICATE = 0.25
-# A second peak was never seen where the best model on the bound is lower by half this margin.
-_MARGIN_OF_THE_BOUND, _GAIN_OF_A_LOOK = 0.5, 0.02
 _SHORT_SCALES, _RIVAL_MARGIN = (0.0, 0.03, 0.06, 0.12, 0.25), 0.02
 # For each point, the first guess of the curvature in the height, and along the ridge on which the
 # repulsiveness stays; and how much a shape's coordinate raises the logarithm of that.
 _CURVATURE, _ALONG_THE_RIDGE, _RISE_WITH_A_SHAPE = 0.15, 0.01, 0.7
+# Under this share of the bound the ridge is so long and flat that a quick climb would stop on it.
+_LONG_RIDGE = 0.5
+_WIDTH_OF_A_PEAK = 0.15  # In a shape's coordinate, and as a share of the scale.
 _LONGEST_STEP = 0.2  # A longer one would leap from a peak at one end of the ridge to the other.
 
 
@@ -78,22 +79,21 @@ def by_climbs(tied: Tied, effort: Effort) -> Maximum:
     starts = [climber(at(effort.start, _SHAPE_INSIDE, held), held).position for held in slices]
     starts = starts or [at(effort.start, _SHAPE_INSIDE, {})]
     best = max((climber(start, {}) for start in starts), key=lambda found: found.value)
-    if tied.size > 1:
-        # The ridge may have a second peak at or near its other end, which is on the bound.
-        start = at(1.0, _SHAPE_ON_THE_BOUND, {})
-        is_near = tied.with_slopes(start)[0] > (least := best.value - _MARGIN_OF_THE_BOUND)
-        if is_near or climber(start, {scale: 1.0}, _GAIN_OF_A_LOOK).value > least:
-            best = max(best, climber(start, {}), key=lambda found: found.value)
+    if tied.size > 1:  # From the ridge's other end, a climb meets any second peak on its way.
+        if best.position[scale] < _LONG_RIDGE:
+            climber = _Climber(tied, scale, IN_FULL.least_gain)
+        rival = climber(at(1.0, _SHAPE_ON_THE_BOUND, {}), {}, best)
+        best = max(best, rival, key=lambda found: found.value)
 
     if best.value - tied.without_repulsion(best.position) >= _WEAK:
         return best
     # The peaks that a few close pairs make are narrow, and lie at short scales.
     shapes = [best.position, *(at(1.0, _SHAPE_INSIDE, held) for held in slices)]
     is_scale = np.arange(tied.size) == scale
-    rival = max((np.where(is_scale, x, own) for x in _SHORT_SCALES for own in shapes), key=tied)
-    if tied(rival) < best.value - _RIVAL_MARGIN:
+    start = max((np.where(is_scale, x, own) for x in _SHORT_SCALES for own in shapes), key=tied)
+    if tied(start) < best.value - _RIVAL_MARGIN:
         return best
-    return max(best, climber(rival, {}), key=lambda found: found.value)
+    return max(best, climber(start, {}, best), key=lambda found: found.value)
 
 
 class _Climber:
@@ -110,10 +110,9 @@ class _Climber:
         self._points = sum(term.criterion.n for term in tied.part.terms)
 
     def __call__(
-        self, start: Floats, held: Mapping[int, float], least_gain: float = 0.0
+        self, start: Floats, held: Mapping[int, float], known: Maximum | None = None
     ) -> Maximum:
-        """Climb in the coordinates that are not held, while a step would gain enough."""
-        least_gain = max(least_gain, self._least_gain)
+        """Climb in the coordinates that are not held, but not up a peak that is `known`."""
         free, scale = self._tied.free(held), self._scale
         visited: dict[bytes, Floats] = {}
 
@@ -127,6 +126,13 @@ class _Climber:
             slopes[scale] *= (1 - self._floor) / (self._d * share ** (self._d - 1) * (1 - _OFFSET))
             return value, slopes[free]
 
+        def is_under_the_known(heights: Floats, value: float) -> bool:
+            if known is None or value > known.value:
+                return False
+            gaps = np.abs(visited[heights.tobytes()] - known.position)
+            gaps[scale] /= max(known.position[scale], _OFFSET)
+            return bool(gaps.max() < _WIDTH_OF_A_PEAK)
+
         heights = start.copy()
         share = _OFFSET + start[scale] * (1 - _OFFSET)
         heights[scale] = min(max((share**self._d - self._floor) / (1 - self._floor), 0.0), 1.0)
@@ -136,6 +142,11 @@ class _Climber:
         curvature = _CURVATURE * np.outer(raises, raises) + _ALONG_THE_RIDGE * np.diag(~is_scale)
         longest = 1.0 if is_scale.all() else _LONGEST_STEP
         found = ascend_by_steps(
-            with_slopes, heights[free], (self._points + 1) * curvature, least_gain, longest
+            with_slopes,
+            heights[free],
+            (self._points + 1) * curvature,
+            self._least_gain,
+            longest,
+            is_under_the_known,
         )
         return found._replace(position=visited[found.position.tobytes()])
