@@ -125,6 +125,11 @@ class Criterion(ABC):
         return {}
 
 
+def is_worth_sharing(workers: int, criteria: Sequence[Criterion]) -> bool:
+    """Tell whether work on these criteria goes to the workers."""
+    return workers != 1 and sum(each.n for each in criteria) >= _POINTS_WORTH_SHARING
+
+
 def share_out(
     function: Callable[[Item], Value],
     items: Sequence[Item],
@@ -132,7 +137,7 @@ def share_out(
     criteria: Sequence[Criterion],
 ) -> list[Value]:
     """Do some work on these criteria, on the workers if there is enough of it."""
-    if workers == 1 or len(items) <= 1 or sum(each.n for each in criteria) < _POINTS_WORTH_SHARING:
+    if len(items) <= 1 or not is_worth_sharing(workers, criteria):
         return list(map(function, items))
     peak_bytes = max(each.peak_bytes for each in criteria)
     return map_on_workers(function, items, workers, bytes_each=peak_bytes)

@@ -5,7 +5,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dppstat.fitting.criterion import Criterion, Evaluation, Score, Settings, share_out
+from dppstat.fitting.criterion import (
+    Criterion,
+    Evaluation,
+    Score,
+    Settings,
+    is_worth_sharing,
+    share_out,
+)
 from dppstat.fitting.likelihoods.base import Likelihood, poisson_baseline
 from dppstat.models.base import Model
 
@@ -51,7 +58,8 @@ class JointLikelihood(Likelihood):
 
     def score(self, model: Model) -> Score:
         """Evaluate a model on every part. Their gradients add, if all have one and are small."""
-        if self.workers != 1 or 8.0 * sum(part.n**2 for part in self.parts) > _MOST_BYTES_KEPT:
+        is_large = 8.0 * sum(part.n**2 for part in self.parts) > _MOST_BYTES_KEPT
+        if is_large or is_worth_sharing(self.workers, self.parts):
             return Score(self(model), None)
         evaluations, changes, steps = zip(
             *(x.score(own) for x, own in self._pairs(model)), strict=True
