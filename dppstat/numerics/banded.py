@@ -28,7 +28,7 @@ def factorise_banded(matrix: Floats, edges: Integers) -> bool:
 
 
 def invert_banded(factor: Floats, edges: Integers) -> Floats:
-    """Replace that factor by the inverse's entries in the same blocks (Takahashi et al. 1973)."""
+    """Replace that factor by the inverse's entries in the same blocks, from the last block up."""
     blocks = list(itertools.starmap(slice, itertools.pairwise(edges.tolist())))
     for here, below in reversed(list(itertools.zip_longest(blocks, blocks[1:]))):
         root = np.asfortranarray(factor[here, here])

@@ -127,8 +127,7 @@ def _step_in_the_cube(position: Floats, slopes: Floats, hessian: Floats) -> Floa
 def _steepening(rise: float, first_slope: float, last_slope: float) -> float:
     """Return the curvature at a step's end over its mean, by the cubic through both ends.
 
-    This is the secant condition of Zhang, Deng and Chen (1999). It is bounded, as the cubic
-    is a poor guide over a long step.
+    It is bounded, as the cubic is a poor guide over a long step.
     """
     if (mean := first_slope - last_slope) <= _LEAST_FALL:
         return 1.0
@@ -136,7 +135,7 @@ def _steepening(rise: float, first_slope: float, last_slope: float) -> float:
 
 
 def _updated(hessian: Floats, step: Floats, fall: Floats) -> Floats:
-    """Return the BFGS update, damped where the slopes fall too little (Powell 1978)."""
+    """Return the BFGS update, damped where the slopes fall too little."""
     foreseen = hessian @ step
     expected, found = float(foreseen @ step), float(fall @ step)
     if found < _LEAST_CURVATURE * expected:
