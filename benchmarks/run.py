@@ -48,6 +48,7 @@ BENCHMARKS = [
     gibbs.gibbs_growth,
     summaries.estimators,
     summaries.growth,
+    summaries.mosaic_measures,
     reading.files,
     reading.wide_tables,
     reading.many_images,

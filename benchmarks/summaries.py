@@ -51,3 +51,17 @@ def growth(r: Spatstat | None) -> None:
             cells.append(f"{duration(time)}, {max(peak, 0) / 1e6:.0f} MB")
         rows.append([f"{n:,}", f"{reach:g}", *cells])
     print_table("Growth on the unit square", ["Points", "Largest r", "K", "g", "G", "F"], rows)
+
+
+def mosaic_measures(_: Spatstat | None) -> None:
+    """Time the measures of a mosaic on ever more uniform points, with their extra memory."""
+    names, rows = ("nearest_distances", "voronoi_cells", "density_recovery"), []
+    for n in (10**4, 10**5, 10**6):
+        warm_up = (
+            "dpp.regularity(dpp.datasets.load('towns'))\n"
+            f"points = np.random.default_rng(1).random(({n}, 2))\n"
+            "X = dpp.PointPattern(points, dpp.Box([0, 0], [1, 1]))"
+        )
+        found = (time_and_memory(warm_up, f"dpp.{name}(X)") for name in names)
+        rows.append([f"{n:,}", *(f"{duration(t)}, {size / 1e6:,.0f} MB" for t, size in found)])
+    print_table("The measures of a mosaic", ["Points", *names], rows)

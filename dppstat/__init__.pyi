@@ -75,6 +75,10 @@ from .summaries.intensity.covariates import CovariateCurve
 from .summaries.intensity.dependence import RocCurve, rhohat, roc
 from .summaries.intensity.kernel import KernelIntensity, kernel_intensity
 from .summaries.marks import mark_connection, mark_correlation
+from .summaries.mosaics.nearest import nearest_distances
+from .summaries.mosaics.recovery import density_recovery
+from .summaries.mosaics.regularity import regularity
+from .summaries.mosaics.voronoi import voronoi_cells
 from .summaries.neighbours import f_function, g_function, j_function
 from .summaries.pcf import pcf
 from .summaries.ripley import k_function, l_function, r_function
@@ -149,6 +153,7 @@ __all__ = [
     "compare",
     "contrast_test",
     "datasets",
+    "density_recovery",
     "design",
     "displacement",
     "distances",
@@ -171,6 +176,7 @@ __all__ = [
     "loglik",
     "mark_connection",
     "mark_correlation",
+    "nearest_distances",
     "papangelou",
     "papangelou_map",
     "pcf",
@@ -182,6 +188,7 @@ __all__ = [
     "read_points",
     "read_raster",
     "read_window",
+    "regularity",
     "residuals",
     "rhohat",
     "roc",
@@ -190,5 +197,6 @@ __all__ = [
     "simulate",
     "simulate_conditional",
     "simulate_many",
+    "voronoi_cells",
     "write_points",
 ]

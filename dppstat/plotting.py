@@ -94,7 +94,7 @@ def with_units(label: str, units: str | None, power: int = 1) -> str:
         return label
     if power != 1:
         units = f"({units})" if " " in units else units
-        units += str(power).translate(str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹"))
+        units += str(power).translate(str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹"))
     return f"{label} ({as_text(units)})"
 
 
@@ -147,15 +147,22 @@ def draw_points_on_image(ax: Axes, points: Floats) -> None:
     )
 
 
+def _as_lines(r: Floats, *curves: Floats) -> tuple[Floats, ...]:
+    """Stretch the curves of a statistic that is one number, which would else not be seen."""
+    if len(r) != 1:
+        return r, *curves
+    return r + np.array([-0.5, 0.5]) * (r[0] or 1), *(np.repeat(each, 2) for each in curves)
+
+
 def draw_estimate(ax: Axes, r: Floats, values: Floats, label: str) -> None:
     """Draw the curve of the data."""
-    ax.plot(r, values, color=BLUE, linewidth=1.6, label=label, zorder=3)
+    ax.plot(*_as_lines(r, values), color=BLUE, linewidth=1.6, label=label, zorder=3)
     ax.margins(x=0)
 
 
 def draw_reference(ax: Axes, r: Floats, values: Floats, label: str) -> None:
     """Draw the curve that the data are compared with."""
-    ax.plot(r, values, color=_GREY, linewidth=1, linestyle="--", label=label)
+    ax.plot(*_as_lines(r, values), color=_GREY, linewidth=1, linestyle="--", label=label)
 
 
 def draw_models(ax: Axes, r: Floats, curves: Sequence[tuple[str, Floats]]) -> None:
@@ -167,14 +174,18 @@ def draw_models(ax: Axes, r: Floats, curves: Sequence[tuple[str, Floats]]) -> No
 def draw_groups(ax: Axes, r: Floats, curves: Mapping[str, tuple[Floats, Floats]]) -> None:
     """Draw each group's curve in a band of the given half-width."""
     styles = cycle(["-", "-.", ":"])
-    for (name, (values, reach)), colour, style in zip(curves.items(), cycle(_PALETTE), styles):
-        ax.fill_between(r, values - reach, values + reach, color=colour, alpha=0.15, linewidth=0)
-        ax.plot(r, values, color=colour, linewidth=1.6, linestyle=style, label=as_text(name))
+    for (name, (means, halves)), colour, style in zip(curves.items(), cycle(_PALETTE), styles):
+        places, values, reach = _as_lines(r, means, halves)
+        ax.fill_between(
+            places, values - reach, values + reach, color=colour, alpha=0.15, linewidth=0
+        )
+        ax.plot(places, values, color=colour, linewidth=1.6, linestyle=style, label=as_text(name))
     ax.margins(x=0)
 
 
 def draw_band(ax: Axes, r: Floats, lower: Floats, upper: Floats, label: str) -> None:
     """Shade an envelope."""
+    r, lower, upper = _as_lines(r, lower, upper)
     ax.fill_between(r, lower, upper, color=_LIGHT_GREY, linewidth=0, label=label)
 
 

@@ -35,8 +35,9 @@ class Curve:
         The distances, and the estimate at each; NaN where it is undefined.
     theoretical : numpy.ndarray
         The statistic of the Poisson process.
-    name : {"K", "L", "g", "R", "F", "G", "J", "p", "k"}
-        The last two are the mark connection and the mark correlation.
+    name : {"K", "L", "g", "R", "F", "G", "J", "DRP", "p", "k"}
+        The last three are the density recovery profile, the mark connection and the mark
+        correlation.
     correction : str
         The edge correction.
     window : Window
@@ -98,10 +99,15 @@ class Curve:
             raise InputError(f"No model's curve is drawn beside {self.name}. Use envelope_test.")
         if "min_intensity" in self.settings:  # These estimates are of the pattern thinned to it.
             model = thinned_to(model, self.settings["min_intensity"])
+        is_cross = "types" in self.settings and isinstance(model, Multitype)
+        types = [self.settings["types"]] if is_cross else []
+        if self.name == "DRP":
+            edges = self.settings["width"] * np.arange(len(self.r) + 1)
+            shares = np.diff(model.k_function(edges, *types)) / np.diff(np.pi * edges**2)
+            return self.theoretical * shares
         function = getattr(model, "pcf" if self.name == "g" else f"{self.name.lower()}_function")
         defined, theory = np.isfinite(self.values), np.full(len(self.r), np.nan)
-        is_cross = "types" in self.settings and isinstance(model, Multitype)
-        theory[defined] = function(self.r[defined], *[self.settings.get("types")] * is_cross)
+        theory[defined] = function(self.r[defined], *types)
         return theory
 
     def _baseline(self) -> Floats:
@@ -118,11 +124,11 @@ class Curve:
 
     def _label(self, ax: Axes) -> None:
         """Label the axes with the distance and the statistic, in their units."""
-        units, power = (
-            self.window.units,
-            {"L": 1, "K": self.window.d - self.window._is_sphere}.get(self.name, 0),
-        )
+        units, window = self.window.units, self.window
+        power = {"L": 1, "K": window.d - window._is_sphere, "DRP": -window.d}.get(self.name, 0)
         text = f"{self.name}(r) − r" if self._is_less_r else f"{self.name}(r)"
+        if self.name == "DRP":
+            text = "Density of neighbours"
         if self.settings.get("inhomogeneous"):
             text = f"Inhomogeneous {text}"
         if "difference" in self.settings:

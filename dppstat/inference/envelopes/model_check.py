@@ -79,7 +79,8 @@ def envelope_test(
         A callable takes a pattern, and returns a Curve or an array. The curves of a list are
         joined end to end, for one p-value from one set of simulations. For a fit with a trend or a
         separable intensity, named statistics allow for it, and it is fitted again to every
-        simulation. A callable gets the pattern as it is.
+        simulation. A callable gets the pattern as it is. So do "DRP", for `density_recovery`, and
+        the measures of `regularity`, such as "nn_regularity"; with types, these are of each type.
     nsim : int, optional
         By default 2,499; 199 if `adjusted`; or the number of ready-made patterns.
     kind, level, alternative

@@ -46,7 +46,9 @@ class Part(NamedTuple):
 
     def label(self, ax: Axes) -> None:
         """Label the axes of a plot."""
-        if self.curve is None:
+        if self.curve is None and len(self.r) == 1:
+            ax.set(xticks=[], ylabel=plotting.as_text(self.name))
+        elif self.curve is None:
             ax.set(xlabel="Position", ylabel=plotting.as_text(self.name))
         else:
             self.curve._label(ax)

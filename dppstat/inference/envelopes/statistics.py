@@ -1,5 +1,6 @@
 """The statistics of an envelope test, named or the user's own, as one vector for each pattern."""
 
+import dataclasses
 import itertools
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
@@ -14,12 +15,13 @@ from dppstat.errors import InputError
 from dppstat.geometry.box import Box
 from dppstat.geometry.pattern import PointPattern
 from dppstat.geometry.polygon import Polygon
-from dppstat.geometry.types import Types
+from dppstat.geometry.types import TypedPattern, Types
 from dppstat.inference.envelopes.homogenising import Homogeniser
 from dppstat.inference.envelopes.result import Part
 from dppstat.models.intensity import Intensity, intensity_at
 from dppstat.summaries.curve import Curve, distances_for
 from dppstat.summaries.marks import mark_connection
+from dppstat.summaries.mosaics.regularity import STATISTICS, refuse_distances, statistic_named
 from dppstat.summaries.neighbours import f_function, few_test_points, g_function, j_function
 from dppstat.summaries.pcf import pcf
 from dppstat.summaries.ripley import k_function, l_function, r_function
@@ -73,9 +75,13 @@ class Statistics:
         wanted: list[Any] = [*statistic] if isinstance(statistic, list | tuple) else [statistic]
         if not wanted:
             raise InputError("statistic is empty. Give at least one, such as 'L'.")
-        named = [each for each in wanted if not callable(each)]
-        for name in named:
-            check_choice("statistic", name, NAMED if types is None else _CROSS)
+        for name in (each for each in wanted if not callable(each)):
+            check_choice("statistic", name, [*(NAMED if types is None else _CROSS), *STATISTICS])
+        # The measures of a mosaic take no distances, and have no inhomogeneous form.
+        measures = [each for each in wanted if not callable(each) and each in STATISTICS]
+        named = [each for each in wanted if not callable(each) and each not in STATISTICS]
+        if r is not None and measures and not named:
+            refuse_distances(measures[0])
         if r is not None and not named:
             raise InputError("r cannot apply to your own function. Set the distances inside it.")
         for name in r if isinstance(r, Mapping) else ():
@@ -89,7 +95,11 @@ class Statistics:
             around = Box([0, 0], window._smallest_frame.sides)
             for name in (name for name, given in self._r.items() if given is None):
                 self._r[name] = distances_for(around, None, 0.5 if name == "R" else 0.25)
-        self.has_users_code = len(named) < len(wanted)
+        self._measures = {
+            name: [statistic_named(name, [part]) for part in self._by_type(pattern)]
+            for name in measures
+        }
+        self.has_users_code = any(map(callable, wanted))
         self.notes = list(homogeniser.notes) if named else []
         self._thinned_to: dict[tuple[str, Any], float] = {}
         parts = self._evaluate(pattern)
@@ -120,11 +130,31 @@ class Statistics:
         for each in self._wanted:
             if callable(each):
                 parts.append(Part.of(each(pattern), name_of(each)))
+            elif each in self._measures:
+                parts += self._measured(each, pattern)
             elif self._types is None:
                 options = self._reweighting(seen, intensity, each, None)
                 parts.append(Part.of(NAMED[each](seen, self._r[each], **options), each))
             else:
                 parts += self._between_types(each, seen, intensity, self._types)
+        return parts
+
+    def _by_type(self, pattern: PointPattern) -> Sequence[PointPattern]:
+        return [pattern] if self._types is None else TypedPattern.of(pattern, self._types).parts
+
+    def _measured(self, name: str, pattern: PointPattern) -> list[Part]:
+        """Return a measure of a mosaic, for the pattern or else for each of its types."""
+        pairs = zip(self._measures[name], self._by_type(pattern), strict=True)
+        values = [measure(own) for measure, own in pairs]
+        if self._types is None:
+            return [Part.of(values[0], name)]
+        parts = []
+        for value, label, text in zip(values, self._types.labels, self._types.names, strict=True):
+            typed = value
+            if isinstance(value, Curve):
+                settings = {**value.settings, "types": (label, label)}
+                typed = dataclasses.replace(value, settings=settings)
+            parts.append(Part.of(typed, name)._replace(name=f"{name}[{text}]"))
         return parts
 
     def _between_types(

@@ -26,6 +26,7 @@ from dppstat.models.capabilities import k_to_l
 from dppstat.numerics.balls import ball_volume
 from dppstat.parallel.replicates import map_on_workers
 from dppstat.summaries.curve import distances_for
+from dppstat.summaries.mosaics.regularity import STATISTICS, refuse_distances, statistic_named
 
 _ROWS_LISTED = 10
 
@@ -120,7 +121,11 @@ def _estimator(
         if r is not None:
             raise InputError("r cannot apply to your own function. Set the distances inside it.")
         return partial(_part_or_none, statistic, name_of(statistic))
-    check_choice("statistic", statistic, NAMED)
+    check_choice("statistic", statistic, [*NAMED, *STATISTICS])
+    if statistic in STATISTICS:
+        if r is not None:
+            refuse_distances(statistic)
+        return partial(_part_or_none, statistic_named(statistic, patterns), statistic)
     groups = Levels.shared(len(patterns)) if by is None else Levels.of(patterns.table, by, "by")
     given = default_distances(patterns, groups) if r is None else r
     options: dict[str, Any] = {"r": distances_for(patterns[0].window, given)}

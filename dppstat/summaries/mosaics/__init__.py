@@ -1,0 +1,1 @@
+"""The measures by which studies of retinal mosaics describe regularity."""
