@@ -20,10 +20,10 @@ def with_forecast(
     # A process's first batch pays for loading code, and the median must not be one of those.
     enough = 2 * (workers + (workers > 1)) + 1
     for batch in batches:
-        if len(seconds_each) < enough:
-            seconds_each.append(batch.seconds / len(batch.values))
+        seconds_each.append(batch.seconds / len(batch.values))
+        if len(seconds_each) == enough:
             seconds = statistics.median(seconds_each) * count / workers
-            if len(seconds_each) == enough and seconds > _SECONDS_WORTH_SAYING:
+            if seconds > _SECONDS_WORTH_SAYING:
                 say(_forecast(seconds, workers, shortened_by, may_stop))
         yield batch
 

@@ -18,6 +18,7 @@ from dppstat.geometry.window import Window
 from dppstat.models.checks import require_model_on
 from dppstat.models.derived.thinned import thinned_to
 from dppstat.models.multitype.model import Multitype
+from dppstat.numerics.balls import ball_volume
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -103,7 +104,7 @@ class Curve:
         types = [self.settings["types"]] if is_cross else []
         if self.name == "DRP":
             edges = self.settings["width"] * np.arange(len(self.r) + 1)
-            shares = np.diff(model.k_function(edges, *types)) / np.diff(np.pi * edges**2)
+            shares = np.diff(model.k_function(edges, *types)) / np.diff(ball_volume(edges, 2))
             return self.theoretical * shares
         function = getattr(model, "pcf" if self.name == "g" else f"{self.name.lower()}_function")
         defined, theory = np.isfinite(self.values), np.full(len(self.r), np.nan)

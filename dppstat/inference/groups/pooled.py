@@ -69,11 +69,8 @@ class PooledCurves:
         ax, part = plotting.axes_or_new(ax), self._part
         rows = zip(self.groups, self.values - part.baseline, 2 * self.errors, strict=True)
         plotting.draw_groups(ax, self.r, {name: (mean, reach) for name, mean, reach in rows})
-        if part.curve is not None and part.curve.name not in (
-            "F",
-            "G",
-            "DRP",
-        ):  # Those vary with ρ.
+        # For these three the Poisson curve varies with ρ.
+        if part.curve is not None and part.curve.name not in ("F", "G", "DRP"):
             plotting.draw_reference(ax, self.r, part.curve.theoretical - part.baseline, "Poisson")
         part.label(ax)
         ax.set_title("Pooled, with two standard errors", loc="left", fontsize="medium")

@@ -10,6 +10,7 @@ from dppstat._memory import require_memory
 from dppstat._types import Floats
 from dppstat.errors import InputError
 from dppstat.geometry.pattern import PointPattern
+from dppstat.numerics.balls import ball_volume
 from dppstat.summaries.curve import Curve
 from dppstat.summaries.mosaics.voronoi import require_planar
 from dppstat.summaries.pair_sums import PairSums
@@ -75,7 +76,7 @@ def density_recovery(
             f"of {diagonal:g}. Use fewer or thinner rings, and check the units."
         )
     edges = width * np.arange(rings + 1)
-    areas = math.pi * np.diff(edges**2)
+    areas = np.diff(ball_volume(edges, 2))
     within = np.diff(sums.within(edges[1:]), prepend=0.0)
     radius = _effective_radius(areas - within)
     settings = {**sums.settings, "width": width, "effective_radius": radius}
