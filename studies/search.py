@@ -42,20 +42,32 @@ def gains(window: dpp.Box, n: int, index: int, rng: np.random.Generator) -> list
             with mock.patch.object(solve, "can_climb", return_value=False):
                 scanned = dpp.fit(pattern, each)
             over = climbed.llf - scanned.llf, quick.gain - scanned._estimate.gain
+            over += (gain_with_alpha_held(pattern, climbed, rng),)
             rows.append([*over, climbed.evaluations, scanned.evaluations])
     return rows
 
 
+def gain_with_alpha_held(
+    pattern: dpp.PointPattern, free: dpp.FitResult, rng: np.random.Generator
+) -> float:
+    """Give the same gain at one point of a profile of alpha."""
+    family = type(free.model)
+    fixed = {"alpha": free.params["alpha"] * rng.uniform(0.3, 1)}
+    climbed = dpp.fit(pattern, family, fixed=fixed)
+    with mock.patch.object(solve, "along_a_shape", return_value=None):
+        return climbed.llf - dpp.fit(pattern, family, fixed=fixed).llf
+
+
 def main() -> bool:
     """Print the least gains for each window, and return whether all are within the limit."""
-    print("| Window | Points | Fits | A fit | A replicate | Evaluations | The scan's |")
-    print("|---" * 7 + "|")
+    print("| Window | Points | Fits | A fit | A replicate | α held | Evaluations | The scan's |")
+    print("|---" * 8 + "|")
     least = []
     for seed, (name, (window, n, count)) in enumerate(WINDOWS.items()):
         task = partial(gains, window, n)
         rows = np.vstack(replicate(task, count, rng=seed, workers=-1, is_indexed=True))
-        least += [*(worst := rows[:, :2].min(axis=0))]
-        cells = *(f"{x:+.4f}" for x in worst), *(f"{x:.0f}" for x in rows[:, 2:].mean(axis=0))
+        least += [*(worst := rows[:, :3].min(axis=0))]
+        cells = *(f"{x:+.4f}" for x in worst), *(f"{x:.0f}" for x in rows[:, 3:].mean(axis=0))
         print(f"| {name} | {n} | {len(rows)} | {' | '.join(cells)} |", flush=True)
     return min(least) > -MOST_LOSS
 

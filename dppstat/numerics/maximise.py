@@ -59,7 +59,7 @@ def _maximise_line(objective: Objective, grid: Floats, feasible: Feasible, rough
     def at(x: float) -> float:
         return objective(np.array([x]))
 
-    grid = _with_feasible_ends(grid, lambda x: feasible(np.array([x])))
+    grid = with_feasible_ends(grid, lambda x: feasible(np.array([x])))
     known = {x: at(x) for x in grid.tolist()}
 
     def neighbours(x: float) -> tuple[float, float]:
@@ -150,7 +150,7 @@ def _by_interpolation(
     return None
 
 
-def _with_feasible_ends(grid: Floats, feasible: Callable[[float], bool]) -> Floats:
+def with_feasible_ends(grid: Floats, feasible: Callable[[float], bool]) -> Floats:
     """Add to the grid the ends of the feasible intervals, found by bisection."""
     if all(map(feasible, grid)):
         return grid

@@ -178,3 +178,14 @@ def test_climbs_reach_the_scan_s_maximum_in_fewer_evaluations(window, family, mo
         scanned = [dpp.fit(each, family) for each in patterns]
     assert min(a.llf - b.llf for a, b in zip(climbed, scanned, strict=True)) > -0.01
     assert sum(x.evaluations for x in climbed) < sum(x.evaluations for x in scanned)
+
+
+@pytest.mark.parametrize("family", [dpp.Matern, dpp.Cauchy])
+@pytest.mark.parametrize("alpha", [1.0, 1.5, 2.0])
+def test_with_alpha_held_a_climb_reaches_the_scan_s_maximum(family, alpha, monkeypatch):
+    towns = dpp.datasets.load("towns")
+    climbed = dpp.fit(towns, family, fixed={"alpha": alpha})
+    monkeypatch.setattr(solve, "along_a_shape", lambda tied, effort: None)
+    scanned = dpp.fit(towns, family, fixed={"alpha": alpha})
+    assert climbed.llf == pytest.approx(scanned.llf, abs=1e-3)
+    assert 3 * climbed.evaluations < scanned.evaluations

@@ -102,7 +102,7 @@ class DeterminantLikelihood(PatternLikelihood):
                 f"duplicated points of {listed}. Enlarge the window slightly, or use "
                 f"{argument('fit', 'likelihood', 'exact')}."
             )
-        return unit
+        return np.asfortranarray(unit)  # The compiled sums read one axis at a time.
 
     def _seen_through(self, stretch: LinearMap | None) -> tuple[Floats, float, float]:
         """Undo a linear stretch; return the points, and their least and greatest distance."""

@@ -60,19 +60,16 @@ class InSpectrum:
     def __init__(self, unit: Floats, sides: Floats, shortest: float, ends: Integers) -> None:
         self.n = len(unit)
         self.ends = ends
-        # With the box folded along its longest side, neighbours are near in this order too.
-        along = unit[:, sides.argmax()]
-        self._depths = np.minimum(along, 1 - along) * sides.max()
-        if len(ends) == 1:
-            unit, self._depths = unit[self._depths.argsort()], np.sort(self._depths)
+        self._sides = sides
+        self._may_be_banded = len(ends) == 1 and self.n >= _LEAST_BLOCKS * _LEAST_IN_A_BLOCK
+        if self._may_be_banded:
+            unit = unit[_depths(unit, sides).argsort()]
         self.volume = math.prod(sides.tolist())
-        self._axes = unit.T.copy()
+        self._axes = np.ascontiguousarray(unit.T)
         self._edges = np.diag(sides)
-        self._unit = unit
         spacing = (self.volume / max(self.n, 1)) ** (1 / len(sides))
         is_served = self.n and shortest > max(_CLOSEST * spacing, SHORTEST * sides.min())
         self.plans = plans_for(tuple(sides.tolist())) if is_served else ()
-        self._modes: dict[Plan, Floats] = {}
 
     def serves(self, model: Model) -> bool:
         """Tell whether some plan is close enough for a model."""
@@ -87,17 +84,16 @@ class InSpectrum:
 
     def modes(self, plan: Plan) -> Floats:
         """Return a column for each of the lattice's modes."""
-        if plan not in self._modes:
-            self._modes[plan] = plan.basis.values(self._unit).T
-        return self._modes[plan]
+        return _modes(self, plan)
 
     def blocks(self, table: Table) -> Integers | None:
         """Return the edges of blocks that make one type's matrix banded, if that is worth it."""
-        if table.plan.has_lattice or self.n < _LEAST_BLOCKS * _LEAST_IN_A_BLOCK:
+        if table.plan.has_lattice or not self._may_be_banded:
             return None
+        depths = _depths(self._axes.T, self._sides)
         edges = [0]
         while (start := edges[-1]) < self.n:
-            end = self._depths.searchsorted(self._depths[start] + table.reach)
+            end = depths.searchsorted(depths[start] + table.reach)
             edges.append(min(max(int(end), start + _LEAST_IN_A_BLOCK), self.n))
         return np.array(edges) if len(edges) > _LEAST_BLOCKS else None
 
@@ -117,6 +113,17 @@ class InSpectrum:
         geometry = self.ends, self._axes, self._edges, images, table.reach
         spread_images(grid.log_start, grid.step, *geometry, by_matrix.T, by_tables)
         return by_tables * (self.volume / self.n)
+
+
+def _depths(unit: Floats, sides: Floats) -> Floats:
+    """Fold the box along its longest side. Neighbours on the torus are then near in depth too."""
+    along = unit[:, sides.argmax()]
+    return np.minimum(along, 1 - along) * sides.max()
+
+
+@lru_cache(maxsize=2)  # Kept for each pattern, a large set's would fill the memory.
+def _modes(points: InSpectrum, plan: Plan) -> Floats:
+    return plan.basis.values(points._axes.T).T
 
 
 def trusted(score: Score) -> Score | None:

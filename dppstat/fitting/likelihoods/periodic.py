@@ -147,7 +147,15 @@ class PeriodicLikelihood(DeterminantLikelihood):
         values = np.array([[each.values for each in row] for row in tables]) / self.intensity
         at_zero = np.array([[each.at_zero for each in row] for row in tables]) / self.intensity
         scaled = table.log_start, table.step, values, at_zero, self._ends
-        sum_images(*scaled, self._unit.T.copy(), edges, is_right, images, split.reach, matrix.T)
+        sum_images(
+            *scaled,
+            np.ascontiguousarray(self._unit.T),
+            edges,
+            is_right,
+            images,
+            split.reach,
+            matrix.T,
+        )
         return matrix, interpolation_error(table, self.intensity)
 
     def _add_modes(self, matrix: Floats, frequencies: Integers, weights: Floats) -> None:

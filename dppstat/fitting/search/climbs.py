@@ -4,7 +4,7 @@ See "The search" in docs/methods.md.
 """
 
 import itertools
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +12,7 @@ import numpy as np
 from dppstat._types import Floats
 from dppstat.fitting.search.tied import Tied
 from dppstat.models.base import Model
-from dppstat.numerics.maximise import Maximum
+from dppstat.numerics.maximise import Maximum, with_feasible_ends
 from dppstat.numerics.quasi_newton import ascend_by_steps
 
 # A shape's coordinate at the start on the bound, and at the first start without a smaller family.
@@ -60,8 +60,7 @@ def can_climb(tied: Tied) -> bool:
     if (scale := tied.part.scale) is None:
         return False
     ends = [(1.0,) if kind == scale else (1.0, 0.0) for kind in range(tied.size)]
-    corners = (tied.largest(np.array(corner)) for corner in itertools.product(*ends))
-    return all(model is not None and term.criterion.has_gradient(model) for term, model in corners)
+    return all(_has_gradient(tied, corner) for corner in itertools.product(*ends))
 
 
 def by_climbs(tied: Tied, effort: Effort) -> Maximum:
@@ -94,6 +93,39 @@ def by_climbs(tied: Tied, effort: Effort) -> Maximum:
     if tied(start) < best.value - _RIVAL_MARGIN:
         return best
     return max(best, climber(start, {}, best), key=lambda found: found.value)
+
+
+def along_a_shape(tied: Tied, effort: Effort) -> Maximum | None:
+    """Climb in the one free shape, between the ends that a held scale leaves it.
+
+    Return None if there is no gradient, or if the maximum is so weak that it may have rivals.
+    """
+    if not tied.part.is_one_shape:
+        return None
+    grid = with_feasible_ends(np.array([0.0, 1.0]), lambda x: tied.exists(np.array([x])))
+    allowed = [x for x in grid.tolist() if tied.exists(np.array([x]))]
+    if len(allowed) < 2 or not all(_has_gradient(tied, [x]) for x in (allowed[0], allowed[-1])):
+        return None
+    low, high = allowed[0], allowed[-1]
+
+    def shape_at(share: Floats) -> Floats:
+        return np.clip((1 - share) * low + share * high, low, high)
+
+    def with_slopes(share: Floats) -> tuple[float, Floats]:
+        value, slopes = tied.with_slopes(shape_at(share))
+        return value, slopes * (high - low)
+
+    points = sum(term.criterion.n for term in tied.part.terms)
+    curvature = np.array([[_CURVATURE * (points + 1)]])
+    start = np.array([_SHAPE_INSIDE])
+    found = ascend_by_steps(with_slopes, start, curvature, effort.least_gain, 1.0, lambda *_: False)
+    best = found._replace(position=shape_at(found.position))
+    return best if best.value - tied.without_repulsion(best.position) >= _WEAK else None
+
+
+def _has_gradient(tied: Tied, position: Sequence[float]) -> bool:
+    term, model = tied.largest(np.array(position))
+    return model is not None and term.criterion.has_gradient(model)
 
 
 class _Climber:

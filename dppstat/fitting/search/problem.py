@@ -71,6 +71,10 @@ class Space(ABC):
         """Name the scale, if it is free and all else that is free is a shape."""
         return None
 
+    def shape_to_climb(self) -> str | None:
+        """Name a shape, if nothing else is free."""
+        return None
+
     def values(self, position: Floats) -> dict[str, float] | None:
         """Return the parameters by label, if some are shared in a way that the model hides."""
         return None

@@ -13,7 +13,7 @@ import numpy as np
 from dppstat._types import Floats, Integers
 from dppstat.errors import ExistenceError, InputError
 from dppstat.fitting.criterion import Criterion, Evaluation, share_out
-from dppstat.fitting.search.climbs import Effort, by_climbs, can_climb
+from dppstat.fitting.search.climbs import Effort, along_a_shape, by_climbs, can_climb
 from dppstat.fitting.search.constrained import ConstrainedSpace, climb_within
 from dppstat.fitting.search.problem import Space, Term
 from dppstat.fitting.search.tied import Part, Tied
@@ -116,15 +116,15 @@ def _part(space: Space, terms: list[Term], axes: Integers, workers: int) -> Part
     kinds = np.array([names.index(name) for name in of_axes])
     scale = names.index(name) if (name := space.scale_to_climb()) in names else None
     starts = [space.starts(name) for name in names]
-    return Part(terms, axes, kinds, starts, slices, scale, workers)
+    is_one_shape = names == [space.shape_to_climb()]
+    return Part(terms, axes, kinds, starts, slices, scale, is_one_shape, workers)
 
 
 def _solve(effort: Effort, part: Part) -> _Found:
     """Search with the levels of each parameter tied together, and then free them."""
     tied = Tied(part)
-    if can_climb(tied):
-        best = by_climbs(tied, effort)
-    else:
+    best = by_climbs(tied, effort) if can_climb(tied) else along_a_shape(tied, effort)
+    if best is None:
         # A family must not lose to one that it contains, so those are searched too.
         best = max((_by_scan(tied, held) for held in [{}, *part.slices]), key=lambda x: x.value)
     best = best._replace(position=best.position[part.kinds])

@@ -119,6 +119,11 @@ class ParameterSpace(Space):
         others = self.parameters.keys() - self.shapes.keys()
         return self._scale if others == {self._scale} and not self._stretch else None
 
+    def shape_to_climb(self) -> str | None:
+        """Name a shape, if nothing else is free."""
+        names = self.names
+        return names[0] if len(names) == 1 and names[0] in self.shapes else None
+
     def _coordinate(self, name: str, params: Mapping[str, float]) -> float:
         allowed = self.shapes[name]
         least, most = (1 / (1 + excess) for excess in allowed.search)

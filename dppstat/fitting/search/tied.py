@@ -25,6 +25,7 @@ class Part(NamedTuple):
     starts: list[Sequence[float]]
     slices: list[dict[int, float]]
     scale: int | None
+    is_one_shape: bool
     workers: int
 
 
