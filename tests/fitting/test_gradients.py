@@ -189,3 +189,10 @@ def test_with_alpha_held_a_climb_reaches_the_scan_s_maximum(family, alpha, monke
     scanned = dpp.fit(towns, family, fixed={"alpha": alpha})
     assert climbed.llf == pytest.approx(scanned.llf, abs=1e-3)
     assert 3 * climbed.evaluations < scanned.evaluations
+
+
+def test_a_held_alpha_that_leaves_the_shape_a_sliver_still_gets_the_maximum():
+    hamster = dpp.datasets.load("hamster")
+    # So wide a Cauchy kernel is Gaussian in effect, with the scale alpha / sqrt(nu).
+    held = dpp.fit(hamster, dpp.Cauchy, fixed={"alpha": 8.0})
+    assert held.llf == pytest.approx(dpp.fit(hamster, dpp.Gaussian).llf, abs=0.01)

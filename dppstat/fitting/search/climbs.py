@@ -30,6 +30,8 @@ _CURVATURE, _ALONG_THE_RIDGE, _RISE_WITH_A_SHAPE = 0.15, 0.01, 0.7
 # Under this share of the bound the ridge is so long and flat that a quick climb would stop on it.
 _LONG_RIDGE = 0.5
 _WIDTH_OF_A_PEAK = 0.15  # In a shape's coordinate, and as a share of the scale.
+# Near its Gaussian limit, Cauchy's models with one scale span less than a difference's step.
+_LEAST_SPAN = 0.05
 _LONGEST_STEP = 0.2  # A longer one would leap from a peak at one end of the ridge to the other.
 
 
@@ -104,9 +106,9 @@ def along_a_shape(tied: Tied, effort: Effort) -> Maximum | None:
         return None
     grid = with_feasible_ends(np.array([0.0, 1.0]), lambda x: tied.exists(np.array([x])))
     allowed = [x for x in grid.tolist() if tied.exists(np.array([x]))]
-    if len(allowed) < 2 or not all(_has_gradient(tied, [x]) for x in (allowed[0], allowed[-1])):
+    low, high = min(allowed, default=0.0), max(allowed, default=0.0)
+    if high - low < _LEAST_SPAN or not all(_has_gradient(tied, [x]) for x in (low, high)):
         return None
-    low, high = allowed[0], allowed[-1]
 
     def shape_at(share: Floats) -> Floats:
         return np.clip((1 - share) * low + share * high, low, high)
