@@ -44,7 +44,15 @@ from .models.derived.maps import Transformation
 from .models.derived.thinned import Thinned
 from .models.derived.transformed import Anisotropic, Transformed
 from .models.gibbs.base import Gibbs, InhomogeneousGibbs
-from .models.gibbs.families import DiggleGratton, HardCore, Strauss, StraussHardCore
+from .models.gibbs.families import (
+    DiggleEglenTroy,
+    DiggleGratton,
+    HardCore,
+    PiecewiseGibbs,
+    Strauss,
+    StraussHardCore,
+)
+from .models.gibbs.multitype import MultitypeGibbs
 from .models.kernels.custom import KernelDPP, ProjectionDPP, SpectralDPP
 from .models.kernels.inhomogeneous import Bergman, InhomogeneousGaussian
 from .models.kernels.palm import Palm
@@ -97,6 +105,7 @@ __all__ = [
     "CovariateCurve",
     "Curve",
     "DPPWarning",
+    "DiggleEglenTroy",
     "DiggleGratton",
     "Dirichlet",
     "Displacement",
@@ -122,8 +131,10 @@ __all__ = [
     "Multiquadric",
     "Multitype",
     "MultitypeFitResult",
+    "MultitypeGibbs",
     "Palm",
     "PatternSet",
+    "PiecewiseGibbs",
     "PointPattern",
     "Poisson",
     "Polygon",

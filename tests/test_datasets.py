@@ -6,6 +6,7 @@ import dppstat as dpp
 
 SIZES = {
     "amacrine": (294, ["type"]),
+    "betacells": (135, ["type", "area"]),
     "ants": (97, ["species"]),
     "bei": (3604, []),
     "cells": (42, []),

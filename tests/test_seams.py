@@ -249,7 +249,7 @@ def test_the_commands_lack_no_argument_and_no_family():
         and not inspect.isabstract(each)
     ]
     needs_objects = [each for each in concrete if {"base", "window"} & set(each._parameter_names())]
-    assert set(concrete) - {*needs_objects, dpp.Separable, dpp.Multitype} == {
+    assert set(concrete) - {*needs_objects, dpp.Separable, dpp.Multitype, dpp.MultitypeGibbs} == {
         each.of for each in FAMILIES
     }
 
@@ -340,6 +340,7 @@ CONTRACTS = {
         "SpectralDPP",
         "Multitype",
         "Varying",
+        "Interacting",
         "PairProcess",
         "Gibbs",
     ],

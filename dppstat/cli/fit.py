@@ -73,6 +73,9 @@ def fit(
     types: Annotated[
         str | None, option("MARK", "Fit a multitype model, whose types are this mark's values.")
     ] = None,
+    between: Annotated[
+        str | None, option("NAME", "With --types and a Gibbs family: the family between types.")
+    ] = None,
     profile: Annotated[bool, flag("--profile", "Add profile likelihood intervals.")] = False,
     bootstrap: Annotated[int | None, option("NSIM", "Add a parametric bootstrap.")] = None,
     seed: options.Seed = None,
@@ -112,6 +115,7 @@ def fit(
         vary=_parse_vary(vary, has_types=types is not None) or None,
         cluster=cluster,
         types=types,
+        between=None if between is None else options.family_named(between),
         workers=shared["workers"] if vary and isinstance(pattern, PatternSet) else None,
         **{name: shared[name] for name in table_options() if name not in ("family", "method")},
         **seeded,

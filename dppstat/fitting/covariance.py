@@ -24,6 +24,12 @@ class Contribution(NamedTuple):
     information: Floats
     variance: Floats
 
+    @classmethod
+    def added(cls, parts: Sequence["Contribution"]) -> "Contribution":
+        """Return the sum of some that have the same coordinates."""
+        _, *sums = zip(*parts, strict=True)
+        return cls(parts[0].axes, *(np.sum(each, axis=0) for each in sums))
+
     def only(self, is_kept: Booleans) -> "Contribution":
         """Return what the pattern says about some of its coordinates, were the others known."""
         both = np.ix_(is_kept, is_kept)

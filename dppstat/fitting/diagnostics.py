@@ -13,6 +13,7 @@ from dppstat.fitting.intensity.constant import FirstStep
 from dppstat.models.intensity import intensity_at
 from dppstat.models.stationary.families import Bessel
 from dppstat.numerics.balls import ball_volume
+from dppstat.summaries.mosaics.lattices import is_lattice
 from dppstat.summaries.ripley import k_function
 
 # In mean spacings: where too many pairs are looked for.
@@ -25,6 +26,10 @@ _FALSE_ALARM = 2e-4
 _FALSE_ATTRACTION = 2e-3
 # Edge corrections spread the counts more than a Poisson variable is.
 _DISPERSION = 1.3
+ON_A_LATTICE = (
+    "The pattern is nearly a lattice: most points have their nearest neighbour at one distance. "
+    "Its points were placed by design, so a model of their repulsion says little."
+)
 
 
 def misfits(step: FirstStep, is_for_a_dpp: bool = True) -> list[str]:
@@ -54,7 +59,7 @@ def misfits(step: FirstStep, is_for_a_dpp: bool = True) -> list[str]:
             "use a cluster process."
         ]
     if not is_for_a_dpp:
-        return []
+        return [ON_A_LATTICE] if all(map(is_lattice, patterns)) else []
     r, found, unit = pairs(_REGULAR_DISTANCES)
     expected = step.crowding * unit * Bessel.most_repulsive(rho=rho, d=d).k_function(r)
     chances = gammaincc(found + 1, expected)
@@ -83,8 +88,8 @@ def attractions(steps: Sequence[TypeStep]) -> list[str]:
         chances = np.where(found > 0, gammainc(found / _DISPERSION, expected / _DISPERSION), 1)
         if chances[at := np.argmin(chances)] < _FALSE_ATTRACTION / len(pairs):
             messages.append(
-                f"The types {types.names[i]} and {types.names[j]} attract each other, which a "
-                f"multitype DPP cannot describe: about {found[at]:,.0f} pairs of them are within "
+                f"The types {types.names[i]} and {types.names[j]} attract each other, which "
+                f"these models cannot describe: about {found[at]:,.0f} pairs of them are within "
                 f"{r[at]:.3g}, where independent types would have {expected[at]:,.0f}. If they "
                 "favour the same places, describe that with a trend."
             )

@@ -4,17 +4,21 @@ import dataclasses
 import math
 from collections.abc import Sequence
 
+from dppstat._warnings import warn
 from dppstat.fitting.estimator import Estimator
+from dppstat.fitting.method import WholeMethod
 from dppstat.geometry.pattern import PointPattern
 from dppstat.geometry.window import Window
 from dppstat.models.capabilities import HasBoundedScale
 from dppstat.models.process import PointProcess
 from dppstat.models.stationary.poisson import Poisson
+from dppstat.parallel.checkpoint import Checkpoint, revision_of
 from dppstat.simulation.samplers import parts
 
 # The first revision of a job's simulations in which they are rounded as the data are, and the
 # first in which their sampler is chosen by its cost.
 ROUNDED, BY_COST = 2, 4
+_RANGE_BY_LIKELIHOOD = 5  # The first in which a Gibbs fit by simulation searches its own range.
 # By likelihood, the points past which a fit was simulated by the local method.
 _MOST_FOR_SPECTRAL = {"exact": 20_000, "edge-corrected": 20_000, "local": 2500}
 
@@ -42,3 +46,21 @@ def sampler_of_a_model(model: PointProcess, window: Window, revision: int) -> st
         return "auto"
     is_stationary = isinstance(model._root, HasBoundedScale | Poisson)
     return "parts" if is_stationary and parts.is_worth_cutting(model._root, window) else "auto"
+
+
+def notes_on_refits(estimators: Sequence[Estimator], checkpoint: Checkpoint | None) -> list[str]:
+    """Warn if a checkpoint's refits took the range of a Gibbs model from the pseudolikelihood."""
+    has_ranges = any(
+        each.layout[label].name in ("radius", "core")
+        for each in estimators
+        if isinstance(each.entry, WholeMethod)
+        for label in each.entry.profiled(each.layout, each.fixed)
+    )
+    if not has_ranges or revision_of(checkpoint) >= _RANGE_BY_LIKELIHOOD:
+        return []
+    note = (
+        "The checkpoint's refits took the radius and the core from the pseudolikelihood, and "
+        "further ones take them from the likelihood. Delete the checkpoint, and all are alike."
+    )
+    warn(note)
+    return [note]

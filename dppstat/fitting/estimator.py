@@ -207,6 +207,10 @@ class Estimator:
         highest = (1 - _BOUNDARY_TOLERANCE) * estimate.criterion.ceiling
         return bool(model._root._scale_share > highest)
 
+    def limits_between(self, name: str) -> tuple[float, float]:
+        """Return the range of a parameter between types: here that of a coherence."""
+        return 0.0, 1.0
+
     @property
     def has_levels(self) -> bool:
         """Whether the parameters are laid out by pattern or by type."""
@@ -247,8 +251,7 @@ class Estimator:
         criterion = self.criterion(step)
         criterion.workers = workers
         if isinstance(self.entry, WholeMethod):
-            rows = self.layout, self.fixed, self.clusters, bool(self.of_patterns)
-            return self.entry.estimate(Task(step, criterion, self.family, *rows), self._options)
+            return self.entry.estimate(self.task(step, criterion), self.method_options)
         found = self.second_step(step, criterion, effort)
         if found.is_within(effort.close_enough):
             return found
@@ -256,6 +259,11 @@ class Estimator:
             return found
         again = self.second_step(step, finer, effort._replace(near=found.position))
         return again._replace(evaluations=found.evaluations + again.evaluations)
+
+    def task(self, step: FirstStep, criterion: Criterion) -> Task:
+        """Return what a method with a search of its own is given."""
+        rows = self.layout, self.fixed, self.clusters, bool(self.of_patterns)
+        return Task(step, criterion, self.family, *rows)
 
     def first_step(self, patterns: Sequence[PointPattern]) -> FirstStep:
         """Estimate the intensity."""
@@ -308,7 +316,8 @@ class Estimator:
         return held if self.rho == "joint" else {"rho": rho, **held}
 
     @property
-    def _options(self) -> object:
+    def method_options(self) -> object:
+        """The options as the method takes them."""
         return self.entry.Options(**self.options)
 
     def criterion(self, step: FirstStep) -> Criterion:
@@ -317,14 +326,16 @@ class Estimator:
             parts = list(map(self._at_intensity, step.log_intensities))
             return BestIntensity(step, parts, self.fixed)
         if not self.of_patterns:
-            return self.entry.criterion(step, self.family, self._options)
+            return self.entry.criterion(step, self.family, self.method_options)
         steps = [step.of_pattern(index) for index in range(len(step.patterns))]
-        return self.entry.total(steps, self._pools(), self.family, self._options)
+        return self.entry.total(steps, self._pools(), self.family, self.method_options)
 
     def _at_intensity(self, own: LogIntensity) -> AtIntensity:
         if own.terms is not None and isinstance(self.entry, MaximumLikelihood):
-            return self.entry.at_trend(own, self.family, cast(LikelihoodOptions, self._options))
-        likelihood = self.entry.criterion(FirstStep(own.patterns), self.family, self._options)
+            return self.entry.at_trend(
+                own, self.family, cast(LikelihoodOptions, self.method_options)
+            )
+        likelihood = self.entry.criterion(FirstStep(own.patterns), self.family, self.method_options)
         return AtHeight(own, likelihood, keeps_share=self.layout.is_relative)
 
     def _pools(self) -> list[list[int]]:

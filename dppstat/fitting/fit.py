@@ -1,6 +1,7 @@
 """Fitting a family to a user's data."""
 
 from collections.abc import Hashable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 from dppstat.fitting.intensity.binned import Bins
@@ -11,12 +12,14 @@ from dppstat.fitting.results.running import run
 from dppstat.fitting.sets.estimator import SetEstimator
 from dppstat.fitting.sets.result import SetFitResult
 from dppstat.fitting.types.estimator import TypeEstimator
+from dppstat.fitting.types.gibbs import GibbsTypeEstimator
 from dppstat.fitting.types.result import MultitypeFitResult
 from dppstat.geometry.pattern import PointPattern, as_replicates
 from dppstat.geometry.pattern_set import PatternSet
 from dppstat.geometry.sphere import refuse_sphere
 from dppstat.geometry.types import Types
 from dppstat.models.checks import require_low_dimension
+from dppstat.models.gibbs.base import Gibbs
 from dppstat.models.process import PointProcess
 from dppstat.summaries.intensity.kernel import KernelIntensity
 
@@ -46,6 +49,7 @@ def fit(
     cluster: Hashable | None = None,
     workers: int | None = None,
     types: Hashable | None = None,
+    between: type[PointProcess] | None = None,
     **options: Any,
 ) -> FitResult:
     """Fit a family of models to a pattern.
@@ -67,13 +71,14 @@ def fit(
       w(t) = exp(1/(t² − 1)) for |t| < 1 (Lavancier, Poinas and Waagepetersen 2021). The option
       ``epsilon`` is 0.01 by default.
 
-    A `Gibbs` family takes three methods, which are not searches of that kind. For each, the core is
-    n/(n + 1) times the least distance, and the radius has the highest profile pseudolikelihood.
+    A `Gibbs` family takes three methods, which are not searches of that kind. `rmin` and `rmax`
+    bound its radius.
 
-    - "mle" solves the likelihood equations by simulation (Geyer 1999). The option ``rng`` seeds it.
-    - "moments" solves them for a stationary process that goes on outside the window.
+    - "mle" maximises the likelihood by simulation (Geyer 1999), in the radius and the core too.
+      The option ``rng`` seeds it.
+    - "moments" solves the same equations for a stationary process that goes on outside the window.
     - "pseudolikelihood" maximises Σ log λ(xᵢ) − ∫ λ (Besag 1977), with the `correction` "border"
-      or "none". `rmin` and `rmax` bound the radius.
+      or "none". The core is n/(n + 1) times the least distance.
 
     Parameters
     ----------
@@ -139,6 +144,10 @@ def fit(
         gives all of them one value. Each type has its own coefficients in a trend. In a set, a
         column in `vary` gives labels such as ``coherence[off,on][treated]``, and
         ``("shared", "group")`` one value for all the types in each group.
+    between : type, optional
+        With `types` and a Gibbs family, whose model is `MultitypeGibbs`: the family of the
+        interaction between two types, whose parameters have labels such as ``radius[off,on]``. By
+        default it is `family`, and `Poisson` stands for none.
     **options
         ``epsilon``, ``rng``, and those of any further method in the table of estimators.
 
@@ -199,20 +208,24 @@ def fit(
         cluster=cluster,
         workers=workers,
         types=types,
+        between=between,
     )
     plain, data = request.estimator(), tuple(patterns)
     kinds = None if types is None else Types.among(patterns, types)
+    over_types = TypeEstimator.over
+    if issubclass(family, Gibbs):
+        over_types = partial(GibbsTypeEstimator.over, between=between or family)
     if request.is_by_pattern:
         table = PatternSet(patterns, request.table).table
         over_a_set = (
             SetEstimator.over(plain, table, vary, cluster, is_named=method != "auto")
             if kinds is None
-            else TypeEstimator.over(plain, kinds, vary, table, cluster)
+            else over_types(plain, kinds, vary, table, cluster)
         ).with_defaults_for(data)
         found = run(over_a_set, data, -1 if workers is None else workers)
         return SetFitResult(data, over_a_set, *found, table)
     if kinds is not None:
-        typed = TypeEstimator.over(plain, kinds, vary).with_defaults_for(data)
+        typed = over_types(plain, kinds, vary).with_defaults_for(data)
         return MultitypeFitResult(data, typed, *run(typed, data))
     estimator = plain.with_checked_values().with_defaults_for(data)
     return FitResult(data, estimator, *run(estimator, data))

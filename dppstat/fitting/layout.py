@@ -47,7 +47,10 @@ class Parameter:
 
 
 class Layout:
-    """The rows of a family's parameters and of a `trend`'s, one at each of their levels."""
+    """The rows of a family's parameters and of a `trend`'s, one at each of their levels.
+
+    `between` has those of a second family, which the pairs of `types` have.
+    """
 
     def __init__(
         self,
@@ -56,6 +59,7 @@ class Layout:
         trend: Mapping[str, Levels] | None = None,
         intensity_label: str = "",
         types: int = 1,
+        between: Mapping[str, Levels] | None = None,
     ) -> None:
         self._types = types
         self._pairs = list(itertools.combinations(range(types), 2))
@@ -67,9 +71,10 @@ class Layout:
                 is_relative = name == relative_name(family)
                 role = _role(family, name)
                 self._rows[label] = Parameter(name, label, role, tuple(users.tolist()), is_relative)
-        for name, division in (trend or {}).items():
-            for label, users in zip(division.names(name), division.rows(), strict=True):
-                self._rows[label] = Parameter(name, label, Role.TREND, tuple(users.tolist()))
+        for role, divisions in ((Role.BETWEEN_TYPES, between), (Role.TREND, trend)):
+            for name, division in (divisions or {}).items():
+                for label, users in zip(division.names(name), division.rows(), strict=True):
+                    self._rows[label] = Parameter(name, label, role, tuple(users.tolist()))
 
     def __iter__(self) -> Iterator[Parameter]:
         return iter(self._rows.values())

@@ -5,6 +5,9 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
+from scipy.special import chdtri
+
+from dppstat._types import Floats
 from dppstat.fitting.criterion import Criterion, Settings
 from dppstat.fitting.estimate import Estimate
 from dppstat.fitting.intensity.constant import FirstStep
@@ -12,6 +15,7 @@ from dppstat.fitting.layout import Layout
 from dppstat.fitting.total import Total
 from dppstat.geometry.levels import Levels
 from dppstat.geometry.pattern import PointPattern
+from dppstat.geometry.types import Types
 from dppstat.models.capabilities import Searchable
 from dppstat.models.process import PointProcess
 from dppstat.models.stationary.poisson import Poisson
@@ -132,6 +136,31 @@ class Task(NamedTuple):
     fixed: Mapping[str, float]
     clusters: Levels | None
     is_set: bool
+    types: Types | None = None
+    # The family of the interaction between types, if they have one.
+    between: Family | None = None
+
+
+class Profiling(ABC):
+    """The profile of one parameter about its estimate, the `centre`."""
+
+    centre: float
+
+    def critical(self, level: float) -> float:
+        """Return the deviance at which an interval ends: by default the quantile of χ²."""
+        return float(chdtri(1, 1 - level))
+
+    @abstractmethod
+    def deviance(self, value: float) -> float:
+        """Return twice the drop from the maximum, with the parameter at this value."""
+
+    @abstractmethod
+    def interval(self, level: float) -> tuple[float, float]:
+        """Return the interval, open where the search has ended with the likelihood still high."""
+
+    @abstractmethod
+    def default_grid(self, level: float) -> Floats:
+        """Return values that reach a little past the interval."""
 
 
 class WholeMethod(Method):
@@ -140,3 +169,11 @@ class WholeMethod(Method):
     @abstractmethod
     def estimate(self, task: Task, options: Any) -> Estimate:
         """Fit independent patterns."""
+
+    def profiled(self, layout: Layout, fixed: Mapping[str, float]) -> list[str]:
+        """Name the parameters that have a profile."""
+        return []
+
+    def profiler(self, task: Task, options: Any, estimate: Estimate, label: str) -> Profiling:
+        """Return the profile of one of those. The task's first step is the estimate's."""
+        raise NotImplementedError

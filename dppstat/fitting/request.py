@@ -21,6 +21,7 @@ from dppstat.geometry.pattern import PointPattern
 from dppstat.geometry.regions import window_around
 from dppstat.models.capabilities import HasBoundedScale
 from dppstat.models.derived.base import Derived
+from dppstat.models.gibbs.base import Gibbs
 from dppstat.models.process import PointProcess
 from dppstat.models.stationary.isotropic import IsotropicDPP
 from dppstat.summaries.intensity.kernel import KernelIntensity
@@ -46,6 +47,7 @@ class Request:
     cluster: Hashable | None
     workers: int | None
     types: Hashable | None
+    between: Family | None
 
     @property
     def is_by_pattern(self) -> bool:
@@ -70,6 +72,12 @@ class Request:
         self._check_set()
         if self.types is not None:
             self._check_types(entry)
+        if self.between is not None and not (
+            self.types is not None and issubclass(self.family, Gibbs)
+        ):
+            _refuse(
+                f"{argument('fit', 'between')} needs a Gibbs family and {argument('fit', 'types')}"
+            )
         is_joint = self.rho == "joint" and issubclass(self.family, HasBoundedScale)
         return Estimator(
             family=self.family,
@@ -155,8 +163,6 @@ class Request:
 
     def _check_whole_method(self) -> None:
         family = f"the {self.family.__name__} family"
-        if self.types is not None:
-            _refuse(f"{family} has one interaction for all the points, so it takes no types")
         if self.separable is not None or self._smooth is not None:
             _refuse(f"{family} takes one formula as its trend")
         if self.rho == "joint":

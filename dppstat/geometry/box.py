@@ -59,6 +59,13 @@ class Box(Window):
         within = (axes >= self.lower[:, np.newaxis]) & (axes <= self.upper[:, np.newaxis])
         return np.logical_and.reduce(within)
 
+    def _uniform(self, count: int, rng: np.random.Generator) -> Floats:
+        points = rng.random((count, self.d))
+        for axis, lower, side in zip(points.T, self.lower, self.sides, strict=True):
+            axis *= side
+            axis += lower
+        return points
+
     def _sphere_fraction(self, points: Floats, which: Integers, radii: Floats) -> Floats:
         if self.d == 1:
             x, reach = points[which, 0], radii - self._rounding

@@ -187,6 +187,7 @@ def label(result: FitResult) -> str:
     details += ["anisotropic"] * ("anisotropic" in settings)
     details += ["joint rho"] * (result.rho_estimator == "joint")
     details += [f"{name}={settings[name]!r}" for name in ("trend", "separable") if name in settings]
+    details += [f"between={settings['between'].__name__}"] if "between" in settings else []
     if result.two_step and result._is_likelihood:
         details.append("two steps")
     details += [f"{name} {_variation(column)}" for name, column in settings.get("vary", {}).items()]

@@ -29,5 +29,6 @@ _BUILT_IN: tuple[type[PointProcess], ...] = (
     *(families.GeneralizedGamma, families.Bessel, families.Circular, Ginibre),
     *(L1Exponential, Dirichlet, InhomogeneousGaussian, Bergman, Multiquadric, SphericalDPP),
     *(gibbs.HardCore, gibbs.Strauss, gibbs.StraussHardCore, gibbs.DiggleGratton),
+    *(gibbs.DiggleEglenTroy, gibbs.PiecewiseGibbs),
 )
 FAMILIES = Registry("family", map(Family, _BUILT_IN))

@@ -85,6 +85,20 @@ class Bounds(NamedTuple):
                 return step, is_free
             is_free &= ~is_pressing
 
+    def step_within(self, position: Floats, score: Floats, information: Floats) -> Floats:
+        """Return a rising step that ends inside. Where it meets a bound, the others go on alone."""
+        step, is_free = self.newton_step(position, score, information)
+        whole = step
+        while (is_past := is_free & (np.clip(position + step, *self) != position + step)).any():
+            step = np.where(is_past, np.clip(position + step, *self) - position, step)
+            is_free &= ~is_past
+            rest = score - information @ (step * ~is_free)
+            step[is_free] = np.linalg.solve(information[np.ix_(is_free, is_free)], rest[is_free])
+        if step @ (score - information @ step / 2) > 0 or not whole.any():
+            return step
+        room = np.where(whole > 0, self.upper, self.lower) - position
+        return whole * min(1.0, (room[whole != 0] / whole[whole != 0]).min())
+
 
 class Regression(NamedTuple):
     """Where the steps have ended, with the value, the information and the `next_step` there."""

@@ -24,7 +24,7 @@ FORMAT, VERSION = "dppstat checkpoint", 1
 # Which simulations a job's values are of. From 2 on, they are rounded as the data are, and follow
 # the parts of a scattered window. From 3 on, the inhomogeneous F, G and J thin them to the data's
 # intensity. From 4 on, their sampler is chosen by its cost. A job goes on as it was begun.
-REVISION = 4
+REVISION = 5
 
 # Stored replicates that are run again, to tell whether a user's function is the same.
 _REPLAYED = 3

@@ -29,13 +29,31 @@ def with_forecast(
 
 
 def _forecast(seconds: float, workers: int, shortened_by: str | None, may_stop: bool) -> str:
-    minutes = round(seconds / 60)
-    time = (
-        f"{minutes} minute{'s' * (minutes > 1)}" if minutes < 120 else f"{minutes / 60:.0f} hours"
-    )
+    time = _in_words(seconds)
     cores = "one core" if workers == 1 else f"{workers} cores"
     remedy = f"Lower {shortened_by}, or use" if shortened_by else "Use"
     return (
         f"This will take {'up to ' * may_stop}about {time} on {cores}. {remedy} more workers, to "
         "shorten it."
+    )
+
+
+class Forecast:
+    """Says once, of one long piece of work, about how long it will take and what to do instead."""
+
+    def __init__(self, remedy: str) -> None:
+        self._remedy = remedy
+        self._has_spoken = False
+
+    def __call__(self, seconds: float) -> None:
+        """Take the latest estimate of the whole time."""
+        if seconds > _SECONDS_WORTH_SAYING and not self._has_spoken:
+            say(f"This will take about {_in_words(seconds)}. {self._remedy}, to shorten it.")
+            self._has_spoken = True
+
+
+def _in_words(seconds: float) -> str:
+    minutes = round(seconds / 60)
+    return (
+        f"{minutes} minute{'s' * (minutes > 1)}" if minutes < 120 else f"{minutes / 60:.0f} hours"
     )

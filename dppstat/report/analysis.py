@@ -82,8 +82,11 @@ class Analysis:
 
     @property
     def chosen(self) -> FitResult:
-        """The fit that is checked. For a clustered pattern it is the Poisson process."""
-        return self._selection.fits[0]
+        """The fit that is checked. For a clustered pattern it is the Poisson process.
+
+        A Gibbs family without a trend is chosen by its likelihood, and then fitted by "moments".
+        """
+        return self._selection.chosen
 
     @property
     def test(self) -> EnvelopeResult:
@@ -131,6 +134,7 @@ class Analysis:
             "effect": effect and {name: list(each) for name, each in effect._asdict().items()},
             "types": self._types and self._types.to_dict(),
             "chosen": family_of(self.chosen),
+            "chosen_params": self.chosen.params.to_dict(),
             "highest_likelihood": family_of(likeliest) if selection.by_likelihood else None,
             "fits": [describe_fit(each) for each in selection.fits],
             "ratio_tests": [

@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dppstat.fitting.fit import fit
 from dppstat.fitting.results.fit_result import FitResult
 from dppstat.geometry.pattern import PointPattern
 from dppstat.inference.envelopes.model_check import envelope_test
@@ -31,7 +30,7 @@ class Check(NamedTuple):
     """The envelope and a simulation, by a `method`.
 
     A `stand_in` is simulated in place of the chosen model: the nearest DPP that the local method
-    can take, or a Gibbs model fitted as one that goes on outside the window.
+    can take.
     """
 
     test: EnvelopeResult
@@ -57,9 +56,8 @@ def check(chosen: FitResult, nsim: int | None, is_local: bool, running: Mapping[
         method, r = "local", np.linspace(0, short_range(pattern), _DISTANCES)
         if not root._is_poisson and (nearest := nearest_simulable(root)) != root:
             stand_in = chosen.model._with(alpha=nearest.alpha)
-    elif not isinstance(root, HasMoments) and not chosen.model._has_trend:
-        held = {name: root.params[name] for name in ("radius", "core")}
-        method, stand_in = "border", fit(pattern, type(root), "moments", fixed=held, rng=seed).model
+    elif not isinstance(root, HasMoments):
+        method = chosen._refit.sampler
     simulation = simulate(stand_in or chosen.model, pattern.window, method, rng=seed)
     if nsim is None:
         cost = _milliseconds(chosen, stand_in or chosen.model, simulation.info, method)

@@ -110,7 +110,7 @@ def analyze(
     check = checking.check(found.fits[0], nsim, is_local, running)
     if not is_listed and screening.verdict == "repulsion" and _is_too_regular(check):
         best, found = found.fits[0], selection.with_gibbs_rivals(found, screening, seed)
-        if (chosen := found.fits[0]) is not best:
+        if (chosen := found.chosen) is not best:
             check = checking.check(chosen, nsim, checking.is_costly(chosen), running)
     return Analysis(
         pattern=pattern,

@@ -16,7 +16,7 @@ def describe_fit(result: FitResult) -> dict[str, Any]:
     return {
         "family": result.model._root._name,
         "method": result.method,
-        "settings": result.settings,
+        "settings": {name: _named(value) for name, value in result.settings.items()},
         "params": _finite(result.params),
         "bse": _finite(result.bse),
         "conf_int": describe_table(result.conf_int()),
@@ -39,6 +39,10 @@ def describe_test(test: MonteCarloTest | Limit) -> dict[str, Any]:
 def describe_table(table: pd.DataFrame) -> dict[str, dict[str, float | None]]:
     """Return a table of numbers by row and then by column."""
     return {name: _finite(row) for name, row in table.iterrows()}
+
+
+def _named(setting: object) -> object:
+    return setting.__name__ if isinstance(setting, type) else setting
 
 
 def _finite(values: Mapping[str, float]) -> dict[str, float | None]:

@@ -1,5 +1,6 @@
 """Fitting families, testing them against each other, and choosing one."""
 
+import dataclasses
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -8,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from dppstat.errors import InputError
+from dppstat.fitting.diagnostics import ON_A_LATTICE
 from dppstat.fitting.fit import fit
 from dppstat.fitting.results.fit_result import FitResult
 from dppstat.geometry.pattern import PointPattern
@@ -21,6 +23,7 @@ from dppstat.models.stationary.poisson import Poisson
 from dppstat.parallel.progress import with_progress
 from dppstat.report.ratio_tests import RatioTest, ratio_tests
 from dppstat.report.screening import LEVEL, Screening
+from dppstat.summaries.mosaics.lattices import is_lattice
 
 FAMILIES: tuple[type[Model], ...] = (Poisson, Gaussian, Matern, Cauchy, PowerExponential)
 # Past this size the full methods take too long. Curves then stop at a few mean spacings, beyond
@@ -46,6 +49,13 @@ class Selection:
     tests: list[RatioTest]
     # What was left out or held for its cost, and why.
     notes: tuple[str, ...] = ()
+    # The chosen Gibbs family, fitted as a process that goes on outside the window.
+    stationary: FitResult | None = None
+
+    @property
+    def chosen(self) -> FitResult:
+        """The fit that is reported and checked."""
+        return self.stationary or self.fits[0]
 
     @property
     def by_likelihood(self) -> bool:
@@ -107,6 +117,8 @@ def _further_shapes(screening: Screening, is_quick: bool) -> tuple[dict[Any, Any
 def with_gibbs_rivals(selection: Selection, screening: Screening, seed: int) -> Selection:
     """Set Gibbs models beside the best DPP, on the exact likelihood."""
     pattern, best, options = screening.poisson.pattern, selection.fits[0], screening.options
+    if is_lattice(pattern):
+        return dataclasses.replace(selection, notes=(*selection.notes, ON_A_LATTICE))
     if len(pattern) > _MOST_POINTS_FOR_GIBBS or pattern.window.d > MAX_LOCAL_DIMENSION:
         return selection
     dpps = [
@@ -124,7 +136,10 @@ def with_gibbs_rivals(selection: Selection, screening: Screening, seed: int) -> 
     fits, best = best_first([screening.poisson, *dpps, *rivals]), best_first(dpps)[0]
     if best.aic - fits[0].aic < GAIN_FOR_GIBBS:
         fits.sort(key=lambda each: each is not best)
-    return Selection(fits, selection.tests, (*selection.notes, *notes))
+    family, stationary = type(fits[0].model), None
+    if family in _GIBBS_RIVALS:  # With a trend, the process ends at the window's edge.
+        stationary = fit(pattern, family, "moments", fixed=_GIBBS_RIVALS[family], rng=seed)
+    return Selection(fits, selection.tests, (*selection.notes, *notes), stationary)
 
 
 def select_from_the_list(

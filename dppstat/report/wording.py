@@ -16,6 +16,7 @@ from dppstat.report.ratio_tests import EXCEEDANCES, Limit, RatioTest
 from dppstat.report.screening import LEAST_POINTS, LEVEL, Screening
 from dppstat.report.selection import Selection, family_of
 from dppstat.report.types import TypeFindings
+from dppstat.summaries.mosaics.lattices import is_lattice
 
 _FAMILIES = {
     "Matern": "Matérn",
@@ -65,6 +66,8 @@ def headline(screening: Screening, chosen: FitResult, test: EnvelopeResult) -> s
     if screening.verdict == "clustering":
         apart = ", though they repel at short range" * screening.repels
         return f"{finding}{apart}. No DPP suits them: use a cluster or Cox process."
+    if test.rejected and is_lattice(chosen.pattern):
+        return "The points form a lattice, which no model of repulsion suits."
     verdict = "but it does not fit" if test.rejected else "and it fits"
     return f"{finding}. The {name_of(chosen)} model is the best choice, {verdict}."
 
@@ -118,7 +121,7 @@ def on_interaction(screening: Screening) -> str:
 
 def on_choice(selection: Selection, screening: Screening) -> str:
     """Say which model was chosen, and by what rule."""
-    chosen, sentences = selection.fits[0], list(selection.notes)
+    chosen, sentences = selection.chosen, list(selection.notes)
     if len(selection.fits) == 1:
         return " ".join(sentences)
     if not selection.by_likelihood:
@@ -132,8 +135,10 @@ def on_choice(selection: Selection, screening: Screening) -> str:
             f"Chosen: {_with_parameters(chosen)}. Another has a lower AIC, but by no more than "
             "chance often gives."
         )
+    if selection.stationary is not None:
+        sentences.append("These values are of the process that goes on outside the window.")
     likeliest = max(selection.fits, key=lambda each: each.llr)
-    if is_best and likeliest is not chosen and not chosen._is_poisson:
+    if is_best and likeliest is not selection.fits[0] and not chosen._is_poisson:
         sentences.append(
             f"The {name_of(likeliest)} model has the highest likelihood, but not by enough to pay "
             "for another parameter."
@@ -178,7 +183,7 @@ def on_effect(effect: Effect | None, units: str | None) -> str:
 
 def on_check(check: Check, screening: Screening, selection: Selection) -> str:
     """Say whether the chosen model fits, and if not, where it fails and what to try."""
-    test, chosen, sentences = check.test, selection.fits[0], []
+    test, chosen, sentences = check.test, selection.chosen, []
     units = chosen.pattern.window.units
     if check.method == "local":
         end = _length(test["L"].r[-1], units)
@@ -188,11 +193,9 @@ def on_check(check: Check, screening: Screening, selection: Selection) -> str:
             f"{'the simulations are the approximate local ones, and ' * (not is_exact)}"
             f"the curves stop at {end}."
         )
-    if check.stand_in is not None and check.method == "local":
+    if check.stand_in is not None:
         alpha = _length(check.stand_in._root.alpha, units)
         sentences.append(f"They cannot reach the fitted α, so the check is of α = {alpha}.")
-    elif check.stand_in is not None:
-        sentences.append("For the check it was fitted again, as going on outside the window.")
     low, high = test.p_interval
     sentences.append(
         f"The {name_of(chosen)} model {'fails' if test.rejected else 'passes'} the combined "
@@ -207,7 +210,7 @@ def on_check(check: Check, screening: Screening, selection: Selection) -> str:
                 first, last = part.r[outside][[0, -1]]
                 span = f"From {first:.3g} to" if first < last else "At"
                 sentences.append(f"{span} {_length(last, units)}, {meaning} ({name}).")
-    if test.rejected and screening.verdict != "clustering":
+    if test.rejected and screening.verdict != "clustering" and not is_lattice(chosen.pattern):
         sentences.append(_remedy(chosen))
     return " ".join(sentences)
 
@@ -266,6 +269,11 @@ def methods_paragraph(screening: Screening, selection: Selection, check: Check) 
         sentences.append(
             f"The {', '.join(first)} and {last} models were fitted by {way} (Lavancier, Møller "
             "and Rubak 2015)."
+        )
+    if selection.stationary is not None:
+        sentences.append(
+            f"The {name_of(selection.chosen)} model was then fitted as a stationary process, by "
+            "matching its statistics to simulations."
         )
     if any(each.is_sequential for each in selection.tests):
         sentences.append(
@@ -335,7 +343,7 @@ def _length(value: float, units: str | None, digits: int = 3) -> str:
 
 def _remedy(chosen: FitResult) -> str:
     if not isinstance(chosen.model, HasMoments):
-        return f"Try other radii, with {argument('fit', 'fixed')}, or a trend."
+        return "Try the flexible family PiecewiseGibbs, a trend, or each type on its own."
     return (
         "Look at the map of residuals: large patches call for a covariate, and otherwise try a "
         "Gibbs model, or each type on its own."

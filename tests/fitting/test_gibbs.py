@@ -15,7 +15,7 @@ import dppstat as dpp
 TOWNS, CELLS, PINES = map(dpp.datasets.load, ["towns", "cells", "swedishpines"])
 RANGES, QUIET = {"radius": 3.5, "core": 0.83}, {"rng": 1, "workers": 1, "progress": False}
 LINE, PSEUDO = dpp.Box([0], [1]), "pseudolikelihood"
-RODS = dpp.PointPattern(np.linspace(0.01, 0.98, 22)[:, np.newaxis], LINE)
+RODS = dpp.PointPattern(0.01 + np.cumsum(np.linspace(0.031, 0.057, 22))[:, np.newaxis], LINE)
 
 
 class Step(dpp.Gibbs):

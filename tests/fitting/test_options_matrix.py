@@ -36,7 +36,7 @@ OPTIONS = {
     "`types`": (False, {"types": "type"}),
     "`types` in a set": (True, {"types": "type", "vary": {"coherence": "g"}}),
 }
-OF_GIBBS = {"rho": "beta", "alpha": "gamma"}
+OF_GIBBS = {"rho": "beta", "alpha": "gamma", "coherence": "gamma"}
 CELLS = [
     pytest.param(row[0], column, answer, marks=[] if answer == "no" else pytest.mark.long)
     for row in ROWS

@@ -3,7 +3,6 @@
 import dataclasses
 import itertools
 import math
-from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from typing import cast
 
@@ -13,36 +12,41 @@ from dppstat._arguments import as_generator, as_positive, check_choice
 from dppstat._remedies import argument
 from dppstat._types import Seed
 from dppstat.errors import InputError
+from dppstat.fitting.covariance import Contribution
 from dppstat.fitting.criterion import Criterion, Evaluation, Settings
 from dppstat.fitting.diagnostics import misfits
 from dppstat.fitting.estimate import Estimate
-from dppstat.fitting.gibbs import monte_carlo
+from dppstat.fitting.gibbs.axes import InteractionRows, Span
+from dppstat.fitting.gibbs.monte_carlo import Search
 from dppstat.fitting.gibbs.parameters import Parameters
+from dppstat.fitting.gibbs.profiles import WalkProfiler
 from dppstat.fitting.gibbs.pseudolikelihood import (
     LEAST_ROOM,
     Found,
     Scheme,
+    Schemes,
     maximise,
     poisson_value,
+    schemes_of,
 )
 from dppstat.fitting.gibbs.ranges import with_ranges
+from dppstat.fitting.gibbs.walks import with_best_radii
 from dppstat.fitting.intensity.constant import FirstStep
+from dppstat.fitting.layout import Layout, Role
 from dppstat.fitting.likelihoods.base import Likelihood, require_distinct
 from dppstat.fitting.likelihoods.joint import JointLikelihood
 from dppstat.fitting.likelihoods.table import Extras, likelihood_of
-from dppstat.fitting.method import Family, Rows, Task, WholeMethod, option
+from dppstat.fitting.method import Family, Profiling, Rows, Task, WholeMethod, option
 from dppstat.geometry.pattern import PointPattern
-from dppstat.geometry.window import Window
+from dppstat.geometry.types import TypedPattern
 from dppstat.models.base import Model
 from dppstat.models.gibbs.base import Gibbs
-from dppstat.simulation.gibbs.chain import surroundings
 
-# The greatest radius that is tried: in mean spacings, and as a share of the window's width.
-_MOST_SPACINGS, _MOST_OF_THE_WIDTH = 1.25, 0.2
 _ON_AIC = (
     "A radius or core that is estimated counts as a parameter, but the likelihood is not smooth in "
     "it. So AIC is only a guide: decide by a simulated ratio test."
 )
+_MOST_SCHEMES, _SAME_RADIUS = 6, 0.01
 
 
 @dataclasses.dataclass(frozen=True)
@@ -77,9 +81,10 @@ class MonteCarloOptions(MomentOptions):
 
 
 class _GibbsMethod(WholeMethod):
-    """Starts from the maximum of the pseudolikelihood."""
+    """What the estimators of Gibbs families share."""
 
     heading = "Gibbs Fit Results"
+    takes_types = True
 
     def supports(self, family: Family) -> bool:
         return issubclass(family, Gibbs)
@@ -89,26 +94,6 @@ class _GibbsMethod(WholeMethod):
 
     def misfits(self, step: FirstStep) -> list[str]:
         return misfits(step, is_for_a_dpp=False)
-
-    def _maximum(
-        self, task: Task, options: _Ranges, has_border: bool
-    ) -> tuple[Parameters, dict[int, Scheme], Found]:
-        task.family._as_dimension(task.step.patterns[0].window.d)
-        for pattern in task.step.patterns:
-            require_distinct(pattern)
-        held = with_ranges(task, _span(task, options), has_border)
-        parameters, schemes = Parameters(task, held), {}
-        for index in parameters.with_points:
-            member = parameters.members[index]
-            radius = member.held["radius"]
-            schemes[index] = Scheme(member.intensity, radius * has_border, radius)
-        found = maximise(parameters, schemes, parameters.start())
-        if found.value == -math.inf:
-            raise InputError(
-                f"{task.family.__name__} with {held} cannot give this pattern, as some points are "
-                "too close. Hold fewer parameters."
-            )
-        return parameters, schemes, found._replace(position=parameters.onto_bounds(found.position))
 
     def total(
         self,
@@ -127,12 +112,17 @@ class MaximumPseudolikelihood(_GibbsMethod):
 
     def estimate(self, task: Task, options: PseudolikelihoodOptions) -> Estimate:
         check_choice("correction", options.correction, ["border", "none"])
-        parameters, schemes, found = self._maximum(task, options, options.correction == "border")
-        unseen = _without_inner_points(task, schemes)
+        rows, has_border = _rows_of(task), options.correction == "border"
+        held = with_ranges(task, rows, _span(task, rows, options), has_border)
+        parameters = Parameters(task, rows, held, Span())
+        schemes, found = _best_pseudolikelihood(parameters, has_border)
+        if found.value == -math.inf:
+            raise _impossible(task, held)
+        unseen = _without_inner_points(task, parameters, schemes)
         position = parameters.onto_bounds(found.position, unseen)
         members = parameters.members
         if found.room < LEAST_ROOM and any(member.split for member in members):
-            radius = max(member.held["radius"] for member in members)
+            radius = max(own[0].reach for own in schemes.values())
             raise InputError(
                 f"With radius = {radius:g} there is next to no room for a further point, so the "
                 "pseudolikelihood has no maximum in beta. Lower the radius, or use "
@@ -140,16 +130,16 @@ class MaximumPseudolikelihood(_GibbsMethod):
             )
         covariance = None
         if task.clusters is not None:  # Only their spread tells the variance of the score.
-            linear = (scheme.linearised(members[x], position) for x, scheme in schemes.items())
             is_inside = (parameters.bounds.lower < position) & (position < parameters.bounds.upper)
-            parts = [each.contribution(position) for each in linear]
+            parts = [
+                Contribution.added(
+                    [x.linearised(members[index], position).contribution(position) for x in own]
+                )
+                for index, own in schemes.items()
+            ]
             covariance = parameters.covariance(position, parts, is_inside)
-        step, model = parameters.parts(position)
-        return Estimate(
-            step,
-            task.criterion,
-            model,
-            Evaluation(found.value, 0.0),
+        return parameters.estimate(position)._replace(
+            evaluation=Evaluation(found.value, 0.0),
             converged=found.converged,
             search_limits=dict.fromkeys(unseen, "lower"),
             covariance=covariance,
@@ -177,9 +167,12 @@ class _Pseudolikelihood(Criterion):
         schemes, value = [], 0.0
         for index, pattern in enumerate(self._patterns):
             own = model._for_pattern(index)
-            border = own.radius if self._correction == "border" else 0.0
-            schemes.append(Scheme(FirstStep([pattern]).log_intensities[0], border, own.radius))
-            value += schemes[-1].value(own)
+            parts = pattern.parts if isinstance(pattern, TypedPattern) else [pattern]
+            intensities = [FirstStep([part]).log_intensities[0] for part in parts]
+            radius = own._longest_radius
+            border = radius if self._correction == "border" else 0.0
+            schemes.append([Scheme(intensities, x, border, radius) for x in range(len(parts))])
+            value += sum(scheme.value(own) for scheme in schemes[-1])
         return Evaluation(value - poisson_value(schemes), 0.0)
 
     @property
@@ -189,30 +182,41 @@ class _Pseudolikelihood(Criterion):
 
 
 class _SimulatedMethod(_GibbsMethod):
-    """Matches the data's statistics to simulations, at the pseudolikelihood's radius and core."""
+    """Matches the data's statistics to simulations, and searches the range in the same way."""
 
-    @abstractmethod
-    def _region(self, window: Window, radius: float) -> Window:
-        """Return where the process lives, of which a pattern in this window was seen."""
+    # Whether the process goes on outside the windows.
+    _is_cut: bool
 
     def estimate(self, task: Task, options: MomentOptions) -> Estimate:
-        parameters, _, start = self._maximum(task, options, has_border=False)
-        found = monte_carlo.solve(
-            parameters,
-            start.position if start.room >= LEAST_ROOM else parameters.start(),
-            self._region,
-            np.random.default_rng([options.rng or 0, 1]),
-        )
-        step, model = parameters.parts(found.position)
-        return Estimate(
-            step,
-            task.criterion,
-            model,
-            task.criterion(step.complete(model)),
-            found.steps,
-            found.converged,
+        search = self._search(task, options)
+        parameters = search.parameters
+        start = parameters.start()
+        if any(x.log_density(x.link.at(start)) == -math.inf for x in parameters.members):
+            raise _impossible(task, task.fixed)
+        found = search.solve(with_best_radii(search, start))
+        estimate = parameters.estimate(found.position)
+        return estimate._replace(
+            evaluation=task.criterion(estimate.model),
+            evaluations=max(search.steps, 1),
+            converged=found.converged,
+            search_limits=parameters.at_search_limit(found.position),
             covariance=found.covariance,
         )
+
+    def profiled(self, layout: Layout, fixed: Mapping[str, float]) -> list[str]:
+        rows = (row for row in layout.of_model if row.role is not Role.INTENSITY)
+        return [row.label for row in rows if row.label not in fixed]
+
+    def profiler(
+        self, task: Task, options: MomentOptions, estimate: Estimate, label: str
+    ) -> Profiling:
+        search = self._search(task, options)
+        return WalkProfiler(search, search.parameters.position_of(estimate), label)
+
+    def _search(self, task: Task, options: MomentOptions) -> Search:
+        rows = _rows_of(task)
+        parameters = Parameters(task, rows, task.fixed, _span(task, rows, options), self._is_cut)
+        return Search(parameters, np.random.default_rng([options.rng or 0, 1]))
 
     def chosen_once(
         self,
@@ -233,8 +237,7 @@ class MonteCarloLikelihood(_SimulatedMethod):
 
     name, title, Options, is_likelihood = "mle", "Monte Carlo likelihood", MonteCarloOptions, True
 
-    def _region(self, window: Window, radius: float) -> Window:
-        return window
+    _is_cut = False
 
     def criterion(self, step: FirstStep, family: Family, options: MonteCarloOptions) -> Likelihood:
         # Each pattern has a stream of its own, so that workers can share them.
@@ -257,12 +260,10 @@ class SimulatedMoments(_SimulatedMethod):
     """Solves the likelihood's equations for a stationary process, seen through the window."""
 
     name, title, Options = "moments", "Simulated moments", MomentOptions
+    _is_cut = True
 
     def takes_trend(self, family: Family) -> bool:
         return False
-
-    def _region(self, window: Window, radius: float) -> Window:
-        return surroundings(window, radius)
 
     def criterion(self, step: FirstStep, family: Family, options: MomentOptions) -> Criterion:
         return _Pseudolikelihood(step, None)
@@ -271,36 +272,64 @@ class SimulatedMoments(_SimulatedMethod):
         return "border"
 
     def rows(self, settings: Settings, objective: float) -> Rows:
-        return {"Seed": str(settings["rng"])}, {"Gain in pseudolikelihood": f"{objective:.3f}"}
+        return {"Seed": str(settings["rng"])}, {"Process": "stationary"}
 
 
-def _without_inner_points(task: Task, schemes: Mapping[int, Scheme]) -> list[str]:
+def _rows_of(task: Task) -> InteractionRows:
+    """Check that the data can be fitted, and return the rows of the interactions."""
+    task.family._as_dimension(task.step.patterns[0].window.d)
+    for pattern in task.step.patterns:
+        require_distinct(pattern)
+    rows = InteractionRows(task)
+    rows.require_possible_cores()
+    return rows
+
+
+def _impossible(task: Task, held: Mapping[str, float]) -> InputError:
+    return InputError(
+        f"{task.family.__name__} with {dict(held)} cannot give this pattern, as some points are "
+        "too close. Hold fewer parameters."
+    )
+
+
+def _best_pseudolikelihood(parameters: Parameters, has_border: bool) -> tuple[Schemes, Found]:
+    """Maximise; and again with other schemes, while that moves a radius that is derived."""
+    position = parameters.start()
+    for _ in range(_MOST_SCHEMES):
+        schemes = schemes_of(parameters, position, parameters.with_points, has_border)
+        found = maximise(parameters, schemes, position)
+        position = found.position
+        members = ((parameters.members[index], own[0].reach) for index, own in schemes.items())
+        ratios = [x.stationary(x.link.at(position))._longest_radius / r for x, r in members]
+        if np.allclose(ratios, 1, _SAME_RADIUS):
+            break
+    return schemes, found
+
+
+def _without_inner_points(task: Task, parameters: Parameters, schemes: Schemes) -> list[str]:
     """Name the regular parameters whose patterns have all their points in the border."""
-    irregular = ("radius", cast(type[Gibbs], task.family)._core_name)
-    rows = [x for x in task.layout.of_model if not (x.label in task.fixed or x.name in irregular)]
-    return [x.label for x in rows if {schemes[i].count for i in x.users if i in schemes} == {0}]
+    counts = {
+        member * len(own) + scheme.code: scheme.count
+        for member, own in schemes.items()
+        for scheme in own
+    }
+    heights = [x for x in task.layout.with_role(Role.INTENSITY) if x.label not in task.fixed]
+    users = {row.label: list(row.users) for row in heights}
+    for axis in parameters.axes.values():
+        users[axis.row.label] = parameters.rows.owners(axis.row)
+    return [label for label, own in users.items() if {counts[x] for x in own if x in counts} == {0}]
 
 
-def _span(task: Task, options: _Ranges) -> tuple[float, float]:
-    """Return the least and the greatest radius of a profile."""
-    patterns = task.step.patterns
-    is_held = all(row.label in task.fixed for row in task.layout.named("radius"))
+def _span(task: Task, rows: InteractionRows, options: _Ranges) -> Span:
+    """Return the least and the greatest radius that the user has given."""
     given = {
         name: as_positive(name, x)
         for name, x in vars(options).items()
         if name in ("rmin", "rmax") and x is not None
     }
-    if given and (is_held or cast(type[Gibbs], task.family)._core_name == "radius"):
+    radii = [row for row in rows if row.name == "radius" != rows.family(row)._core_name]
+    if given and all(row.label in task.fixed for row in radii):
         raise InputError(
             f"{next(iter(given))} cannot apply, as no radius is searched. Leave it out."
         )
-    spacing = FirstStep(patterns).rho ** (-1 / patterns[0].window.d)
-    usual = min(
-        _MOST_SPACINGS * spacing, _MOST_OF_THE_WIDTH * min(x.window._width for x in patterns)
-    )
-    if given.get("rmin", 0) >= (most := given.get("rmax", usual)):
-        raise InputError(
-            f"rmin = {given['rmin']:g} must be under {most:g}. Give a greater "
-            f"{argument('fit', 'rmax')}."
-        )
-    return given.get("rmin", 0), most
+    return Span(**given)

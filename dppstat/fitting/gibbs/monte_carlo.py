@@ -1,158 +1,237 @@
-"""Matching the data's statistics to their mean in simulations, by Newton's steps.
+"""Matching the data's statistics to their mean in simulations.
 
-With simulations on the window itself, this is Fisher's scoring, and gives the maximum likelihood.
-See "Gibbs processes" in docs/methods.md.
+With simulations on the window itself, this gives the maximum likelihood. Each step maximises the
+likelihood as one set of samples foresees it. See "Gibbs processes" in docs/methods.md.
 """
 
 import math
-from collections.abc import Callable, Sequence
+import time
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from dppstat._types import Floats
-from dppstat.fitting.covariance import Block, Contribution
-from dppstat.fitting.gibbs.parameters import Member, Parameters
-from dppstat.geometry.window import Window
-from dppstat.models.gibbs.base import pair_distances
-from dppstat.simulation.gibbs.chain import Chain, rough_count
-from dppstat.simulation.gibbs.mixing import autocorrelation_time
+from dppstat._types import Booleans, Floats
+from dppstat.fitting.covariance import Block
+from dppstat.fitting.gibbs.members import Member
+from dppstat.fitting.gibbs.parameters import Parameters
+from dppstat.fitting.gibbs.samples import Samples, contribution
+from dppstat.numerics.poisson_regression import Bounds
+from dppstat.parallel.forecast import Forecast
+from dppstat.simulation.gibbs.chain import Chain, surroundings
 
 # The samples of a step. Those of the last leave an error of a twentieth of a standard error.
 _SAMPLES, _SAMPLES_AT_THE_END = 100, 600
-_LONGEST_STEP, _NEAR, _SETTLED = 3.0, 0.8, 0.5  # In standard errors.
-_LONGEST_IN_LOG_BETA = 1.5
-_MOST_STEPS, _MOST_SWEEPS_APART = 30, 128
-_POINTS_AT_A_TIME = 2**17
-_BURN_IN = 15  # In the intervals between samples.
+# In standard errors: the steps after which a maximum is known roughly, is near, and is found.
+_ROUGHLY, _NEAR, _SETTLED = 2.0, 1.2, 0.5
+# Samples foresee the likelihood for so many standard errors, or so many for the root of a point.
+_TRUSTED, _TRUSTED_FOR_A_POINT = 3.0, 0.25
+_MOST_STEPS, _MOST_FINE_STEPS, _MOST_INNER_STEPS, _MOST_HALVINGS = 30, 4, 8, 6
+_LEAST_GAIN = 1e-3
+_RIDGE = 0.02  # Added to each information, so that what the data hardly tell does not wander.
+# In sweeps between samples, which are set to leave an autocorrelation time of about the first.
+_LIFETIME, _LEAST_APART, _MOST_APART, _MOST_APART_IF_ROUGH = 1.5, 2.0, 64.0, 16.0
+_BURN_IN = 20  # In the intervals between samples.
+_RANGE_OF_A_MOSAIC = 0.9  # In mean spacings.
+
+
+class Summit(NamedTuple):
+    """The maximum that samples foresee, with the score, the information and the score's variance.
+
+    `size` is the length of the step to it in standard errors, or infinity if that was cut short.
+    """
+
+    position: Floats
+    score: Floats
+    information: Floats
+    variance: Floats
+    size: float
 
 
 class Solution(NamedTuple):
-    """The root of the score, the parameters' covariance, and the steps that it took."""
+    """The root of the score, the parameters' covariance, and whether the steps settled."""
 
     position: Floats
     covariance: list[Block]
-    steps: int
     converged: bool
 
 
-class _Sampling(NamedTuple):
-    """So many samples, so many sweeps apart."""
+class Search:
+    """Chains for a fit's patterns, which go on from one step to the next."""
 
-    samples: int
-    apart: float
+    def __init__(self, parameters: Parameters, rng: np.random.Generator) -> None:
+        self.parameters = parameters
+        self.steps = 0
+        self._rng = rng
+        self._chains: dict[int, list[Chain]] = {}
+        self._apart = _LEAST_APART
+        self._forecast = Forecast("Use the method 'pseudolikelihood', or a part of the data")
 
+    def roughly(
+        self, position: Floats, pinned: Booleans, users: Sequence[int], samples: int = _SAMPLES
+    ) -> Summit:
+        """Maximise over the coordinates that are not `pinned`, for some of the members."""
+        for _ in range(_MOST_STEPS):
+            surface = self._sampled(position, pinned, users, samples, _MOST_APART_IF_ROUGH)
+            summit = surface.summit()
+            position = summit.position
+            if summit.size < _ROUGHLY:
+                break
+        return summit
 
-def solve(
-    parameters: Parameters,
-    position: Floats,
-    region: Callable[[Window, float], Window],
-    rng: np.random.Generator,
-) -> Solution:
-    """Move from a start until the statistics match.
+    def solve(self, position: Floats) -> Solution:
+        """Maximise over the coordinates that have a gradient, from a start."""
+        parameters, users = self.parameters, self.parameters.with_points
+        pinned, samples, fine_steps = parameters.jumps, _SAMPLES, 0
+        if not any((~pinned)[parameters.members[index].link.axes].any() for index in users):
+            return Solution(position, [], True)
+        for _ in range(_MOST_STEPS):
+            is_fine = samples == _SAMPLES_AT_THE_END
+            most_apart = _MOST_APART if is_fine else _MOST_APART_IF_ROUGH
+            surface = self._sampled(position, pinned, users, samples, most_apart)
+            summit = surface.summit()
+            position, fine_steps = summit.position, fine_steps + is_fine
+            # Samples that depend on each other tell less, and so take longer steps by chance.
+            noise = math.sqrt(max(surface.lifetime / _LIFETIME, 1))
+            is_settled = is_fine and summit.size < _SETTLED * noise
+            if is_settled or fine_steps == _MOST_FINE_STEPS:
+                break
+            samples = _SAMPLES_AT_THE_END if summit.size < _NEAR * noise else _SAMPLES
+        converged = is_settled and surface.lifetime < samples / 50
+        return Solution(position, surface.covariance(position), converged)
 
-    A pattern is taken as seen from a chain in the `region` of its window and its radius.
-    """
-    members = {index: parameters.members[index] for index in parameters.with_points}
-    if not (count := len({axis for member in members.values() for axis in member.link.axes})):
-        return Solution(position, [], 1, True)
-    # The noise of the samples lengthens a step by the root of the number of parameters.
-    unit = math.sqrt(max(1, min(len(members), count / 4)))
-    chains: dict[int, list[Chain]] = {}
-    sampling = _Sampling(_SAMPLES, 2.0)
-    for number in range(1, _MOST_STEPS + 1):
-        step, stationary = parameters.parts(position)
-        models, found = step.complete(stationary), []
-        for index, member in members.items():
-            model = models._for_pattern(index)
-            if index not in chains:
-                regions = (region(x.window, member.held["radius"]) for x in member.patterns)
-                chains[index] = [Chain(model, each, rng) for each in regions]
-            for chain in chains[index]:
-                chain.model = model
-            found.append(_contribution(member, position, chains[index], sampling))
-        parts, lifetime = [part for part, _ in found], max(time for _, time in found)
+    def _sampled(
+        self,
+        position: Floats,
+        pinned: Booleans,
+        users: Sequence[int],
+        count: int,
+        most_apart: float,
+    ) -> "_Surface":
+        raised = self.parameters.with_factors_for_the_data(position)
+        position = np.where(pinned, position, raised)
+        apart, samples, started = min(self._apart, most_apart), {}, time.perf_counter()
+        for index in users:
+            member = self.parameters.members[index]
+            own = member.link.at(position)
+            chains = self._chains_of(index, member, own)
+            for chain in chains:
+                chain.run(_BURN_IN * apart)
+            samples[index] = [
+                Samples(member, own, chain, window, count, apart)
+                for chain, window in zip(chains, member.windows, strict=True)
+            ]
+        surface = _Surface(self.parameters, position, pinned, samples)
+        self._apart = max(apart * min(max(surface.lifetime / _LIFETIME, 0.8), 4), _LEAST_APART)
+        if self.steps:  # The first step may have paid for compiling.
+            self._forecast((time.perf_counter() - started) / count * self._samples_foreseen())
+        self.steps += 1
+        return surface
 
-        score, information = np.zeros(len(position)), np.zeros((len(position),) * 2)
-        for part in parts:
-            score[part.axes] += part.score
-            information[np.ix_(part.axes, part.axes)] += part.information
-        move, is_free = parameters.bounds.newton_step(position, score, information)
-        size = math.sqrt(max(float(score @ move), 0)) / unit
-        # Where the count hardly responds to β, a short step in standard errors is a leap.
-        leap = np.abs(move[: parameters.split]).max(initial=0) / _LONGEST_IN_LOG_BETA
-        move /= max(1, size / _LONGEST_STEP, leap)
-        # A step keeps clear of a lower bound, at which the information is often infinite.
-        lowest = position - 0.9 * (position - parameters.bounds.lower)
-        position = np.clip(position + move, lowest, parameters.bounds.upper)
-        is_settled = sampling.samples == _SAMPLES_AT_THE_END and size < _SETTLED and leap <= 1
-        if is_settled or number == _MOST_STEPS:
-            break
-        apart = min(sampling.apart * min(max(lifetime, 1), 4), _MOST_SWEEPS_APART)
-        sampling = _Sampling(_SAMPLES_AT_THE_END if size < _NEAR else _SAMPLES, apart)
-    parts = [x._replace(score=x.score - x.information @ move[x.axes]) for x in parts]
-    covariance = parameters.covariance(position, parts, is_free)
-    return Solution(position, covariance, number, is_settled and lifetime < sampling.samples / 50)
+    def _samples_foreseen(self) -> int:
+        """Return about how many samples a whole fit takes."""
+        walks = sum(x.jumps and not x.is_core for x in self.parameters.axes.values())
+        return _SAMPLES * (8 + 20 * min(walks, 3)) + 2 * _SAMPLES_AT_THE_END
 
-
-def _contribution(
-    member: Member, position: Floats, chains: Sequence[Chain], sampling: _Sampling
-) -> tuple[Contribution, float]:
-    """Return a member's score and information, and its samples' autocorrelation time."""
-    own = member.link.at(position)
-    if not len(own):
-        return Contribution([], own, np.eye(0), np.eye(0)), 0.5
-    gap, joint, lifetime = _observed(member, own), np.zeros(1), 0.5
-    for chain, pattern in zip(chains, member.patterns, strict=True):
-        seen, whole = _simulated(member, own, chain, pattern.window, sampling)
-        gap = gap - seen.mean(axis=0)
-        joint = joint + np.cov(seen.T, whole.T)
-        lifetime = max(lifetime, *map(autocorrelation_time, seen.T))
-    # ∂E[T_W]/∂θ = Cov(T_W, T_S), for the statistics T of the window W in the simulated region S.
-    variance, slopes = np.hsplit(joint[: len(own)], 2)
-    axes, chain_rule, _ = member.link
-    weights = chain_rule.T @ slopes.T @ np.linalg.pinv(variance, hermitian=True)
-    information = weights @ slopes @ chain_rule
-    return Contribution(axes, weights @ gap, information, information), lifetime
-
-
-def _observed(member: Member, own: Floats) -> Floats:
-    """Return the derivatives of the data's unnormalised log density."""
-    total = np.zeros(len(own))
-    for points in (each.points for each in member.patterns):
-        slopes = member.slopes(own, pair_distances(points, member.held["radius"]))
-        total += np.append(member.basis(points).sum(axis=0), slopes.sum(axis=1))
-    return total
-
-
-def _simulated(
-    member: Member, own: Floats, chain: Chain, window: Window, sampling: _Sampling
-) -> tuple[Floats, Floats]:
-    """Return the same for each sample: in the window, and in the whole region."""
-    samples, apart = sampling
-    r = chain.model._root._distances
-    tables = member.slopes(own, r.clip((r[0] + r[1]) / 2, None))
-    is_cut = chain.window != window
-    # A formula is slow to call, so it takes many samples at a time.
-    batch = max(int(_POINTS_AT_A_TIME // (rough_count(chain.model, chain.window) + 1)), 1)
-    seen, whole = [], []
-    chain.run(_BURN_IN * apart)
-    for start in range(0, samples, batch):
-        patterns, pairs = [], []
-        for _ in range(min(batch, samples - start)):
-            chain.run(apart)
-            patterns.append(chain.points)
-            pairs.append([chain.pair_sum(each) for each in tables])
-        whole.append(np.column_stack([_heights(member, patterns), pairs]))
-        if is_cut:
-            patterns = [each[window._contains(each)] for each in patterns]
-            distances = (pair_distances(each, r[-1]) for each in patterns)
-            pairs = [[np.interp(x, r, each).sum() for each in tables] for x in distances]
-            seen.append(np.column_stack([_heights(member, patterns), pairs]))
-    return np.vstack(seen or whole), np.vstack(whole)
+    def _chains_of(self, index: int, member: Member, own: Floats) -> list[Chain]:
+        model = member.model(own)
+        if index in self._chains:
+            for chain in self._chains[index]:
+                chain.change_to(model)
+            return self._chains[index]
+        # A range that is searched may grow to that of a mosaic.
+        reach = max(model._longest_range, _RANGE_OF_A_MOSAIC * self.parameters.spacing)
+        is_cut = self.parameters.is_cut
+        regions = (surroundings(x, reach) if is_cut else x for x in member.windows)
+        self._chains[index] = [Chain(model, region, self._rng) for region in regions]
+        return self._chains[index]
 
 
-def _heights(member: Member, patterns: Sequence[Floats]) -> Floats:
-    """Return for each pattern the sums of the derivatives of log β."""
-    parts = np.split(member.basis(np.vstack(patterns)), np.cumsum(list(map(len, patterns)))[:-1])
-    return np.array([each.sum(axis=0) for each in parts])
+class _Surface:
+    """The log-likelihood near a position, as samples at it foresee it."""
+
+    def __init__(
+        self,
+        parameters: Parameters,
+        position: Floats,
+        pinned: Booleans,
+        samples: dict[int, list[Samples]],
+    ) -> None:
+        self._parameters = parameters
+        self._origin = position
+        self._pinned = pinned
+        self._samples = [(parameters.members[index], own) for index, own in samples.items()]
+        self.lifetime = max(
+            each.lifetime(member.link.at(position), self._is_smooth(member))
+            for member, own in self._samples
+            for each in own
+        )
+
+    def summit(self) -> Summit:
+        """Take Gauss-Newton steps, towards data that are moved nearer if they are out of reach."""
+        origin, near = self._origin, self._parameters.near(self._origin)
+        bounds = Bounds(*(np.where(self._pinned, origin, end) for end in near))
+        score, information = self._derivatives(origin, 1.0)
+        move, is_free = bounds.newton_step(origin, score, information)
+        points = sum(member.count for member, _ in self._samples)
+        # The noise of the samples lengthens a step by the root of the number of parameters.
+        unit = math.sqrt(max(1.0, float(np.sum(is_free & (score != 0))) / 4))
+        trusted = max(_TRUSTED * unit, _TRUSTED_FOR_A_POINT * math.sqrt(points))
+        damping = max(1.0, math.sqrt(max(float(score @ move), 0)) / trusted)
+
+        position, first = origin, self._value(origin, damping)
+        value, information = first, damping * information
+        for _ in range(_MOST_INNER_STEPS):
+            move = bounds.step_within(position, score, information)
+            if score @ move < _LEAST_GAIN:
+                break
+            tried = (np.clip(position + move / 2**x, *bounds) for x in range(_MOST_HALVINGS))
+            valued = ((x, self._value(x, damping)) for x in tried)
+            if (better := next((x for x in valued if x[1] > value), None)) is None:
+                break
+            position, value = better
+            score, information = self._derivatives(position, damping)
+        split = self._parameters.split
+        is_cut = ((position == near.lower) | (position == near.upper))[:split].any()
+        size = math.inf if is_cut else math.sqrt(2 * damping * (value - first)) / unit
+        return Summit(position, score, information / damping, self._variance(position), size)
+
+    def covariance(self, position: Floats) -> list[Block]:
+        """Return that of the estimate at a near position."""
+        move, parts = position - self._origin, []
+        for member, own in self._samples:
+            part = contribution(member, self._origin, own, self._is_smooth(member))
+            parts.append(part._replace(score=part.score - part.information @ move[part.axes]))
+        lower, upper = self._parameters.bounds
+        is_free = (lower < position) & (position < upper) & ~self._pinned
+        return self._parameters.covariance(position, parts, is_free)
+
+    def _variance(self, position: Floats) -> Floats:
+        """Return that of the score, which is the information unless the patterns are cut out."""
+        variance = _RIDGE * np.eye(len(position))
+        for member, samples in self._samples:
+            own, (axes, chain_rule, _) = member.link.at(position), member.link
+            spread = np.sum([each.variance(own) for each in samples], axis=0)
+            variance[np.ix_(axes, axes)] += chain_rule.T @ spread @ chain_rule
+        return variance
+
+    def _is_smooth(self, member: Member) -> Booleans:
+        """Tell which of a member's own coordinates have a gradient."""
+        return ~(member.link.chain @ self._parameters.jumps[member.link.axes]).astype(bool)
+
+    def _value(self, position: Floats, damping: float) -> float:
+        value = -damping * _RIDGE * float(np.sum((position - self._origin) ** 2)) / 2
+        for member, samples in self._samples:
+            own = member.link.at(position)
+            value += member.log_density(own) - sum(each.loss(own, damping) for each in samples)
+        return value
+
+    def _derivatives(self, position: Floats, damping: float) -> tuple[Floats, Floats]:
+        score = -damping * _RIDGE * (position - self._origin)
+        information = damping * _RIDGE * np.eye(len(position))
+        for member, samples in self._samples:
+            own, (axes, chain_rule, _) = member.link.at(position), member.link
+            means, spreads = zip(*(each.derivatives(own, damping) for each in samples), strict=True)
+            score[axes] += (member.observed(own) - np.sum(means, axis=0)) @ chain_rule
+            information[np.ix_(axes, axes)] += chain_rule.T @ np.sum(spreads, axis=0) @ chain_rule
+        return score, information

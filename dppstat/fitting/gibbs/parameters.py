@@ -1,163 +1,201 @@
-"""A Gibbs fit's regular parameters as one vector: moves of log β, and then the strengths."""
+"""A Gibbs fit's parameters as one vector: moves of log β, and then those of the interactions."""
 
 import math
-from collections.abc import Collection, Iterable, Mapping, Sequence
-from typing import cast
+from collections import defaultdict
+from collections.abc import Collection, Mapping, Sequence
+from functools import partial
 
 import numpy as np
 import scipy
 
 from dppstat._types import Booleans, Floats
 from dppstat.fitting.covariance import Block, Contribution, Evidence, sandwich
-from dppstat.fitting.intensity.constant import FirstStep
-from dppstat.fitting.intensity.log_intensity import NO_POINTS, LogIntensity
-from dppstat.fitting.layout import Parameter
+from dppstat.fitting.criterion import Evaluation
+from dppstat.fitting.estimate import Estimate
+from dppstat.fitting.gibbs.axes import Axis, InteractionRows, Place, Span, axis_of
+from dppstat.fitting.gibbs.members import Interaction, Member
+from dppstat.fitting.gibbs.taper import Taper
+from dppstat.fitting.layout import Role
 from dppstat.fitting.method import Task
-from dppstat.models.base import Model
 from dppstat.models.derived.varying import Varying
-from dppstat.models.gibbs.base import Gibbs
-from dppstat.numerics.poisson_regression import Bounds, Link
+from dppstat.numerics.poisson_regression import Bounds
 
-_STEP = 1e-6  # Of the range of a coordinate.
+_STEP = 1e-6
+_TAPER = 1.5  # In mean spacings. It about halves the variance of a mosaic's range.
 _NIL = 1e-7  # A strength that has crept this near to 0 is put at its bound.
-
-
-class Member:
-    """The model of one pattern, or of replicates, given the values that are `held` in it.
-
-    Its own coordinates are the `split` coefficients of log β, none if β is held, and then those of
-    its `strengths`. The `link` gives them from the whole vector.
-    """
-
-    def __init__(
-        self,
-        family: type[Gibbs],
-        intensity: LogIntensity,
-        held: Mapping[str, float],
-        strengths: Mapping[str, int],
-        bounds: Bounds,
-    ) -> None:
-        self.family = family
-        self.intensity = intensity
-        self.patterns = intensity.patterns
-        self.volume = float(intensity.nodes.masses.sum())
-        self.held = held
-        self.strengths = list(strengths)
-        own = list(strengths.values())
-        self._bounds = Bounds(bounds.lower[own], bounds.upper[own])
-        axes, chain, origin = intensity.link
-        if "beta" in held:
-            axes, chain, origin = [], np.empty((0, 0)), np.empty(0)
-        self.split = len(origin)
-        whole = np.zeros((len(origin) + len(own), len(axes) + len(own)))
-        whole[: len(origin), : len(axes)] = chain
-        whole[len(origin) :, len(axes) :] = np.eye(len(own))
-        self.link = Link([*axes, *own], whole, np.append(origin, np.zeros(len(own))))
-
-    def basis(self, points: Floats) -> Floats:
-        """Return the derivatives of log β at each point."""
-        return self.intensity.basis(points)[:, : self.split]
-
-    def interaction(self, own: Floats, beta: float = 1.0) -> Gibbs:
-        """Return the stationary model with the strengths at its own coordinates."""
-        coordinates = zip(self.strengths, own[self.split :].tolist(), strict=True)
-        values = {name: self.family._value(name, each) for name, each in coordinates}
-        return self.family(d=self.patterns[0].window.d, **{"beta": beta, **self.held, **values})
-
-    def slopes(self, own: Floats, r: Floats, logs: Floats | None = None) -> Floats:
-        """Return a row of the derivatives of log h for each strength; 0 where h is.
-
-        `logs` are the values of log h, if those are at hand.
-        """
-        logs = self.interaction(own)._log_interaction(r) if logs is None else logs
-        rows = []
-        for axis, (low, high) in enumerate(zip(*self._bounds, strict=True), self.split):
-            step = _STEP * (high - low) * (1 if own[axis] < (low + high) / 2 else -1)
-            moved = own.copy()
-            moved[axis] += step
-            with np.errstate(invalid="ignore"):
-                row = (self.interaction(moved)._log_interaction(r) - logs) / step
-            rows.append(np.where(np.isfinite(row), row, 0.0))
-        return np.reshape(rows, (len(rows), len(r)))
+_FAINT = -3.0  # The logarithm of a factor that few pairs have.
+# The most that one step moves log β, another coordinate, and a length in mean spacings.
+_LONGEST_IN_LOG_BETA, _LONGEST, _LONGEST_IN_A_LENGTH = 2.0, 1.5, 0.2
 
 
 class Parameters:
-    """The models of a task that have the `held` values, among which are every radius and core.
+    """The models of a task that have the `held` values.
 
     Attributes
     ----------
     split : int
         The number of the first step's coordinates, which come first.
+    axes : dict
+        The other coordinates, by their numbers.
+    is_cut : bool
+        Whether the process goes on outside the windows.
+    spacing : float
+        The greatest mean spacing of the points whose range is searched; 0 if none is.
     members : list of Member
         One for each pattern of a set, and otherwise one for all.
     """
 
-    def __init__(self, task: Task, held: Mapping[str, float]) -> None:
+    def __init__(
+        self,
+        task: Task,
+        rows: InteractionRows,
+        held: Mapping[str, float],
+        span: Span,
+        is_cut: bool = False,
+    ) -> None:
         self._task = task
         self._held = held
-        self.family = family = cast(type[Gibbs], task.family)
+        self.rows = rows
         self.split = len(task.step.labels)
-        self._strengths = [
-            row for row in task.layout if row.name in family._ranges() and row.label not in held
-        ]
-        intensities = task.step.log_intensities
-        held_in: list[dict[str, float]] = [{} for _ in intensities]
-        axes_in: list[dict[str, int]] = [{} for _ in intensities]
-        for row in task.layout.of_model:
-            for user in row.users if row.label in held else ():
-                held_in[user][row.name] = held[row.label]
-        for axis, row in enumerate(self._strengths, self.split):
-            for user in row.users:
-                axes_in[user][row.name] = axis
-        ends = [self._ends(row, [held_in[user] for user in row.users]) for row in self._strengths]
-        self.bounds = Bounds(*np.array([(-np.inf, np.inf)] * self.split + ends).T)
-        self.members = [
-            Member(family, *own, self.bounds)
-            for own in zip(intensities, held_in, axes_in, strict=True)
-        ]
+        free = (axis_of(rows, row, held, span) for row in rows if row.label not in held)
+        self.axes = dict(enumerate(free, self.split))
+        ends = [(-np.inf, np.inf)] * self.split + [(x.low, x.high) for x in self.axes.values()]
+        self.bounds = Bounds(*np.array(ends).T)
+        self.is_cut = is_cut
+        self.spacing = max((x.unit for x in self.axes.values() if x.is_range), default=0.0)
+        self._taper = Taper(_TAPER * self.spacing * is_cut)
+        self.interactions = self._interactions()
+        self.members = self._members()
         # A level without points has the β of 0, and tells nothing of the interaction.
-        self.with_points = np.flatnonzero(task.step.peaks).tolist()
+        self.with_points = np.flatnonzero(task.step.peaks.reshape(-1, rows.types).any(1)).tolist()
 
-    def _ends(self, row: Parameter, held: Iterable[Mapping[str, float]]) -> tuple[float, float]:
-        allowed = self.family._ranges()[row.name]
-        lowest = max(map(allowed.lowest, held))
-        low, high = (self.family._coordinate(row.name, lowest + x) for x in allowed.search)
-        return low, high
+    def _interactions(self) -> dict[Place, Interaction]:
+        rows, d = self.rows, self._task.step.patterns[0].window.d
+        found: dict[Place, Interaction] = {}
+        for row in rows:
+            for place in rows.places(row):
+                if place not in found:
+                    pairs = partial(rows.pairs, place, self._taper)
+                    found[place] = Interaction(place.types, rows.family(row), d, pairs)
+                if row.label in self._held:
+                    found[place].held[row.name] = self._held[row.label]
+        return found
+
+    def _members(self) -> list[Member]:
+        intensities, types = self._task.step.log_intensities, self.rows.types
+        betas: list[float | None] = [None] * len(intensities)
+        for row in self._task.layout.with_role(Role.INTENSITY):
+            for user in row.users:
+                betas[user] = self._held.get(row.label)
+        interactions = defaultdict(list)
+        for place, interaction in self.interactions.items():
+            interactions[place.member].append(interaction)
+        axes: dict[int, dict[int, tuple[Axis, list[Interaction]]]] = defaultdict(dict)
+        for number, axis in self.axes.items():
+            for place in self.rows.places(axis.row):
+                users = axes[place.member].setdefault(number, (axis, []))[1]
+                users.append(self.interactions[place])
+        spans = (slice(first, first + types) for first in range(0, len(intensities), types))
+        return [
+            Member(
+                intensities[at],
+                betas[at],
+                interactions[index],
+                axes[index],
+                self._task.types,
+                self._taper,
+            )
+            for index, at in enumerate(spans)
+        ]
+
+    @property
+    def is_log_linear(self) -> bool:
+        """Whether the log density is linear in the coordinates."""
+        return all(x.is_strength and x.family._is_log_linear for x in self.axes.values())
+
+    @property
+    def jumps(self) -> Booleans:
+        """Which coordinates have no gradient."""
+        return np.array([False] * self.split + [axis.jumps for axis in self.axes.values()])
 
     def start(self) -> Floats:
-        """Return the Poisson process's β, and moderate strengths."""
-        low, high = (each[self.split :] for each in self.bounds)
-        inset = np.minimum(high - low, 2) / 2
-        return np.append(np.zeros(self.split), np.where(high <= 0, high - inset, low + inset))
+        """Return the Poisson process's β, and moderate interactions."""
+        return np.append(np.zeros(self.split), [axis.start for axis in self.axes.values()])
+
+    def position_of(self, estimate: Estimate) -> Floats:
+        """Return the coordinates of an estimate, whose first step must be the task's."""
+        position, params = self.start(), estimate.params
+        for number, axis in self.axes.items():
+            if not math.isnan(params[axis.row.label]):
+                position[number] = axis.coordinate(params[axis.row.label])
+        for index, member in enumerate(self.members):
+            # The first step of a fit that was loaded may have the intensity in place of β.
+            models = estimate.stationary._for_pattern(index)._by_type
+            for (intensity, _, _), model in zip(member.heights, models, strict=True):
+                if intensity.terms is None:
+                    position[intensity.link.axes] = math.log(model.beta) - intensity.beta[0]
+        return position.clip(*self.bounds)
+
+    def near(self, position: Floats) -> Bounds:
+        """Return the bounds of one step."""
+        longest = np.full(len(position), _LONGEST_IN_LOG_BETA)
+        for number, axis in self.axes.items():
+            longest[number] = _LONGEST_IN_A_LENGTH
+            if axis.row.name not in axis.family._lengths:
+                is_wide = position[number] > 2 * _LONGEST  # As Diggle and Gratton's κ may be.
+                longest[number] = position[number] / 2 if is_wide else _LONGEST
+                longest[number] = max(longest[number], (axis.high - axis.low) / 1000)
+        lower, upper = self.bounds
+        return Bounds(np.maximum(position - longest, lower), np.minimum(position + longest, upper))
 
     def onto_bounds(self, position: Floats, unseen: Collection[str] = ()) -> Floats:
         """Put at its bound a strength that is `unseen`, or creeps to 0 as γ does with no pair."""
-        is_nil = [False] * self.split
-        is_nil += [abs(x) < _NIL or label in unseen for label, x in self._values(position).items()]
-        return np.where(is_nil, self.bounds.lower, position)
+        position = position.copy()
+        for number, axis in self.axes.items():
+            is_nil = axis.is_strength and abs(axis.value(position[number])) < _NIL * axis.unit
+            if is_nil or axis.row.label in unseen:
+                position[number] = axis.low
+        return position
 
-    def parts(self, position: Floats) -> tuple[FirstStep, Model]:
-        """Return β or its trend at a position, and the stationary model at its maximum."""
-        step = self._task.step.moved_by(position[: self.split])
-        models = [
-            member.interaction(member.link.at(position), peak or NO_POINTS / member.volume)
-            for member, peak in zip(self.members, step.peaks.tolist(), strict=True)
-        ]
-        if not self._task.is_set:
-            return step, cast(Model, models[0])
+    def with_factors_for_the_data(self, position: Floats) -> Floats:
+        """Make 0 each factor that no pair has, as is likeliest, and raise any other from 0."""
+        factors = [number for number, axis in self.axes.items() if axis.is_log_factor]
+        raised = position.copy()
+        raised[factors] = np.where(position > self.bounds.lower, position, _FAINT)[factors]
+        pairs = np.zeros(len(position))
+        for member in self.members if factors else ():
+            pairs[member.link.axes] += member.observed(member.link.at(raised)) @ member.link.chain
+        raised[factors] = np.where(pairs > 0, raised, self.bounds.lower)[factors]
+        return raised
+
+    def estimate(self, position: Floats) -> Estimate:
+        """Return the estimate at a position, as yet without its criterion's value."""
+        task, step = self._task, self._task.step.moved_by(position[: self.split])
+        models = [member.stationary(member.link.at(position)) for member in self.members]
         known = {**self._held, **self._values(position)}
-        rows = (row for row in self._task.layout.of_model if row.name != "beta")
-        values = step.values | {
-            row.label: known[row.label] if self._is_known(row) else math.nan for row in rows
-        }
-        return step, Varying.of(self.family.__name__, models, values)
+        with_points = set(self.with_points)
+        values = dict(step.values)
+        for row in self.rows:
+            is_seen = any(place.member in with_points for place in self.rows.places(row))
+            values[row.label] = known[row.label] if is_seen or row.label in self._held else math.nan
+        model = Varying.of(task.family.__name__, models, values) if task.is_set else models[0]
+        reported = values if task.types and not task.is_set else None
+        return Estimate(step, task.criterion, model, Evaluation(math.nan, 0.0), reported=reported)
 
-    def _is_known(self, row: Parameter) -> bool:
-        return row.label in self._held or bool(self._task.step.peaks[list(row.users)].any())
+    def at_search_limit(self, position: Floats) -> dict[str, str]:
+        """Name the rows that are at an end of their search which is no true bound."""
+        limits = {}
+        for number, axis in self.axes.items():
+            if axis.is_core or axis.is_log_factor:
+                continue
+            if position[number] >= axis.high:
+                limits[axis.row.label] = "upper"
+            elif position[number] <= axis.low and axis.is_strength and axis.value(axis.low):
+                limits[axis.row.label] = "lower"
+        return limits
 
     def _values(self, position: Floats) -> dict[str, float]:
-        own = zip(self._strengths, position[self.split :].tolist(), strict=True)
-        return {row.label: self.family._value(row.name, coordinate) for row, coordinate in own}
+        return {x.row.label: x.value(float(position[number])) for number, x in self.axes.items()}
 
     def covariance(
         self, position: Floats, parts: Sequence[Contribution], is_free: Booleans
@@ -167,7 +205,7 @@ class Parameters:
         above, below = (list(self._values(position + x).values()) for x in (_STEP, -_STEP))
         slopes = np.diag(np.subtract(above, below) / (2 * _STEP))
         jacobian = scipy.sparse.block_diag([step.jacobian, slopes], "csr")
-        labels = [*step.labels, *(row.label for row in self._strengths)]
+        labels = [*step.labels, *(axis.row.label for axis in self.axes.values())]
         free = [part.only(is_free[part.axes]) for part in parts]
         clusters = self._task.clusters and self._task.clusters.among(self.with_points)
         return sandwich(Evidence(labels, free, jacobian), clusters)

@@ -14,6 +14,7 @@ from dppstat.models.capabilities import HasSpectralDensity
 from dppstat.models.derived.maps import LinearMap
 from dppstat.models.derived.thinned import Thinned
 from dppstat.models.derived.transformed import Transformed
+from dppstat.models.gibbs.multitype import MultitypeGibbs
 from dppstat.models.multitype.model import Multitype
 
 
@@ -29,6 +30,8 @@ class PulledBack(NamedTuple):
 
 def pulled_back(model: Any, pattern: PointPattern, thinning: Thinning | None) -> PulledBack:
     """Return the model under all maps and thinnings, but for a stretch of an isotropic one."""
+    if isinstance(model, MultitypeGibbs):
+        return PulledBack(cast(Model, model), TypedPattern.of(pattern, model._types), None)
     if isinstance(model, Multitype):
         members = [pulled_back(each, pattern, thinning) for each in model.members]
         thinnings = [each.thinning for each in members]

@@ -32,7 +32,7 @@ from dppstat.fitting.method import Family, Method, Rows, option
 from dppstat.geometry.pattern import PointPattern
 from dppstat.geometry.quadrature import MAX_QUADRATURE_DIMENSION
 from dppstat.geometry.types import TypedPattern
-from dppstat.models.gibbs.base import Gibbs
+from dppstat.models.gibbs.base import Interacting
 from dppstat.models.multitype.model import Multitype
 from dppstat.models.stationary.ginibre import Ginibre
 from dppstat.models.stationary.isotropic import IsotropicDPP
@@ -174,7 +174,12 @@ FORMS = Registry[Form](
             lambda data, extras: TypedExactLikelihood(data, extras.thinnings),
             is_thinned=True,
         ),
-        Form("exact", Gibbs, lambda data, extras: PathLikelihood(data, extras.rng), is_random=True),
+        Form(
+            "exact",
+            Interacting,
+            lambda data, extras: PathLikelihood(data, extras.rng),
+            is_random=True,
+        ),
         Form(
             "exact",
             Ginibre,

@@ -11,6 +11,7 @@ import pandas as pd
 
 from dppstat._arguments import as_count, as_probability
 from dppstat.errors import InputError
+from dppstat.fitting.earlier import notes_on_refits
 from dppstat.fitting.estimate import Estimate
 from dppstat.fitting.estimator import Estimator
 from dppstat.fitting.layout import Role
@@ -99,6 +100,7 @@ def bootstrap(
         raise InputError("Every parameter is fixed, so there is nothing to bootstrap.")
     nsim = as_count("nsim", nsim, minimum=2)
     refit = partial(_parameters, estimator)
+    notes = [*notes, *notes_on_refits([estimator], running.get("checkpoint"))]
     rows, failures, _ = on_simulations(estimate.model, patterns, refit, nsim, estimator, **running)
     estimates = pd.DataFrame(rows)[params.index]
     for row in estimator.layout.with_role(Role.STRETCH):

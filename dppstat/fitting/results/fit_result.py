@@ -27,13 +27,14 @@ from dppstat.fitting.layout import Role
 from dppstat.fitting.likelihoods.base import poisson_baseline
 from dppstat.fitting.method import WholeMethod
 from dppstat.fitting.results.bootstrap import Bootstrap, bootstrap
+from dppstat.fitting.results.interaction import interaction_of
 from dppstat.fitting.results.limits import limits_of, within_limits
-from dppstat.fitting.results.profile import Profile, Profiler, profiled
+from dppstat.fitting.results.profile import Profile, as_grid, profiled, profiler_of
 from dppstat.fitting.results.residuals import Residuals
 from dppstat.fitting.results.running import run
 from dppstat.fitting.results.set_residuals import SetResiduals
 from dppstat.fitting.results.summary import notes_on_fit, summarise
-from dppstat.fitting.results.uncertainty import Uncertainty, uncertainty_of
+from dppstat.fitting.results.uncertainty import Uncertainty, barely_identified, uncertainty_of
 from dppstat.geometry.pattern import PointPattern, as_replicates
 from dppstat.geometry.polygon import WindowLike
 from dppstat.models.base import Model
@@ -41,11 +42,13 @@ from dppstat.models.capabilities import HasMoments
 from dppstat.models.checks import require_model_on
 from dppstat.parallel.checkpoint import Checkpoint, CheckpointLike
 from dppstat.simulation.simulate import simulate
-from dppstat.summaries.intensity.covariates import Covariate
+from dppstat.summaries.intensity.covariates import Covariate, CovariateCurve
 from dppstat.summaries.intensity.dependence import RocCurve, roc_of
 
 if TYPE_CHECKING:
     from statsmodels.iolib.summary import Summary
+
+_LARGEST_LOG = 100.0  # Keeps the ends of an interval finite.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -241,8 +244,8 @@ class FitResult:
             The confidence level.
         method : {"wald", "profile"}
             "wald" is estimate ± z · standard error, cut to the values at which a model exists, and
-            NaN where `bse` is. "profile" takes the interval of `profile` for each parameter that
-            was searched.
+            NaN where `bse` is. A Gibbs model's β that is barely identified has it in log β.
+            "profile" takes the interval of `profile` for each parameter that was searched.
 
         Returns
         -------
@@ -261,6 +264,9 @@ class FitResult:
         quantiles = np.where(np.isinf(freedom), ndtri(probability), stdtrit(freedom, probability))
         half_width = quantiles * self.bse
         table = pd.DataFrame({"lower": self.params - half_width, "upper": self.params + half_width})
+        for label in barely_identified(self._estimator, self.params, self.bse):
+            factor = np.exp(min(half_width[label] / self.params[label], _LARGEST_LOG))
+            table.loc[label] = self.params[label] / factor, self.params[label] * factor
         table = within_limits(table, self._limits)
         names = self._profiled or self._estimator.searched
         for name in names if method == "profile" else ():
@@ -274,13 +280,13 @@ class FitResult:
 
         The interval holds the values θ with 2 (ℓ(θ̂) − ℓ(θ)) under the quantile of χ² with one
         degree of freedom. Unlike a Wald interval, it follows the likelihood's skew and stays
-        among the models that exist.
+        among the models that exist. Where a Gibbs model's h jumps, the quantile is higher.
 
         Parameters
         ----------
         name : str, optional
             A parameter that the fit has searched, or a coefficient of a trend that was fitted with
-            it. By default the scale: alpha, or Ginibre's beta.
+            it. By default the scale: alpha, Ginibre's beta, or a Gibbs model's range.
         values : array_like, optional
             Increasing values. By default 25, which reach a little past the interval.
         level : float, default 0.95
@@ -296,10 +302,12 @@ class FitResult:
         """
         level = as_probability("level", level)
         name = self._default_profile if name is None else name
-        profiler = Profiler(self._estimator, self._estimate, name)
-        grid = profiler.grid(values, level)
+        profiler = profiler_of(self._estimator, self._estimate, name)
+        grid = profiler.default_grid(level) if values is None else as_grid(values)
         deviance = np.array([profiler.deviance(value) for value in grid.tolist()])
-        units = {"alpha": self._estimate.step.patterns[0].window.units, "angle": "radians"}
+        lengths = ["alpha", "radius", "core", *getattr(self._estimator.family, "_lengths", ())]
+        units = dict.fromkeys(lengths, self._estimate.step.patterns[0].window.units)
+        units["angle"] = "radians"
         return Profile(
             name=name,
             estimate=profiler.centre,
@@ -309,6 +317,7 @@ class FitResult:
             interval=profiler.interval(level),
             level=level,
             units=units.get(self._estimator.layout[name].name),
+            cut_off=profiler.critical(level),
         )
 
     def bootstrap(
@@ -390,6 +399,41 @@ class FitResult:
         if self._estimator.of_patterns or len(self.patterns) > 1:
             return SetResiduals(self, kind)
         return Residuals(self, self.pattern, kind)
+
+    def interaction(
+        self,
+        r: ArrayLike | None = None,
+        level: float = 0.95,
+        *,
+        types: Sequence[Hashable] | None = None,
+        pattern: int | None = None,
+    ) -> CovariateCurve:
+        """Return a Gibbs fit's h(r), with the pointwise band exp(log h ± z · its standard error).
+
+        Parameters without a standard error, such as a hard core, are taken as known.
+
+        Parameters
+        ----------
+        r : array_like, optional
+            Distances. By default they reach a little past the radius.
+        level : float, default 0.95
+        types : pair of labels, optional
+            For a fit with types: whose interaction.
+        pattern : int, optional
+            For a set: whose model.
+
+        Returns
+        -------
+        CovariateCurve
+
+        Examples
+        --------
+        >>> towns = dpp.datasets.load("towns")
+        >>> fit = dpp.fit(towns, dpp.Strauss, fixed={"radius": 3.5}, rng=1)
+        >>> fit.interaction([2, 4]).upper.round(1)
+        array([0.7, 1. ])
+        """
+        return interaction_of(self, r, level, types, pattern)
 
     def roc(self) -> RocCurve:
         """Return the `roc` curve of the fitted intensity, and the one that the model expects.
@@ -498,7 +542,7 @@ class FitResult:
 
     def _profile_interval(self, label: str, level: float) -> tuple[float, float]:
         """Return one parameter's profile interval."""
-        return Profiler(self._estimator, self._estimate, label).interval(level)
+        return profiler_of(self._estimator, self._estimate, label).interval(level)
 
     @property
     def _rows(self) -> dict[str, str]:
@@ -545,10 +589,12 @@ class FitResult:
 
     @property
     def _default_profile(self) -> str:
-        """The first coherence that was searched, or failing that the first scale."""
+        """The first coherence that was searched, or failing that the first scale or range."""
         rows = [self._estimator.layout[label] for label in self._estimator.searched]
-        roles = [Role.BETWEEN_TYPES, Role.SCALE]
-        return next((row.label for role in roles for row in rows if row.role is role), "")
+        ranges = [x for x in rows if x.role is Role.INTERACTION and x.name in ("radius", "scale")]
+        roles = [Role.BETWEEN_TYPES, Role.SCALE, Role.INTERACTION]
+        others = (row for role in roles for row in rows if row.role is role)
+        return next((row.label for row in (*ranges, *others)), "")
 
     @property
     def _peak_bytes(self) -> float:

@@ -45,7 +45,7 @@ def limits_of(estimator: Estimator, estimate: Estimate) -> dict[str, tuple[float
         elif row.role is Role.STRETCH and row.name == "ratio":
             limits[row.label] = float("angle" in searched), math.inf
         elif row.role is Role.BETWEEN_TYPES:
-            limits[row.label] = 0.0, 1.0
+            limits[row.label] = estimator.limits_between(row.name)
     return limits
 
 

@@ -22,7 +22,7 @@ from dppstat.fitting.covariance import sandwich
 from dppstat.fitting.estimate import Estimate
 from dppstat.fitting.estimator import Estimator
 from dppstat.fitting.layout import Parameter, Role
-from dppstat.fitting.method import WholeMethod
+from dppstat.fitting.method import Profiling, WholeMethod
 from dppstat.fitting.results.limits import limits_of
 from dppstat.fitting.search.solve import NoLikelihoodError
 from dppstat.models.capabilities import Searchable
@@ -57,6 +57,8 @@ class Profile:
         reaches 0 or inf if the data do not rule out the Poisson process or the family's limit.
     level : float
     units : str or None
+    cut_off : float or None
+        The deviance at the interval's ends. At a jump of a Gibbs model's h it is higher than χ²'s.
 
     Examples
     --------
@@ -73,6 +75,7 @@ class Profile:
     interval: tuple[float, float]
     level: float
     units: str | None = None
+    cut_off: float | None = None
 
     def to_frame(self) -> pd.DataFrame:
         """Return a table of the values, the log-likelihood and the deviance."""
@@ -84,7 +87,7 @@ class Profile:
         drops = np.where(np.isfinite(self.deviance), -self.deviance / 2, np.nan)
         span = self.values[[0, -1]]
         plotting.draw_estimate(ax, self.values, drops, "Profile")
-        cut = np.full(2, -_critical(self.level) / 2)
+        cut = np.full(2, -(self.cut_off or chdtri(1, 1 - self.level)) / 2)
         plotting.draw_reference(ax, span, cut, f"{100 * self.level:g}% cut-off")
         plotting.draw_interval(ax, np.clip(self.interval, *span), self.estimate)
         if 0 < 10 * span[0] < span[1] and np.median(self.values) < span[1] / 3:  # As ratios grow.
@@ -104,26 +107,38 @@ class Profile:
         )
 
 
-class Profiler:
+def profiler_of(estimator: Estimator, estimate: Estimate, name: str) -> Profiling:
+    """Return the profile of one parameter, or say why there is none."""
+    entry, names = estimator.entry, profiled(estimator, estimate)
+    if not (entry.is_likelihood or (names and isinstance(entry, WholeMethod))):
+        raise InputError(
+            "A profile needs a likelihood, and this fit is by the method "
+            f"{estimator.method!r}. Use {argument('FitResult', 'bootstrap')}."
+        )
+    if not names:
+        raise InputError(
+            "This fit has searched no parameter. "
+            + in_python("Use fit.conf_int().", "Leave the profile out.")
+        )
+    check_choice("name", name, names)
+    if isinstance(entry, WholeMethod):
+        task = estimator.task(estimate.step, estimate.criterion)
+        return entry.profiler(task, estimator.method_options, estimate, name)
+    return Profiler(estimator, estimate, name)
+
+
+def as_grid(values: ArrayLike) -> Floats:
+    """Check the values of a profile."""
+    grid = np.atleast_1d(as_floats("values", values))
+    if grid.ndim != 1 or not grid.size or not np.isfinite(grid).all() or any(np.diff(grid) <= 0):
+        raise InputError(f"values = {values!r} must be a list of finite, increasing numbers.")
+    return grid
+
+
+class Profiler(Profiling):
     """Refits with one parameter held, on the criterion that the fit has already built."""
 
     def __init__(self, estimator: Estimator, estimate: Estimate, name: str) -> None:
-        if not estimator.entry.is_likelihood:
-            raise InputError(
-                "A profile needs a likelihood, and this fit is by the method "
-                f"{estimator.method!r}. Use {argument('FitResult', 'bootstrap')}."
-            )
-        if isinstance(estimator.entry, WholeMethod):
-            raise InputError(
-                f"A fit by {estimator.entry.title} has no profile. Use its standard errors, or "
-                f"{argument('FitResult', 'bootstrap')}."
-            )
-        if not (names := profiled(estimator, estimate)):
-            raise InputError(
-                "This fit has searched no parameter. "
-                + in_python("Use fit.conf_int().", "Leave the profile out.")
-            )
-        check_choice("name", name, names)
         self._estimator, self._estimate, self._name = estimator, estimate, name
         self._criterion = estimate.criterion.suited_to(estimate.stationary)
         self.centre = {**estimate.stationary.params, **estimate.params}[name]
@@ -154,7 +169,7 @@ class Profiler:
 
     def interval(self, level: float) -> tuple[float, float]:
         """Return the interval, open where the search has ended with the likelihood still high."""
-        low, high = self._crossings(_critical(level))
+        low, high = self._crossings(self.critical(level))
         if self._row.role is Role.SCALE:
             is_open = low == self._limits[0] or self._needs_an_extreme_shape(low)
             return 0.0 if is_open else low, math.inf if self._needs_an_extreme_shape(high) else high
@@ -179,28 +194,17 @@ class Profiler:
     def _range_of(self, shape: Parameter) -> ShapeRange:
         return cast(Searchable, self._estimator.family)._shape_ranges()[shape.name]
 
-    def grid(self, values: ArrayLike | None, level: float) -> Floats:
-        """Check the values of a profile; by default they reach a little past the interval."""
-        if values is None:
-            low, high = self._crossings(_critical(level) + _DEVIANCE_SHOWN, tolerance=0.02)
-            # A drop that comes only from the end of a shape's search is not shown.
-            if self._row.name == "alpha" and self._needs_an_extreme_shape(low):
-                low = max(low, self.centre / _POINTS)
-            if self._row.name == "alpha" and self._needs_an_extreme_shape(high):
-                high = min(high, self.centre * _POINTS)
-            is_wide = low > 0 and _is_wide(self._row, self.centre, high)
-            return np.union1d(
-                (np.geomspace if is_wide else np.linspace)(low, high, _POINTS), self.centre
-            )
-        grid = np.atleast_1d(as_floats("values", values))
-        if (
-            grid.ndim != 1
-            or not grid.size
-            or not np.isfinite(grid).all()
-            or any(np.diff(grid) <= 0)
-        ):
-            raise InputError(f"values = {values!r} must be a list of finite, increasing numbers.")
-        return grid
+    def default_grid(self, level: float) -> Floats:
+        """Return values that reach a little past the interval."""
+        low, high = self._crossings(self.critical(level) + _DEVIANCE_SHOWN, tolerance=0.02)
+        # A drop that comes only from the end of a shape's search is not shown.
+        if self._row.name == "alpha" and self._needs_an_extreme_shape(low):
+            low = max(low, self.centre / _POINTS)
+        if self._row.name == "alpha" and self._needs_an_extreme_shape(high):
+            high = min(high, self.centre * _POINTS)
+        is_wide = low > 0 and _is_wide(self._row, self.centre, high)
+        spaced = np.geomspace if is_wide else np.linspace
+        return np.union1d(spaced(low, high, _POINTS), self.centre)
 
     def deviance(self, value: float) -> float:
         """Return twice the drop from the maximum, with the parameter at this value."""
@@ -248,15 +252,13 @@ class Profiler:
 
 def profiled(estimator: Estimator, estimate: Estimate) -> list[str]:
     """Name the parameters over which a fit has searched."""
+    if isinstance(estimator.entry, WholeMethod):
+        return estimator.entry.profiled(estimator.layout, estimator.fixed)
     if estimator.is_poisson:
         rows = estimator.layout.with_role(Role.TREND)
         return [row.label for row in rows if row.label not in estimator.fixed]
     labels = [*estimate.criterion.coefficients, *estimator.searched]
     return list(dict.fromkeys(labels)) if estimator.is_searched else []
-
-
-def _critical(level: float) -> float:
-    return float(chdtri(1, 1 - level))
 
 
 def _is_wide(row: Parameter, estimate: float, highest: float) -> bool:

@@ -15,7 +15,7 @@ from dppstat._remedies import argument
 from dppstat.fitting.estimate import Estimate
 from dppstat.fitting.estimator import Estimator
 from dppstat.fitting.layout import Role
-from dppstat.fitting.results.uncertainty import listed
+from dppstat.fitting.results.uncertainty import barely_identified, listed
 from dppstat.geometry.rounding import Rounding
 from dppstat.models.capabilities import HasBoundedScale, HasExistenceBound
 
@@ -35,7 +35,7 @@ def notes_on_fit(fit: Any) -> list[str]:
     ]
     if not fit.converged:
         notes.append("The optimiser stopped before it met its tolerance.")
-    notes += fit._uncertainty.notes
+    notes += [*fit._uncertainty.notes, *_notes_on_beta(fit)]
     return [*notes, *_notes_on_cut_intervals(fit), *_notes_on_method_and_data(fit)]
 
 
@@ -75,6 +75,17 @@ def _notes_on_search_limits(estimator: Estimator, estimate: Estimate) -> list[st
     return [
         f"{listed(own)} is at the {end} end of the range searched: {meaning}."
         for (end, meaning), own in labels.items()
+    ]
+
+
+def _notes_on_beta(fit: Any) -> list[str]:
+    if not (labels := barely_identified(fit._estimator, fit.params, fit.bse)):
+        return []
+    intensities = fit._estimator.first_step(fit.patterns).values
+    return [
+        f"{listed(labels)} is barely identified, as in a crowd it hardly changes the count, and "
+        "its interval is one of its logarithm. Report the intensity instead, which is "
+        f"{listed([f'{intensities[label]:.4g}' for label in labels])}."
     ]
 
 
@@ -121,12 +132,12 @@ def _notes_on_the_trend(estimator: Estimator, estimate: Estimate) -> list[str]:
     if estimator.terms is None:
         return []
     text = repr(estimator.terms.formula.text)
+    if (height := estimator.family._height_name) != "rho":
+        return [f"The trend {text} is that of log {height}, not of the intensity."]
     if estimator.types is not None:
         return [
             "Each type's trend was fitted first, by the Poisson likelihood, and the rest after it."
         ]
-    if (height := estimator.family._height_name) != "rho":
-        return [f"The trend {text} is that of log {height}, not of the intensity."]
     if len(step.patterns) == 1:
         return [
             f"The trend is {text}. Its highest intensity, {step.peaks[0]:.4g}, sets alpha_max and "

@@ -6,7 +6,7 @@ See "Standard errors" in docs/methods.md.
 import dataclasses
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 import pandas as pd
@@ -22,6 +22,7 @@ from dppstat.fitting.method import WholeMethod
 from dppstat.fitting.results.information import Neighbourhood, contribution, units_of
 
 _Z_95 = 1.96
+_BARELY_IDENTIFIED = 0.5  # Past this relative error, an interval that is symmetric would reach 0.
 _MOST_LISTED, _FEW_CLUSTERS = 12, 5
 # The likelihood depends on a coherence's square, which is within 0.0001 of its ends outside these.
 _INNER_COHERENCES = 0.01, 0.99995
@@ -51,8 +52,7 @@ def uncertainty_of(estimator: Estimator, estimate: Estimate) -> Uncertainty:
         errors = _errors(estimate.covariance).reindex(labels)
         freedom = _freedom(estimate.covariance, labels)
         missing = [x for x in estimator.searched if x in errors and math.isnan(errors[x])]
-        note = f"There is no standard error for {listed(missing)}. See {_remedy('bootstrap')}."
-        notes = [*([note] if missing else []), *_notes_on_clusters(estimator, freedom)]
+        notes = [*_notes_on_missing(estimator, missing), *_notes_on_clusters(estimator, freedom)]
         return Uncertainty(errors, freedom, notes, estimate.covariance)
 
     of_intensity = estimate.step.evidence(estimate.stationary)
@@ -67,6 +67,32 @@ def uncertainty_of(estimator: Estimator, estimate: Estimate) -> Uncertainty:
         notes.append(f"The ratio may well be 1, so the {listed(lost)} is not identified.")
     freedom = _freedom(blocks, labels)
     return Uncertainty(errors, freedom, [*notes, *_notes_on_clusters(estimator, freedom)], blocks)
+
+
+def barely_identified(estimator: Estimator, params: pd.Series, errors: pd.Series) -> list[str]:
+    """Name the values of a Gibbs model's β that are known only to within a large factor."""
+    if not isinstance(estimator.entry, WholeMethod) or estimator.terms is not None:
+        return []
+    labels = (row.label for row in estimator.layout.with_role(Role.INTENSITY))
+    return [x for x in labels if errors[x] > _BARELY_IDENTIFIED * params[x]]
+
+
+def _notes_on_missing(estimator: Estimator, missing: Sequence[str]) -> list[str]:
+    """Say which parameters a method's own covariance lacks, and where to find their intervals."""
+    names = cast(WholeMethod, estimator.entry).profiled(estimator.layout, estimator.fixed)
+    with_profile = [label for label in missing if label in names]
+    others = [label for label in missing if label not in names]
+    notes = []
+    if with_profile:
+        notes.append(
+            f"There is no standard error for {listed(with_profile)}: the likelihood is highest at "
+            f"a jump or a bound. {_remedy('profile')} gives an interval."
+        )
+    if others:
+        notes.append(
+            f"There is no standard error for {listed(others)}. See {_remedy('bootstrap')}."
+        )
+    return notes
 
 
 def listed(labels: Sequence[str]) -> str:

@@ -12,7 +12,7 @@ import numpy as np
 from dppstat._types import Floats
 from dppstat.fitting.search.tied import Tied
 from dppstat.models.base import Model
-from dppstat.numerics.maximise import Maximum, with_feasible_ends
+from dppstat.numerics.maximise import Maximum, maximise, with_feasible_ends
 from dppstat.numerics.quasi_newton import ascend_by_steps
 
 # A shape's coordinate at the start on the bound, and at the first start without a smaller family.
@@ -104,10 +104,10 @@ def along_a_shape(tied: Tied, effort: Effort) -> Maximum | None:
     """
     if not tied.part.is_one_shape:
         return None
-    grid = with_feasible_ends(np.array([0.0, 1.0]), lambda x: tied.exists(np.array([x])))
-    allowed = [x for x in grid.tolist() if tied.exists(np.array([x]))]
+    ends = with_feasible_ends(np.array([0.0, 1.0]), lambda x: tied.exists(np.array([x])))
+    allowed = [x for x in ends.tolist() if tied.exists(np.array([x]))]
     low, high = min(allowed, default=0.0), max(allowed, default=0.0)
-    if high - low < _LEAST_SPAN or not all(_has_gradient(tied, [x]) for x in (low, high)):
+    if high == low or not all(_has_gradient(tied, [x]) for x in (low, high)):
         return None
 
     def shape_at(share: Floats) -> Floats:
@@ -117,6 +117,10 @@ def along_a_shape(tied: Tied, effort: Effort) -> Maximum | None:
         value, slopes = tied.with_slopes(shape_at(share))
         return value, slopes * (high - low)
 
+    if high - low < _LEAST_SPAN:
+        grid = [tied.part.starts[0]]
+        found = maximise(lambda share: tied(shape_at(share)), grid, lambda _: True, rough=False)
+        return found._replace(position=shape_at(found.position))
     points = sum(term.criterion.n for term in tied.part.terms)
     curvature = np.array([[_CURVATURE * (points + 1)]])
     start = np.array([_SHAPE_INSIDE])

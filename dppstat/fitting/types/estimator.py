@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Hashable, Mapping, Sequence
 from functools import cached_property
-from typing import cast
+from typing import Any, cast
 
 import pandas as pd
 
@@ -14,7 +14,7 @@ from dppstat.fitting.criterion import Criterion, Settings
 from dppstat.fitting.diagnostics import attractions, misfits
 from dppstat.fitting.estimate import Estimate
 from dppstat.fitting.estimator import Estimator
-from dppstat.fitting.intensity.by_type import TypeStep
+from dppstat.fitting.intensity.by_type import ByType, TypeStep
 from dppstat.fitting.intensity.constant import FirstStep
 from dppstat.fitting.layout import COHERENCE, Layout
 from dppstat.fitting.sets.estimator import clusters_in
@@ -54,24 +54,32 @@ class TypeEstimator(Estimator):
         vary: object,
         table: pd.DataFrame | None = None,
         cluster: Hashable | None = None,
+        **more: Any,
     ) -> "TypeEstimator":
         """Return an estimator for these types, in one pattern or in those of a set's `table`."""
-        if not issubclass(plain.family, IsotropicDPP | Poisson):
-            raise InputError(
-                f"Types need a stationary family or Poisson, not {plain.family.__name__}."
-            )
-        estimator = cls(**plain.fields, mark=types.mark, labels=types.labels)
-        names = [*estimator.levels, *estimator._slopes]
+        cls._check_family(plain.family)
+        estimator = cls(**plain.fields, mark=types.mark, labels=types.labels, **more)
+        names = list(dict.fromkeys([*estimator.levels, *estimator._between_levels]))
+        names += estimator._slopes
         shared, columns = _variation(vary, names, types.mark, table is not None)
         for name in set(shared) & set(estimator._slopes):
             raise InputError(f"Each type has a trend of its own, so {name} cannot be shared.")
         estimator = dataclasses.replace(estimator, shared=shared)
         if table is not None:
-            varying = dict.fromkeys(estimator.levels, Levels.shared(len(table)))
+            varying = dict.fromkeys(
+                [*estimator.levels, *estimator._between_levels], Levels.shared(len(table))
+            )
             varying |= {name: Levels.of(table, each, "vary") for name, each in columns.items()}
             clusters = clusters_in(table, cluster)
             estimator = dataclasses.replace(estimator, varying=varying, cluster=clusters)
         return estimator.with_checked_values()
+
+    @classmethod
+    def _check_family(cls, family: type[PointProcess]) -> None:
+        if not issubclass(family, IsotropicDPP | Poisson):
+            raise InputError(
+                f"Types need a stationary family, a Gibbs one or Poisson, not {family.__name__}."
+            )
 
     @property
     def types(self) -> Types:
@@ -97,25 +105,36 @@ class TypeEstimator(Estimator):
     def levels(self) -> dict[str, Levels]:
         """For each parameter, a division of the types or their pairs, pattern after pattern."""
         labels = dict.fromkeys(self.family._parameter_names(), self.types.names)
-        if not self.is_poisson:
-            labels[COHERENCE] = pair_names(self.types)
+        labels |= dict.fromkeys(self._names_of_pairs, pair_names(self.types))
         return {name: self._divided(name, own) for name, own in labels.items()}
+
+    @property
+    def _names_of_pairs(self) -> list[str]:
+        """The parameters that only pairs of types have."""
+        return [] if self.is_poisson else [COHERENCE]
+
+    @property
+    def _between_levels(self) -> Mapping[str, Levels]:
+        """The same as `levels` for a second family, which the pairs of types have."""
+        return {}
 
     @property
     def _slopes(self) -> list[str]:
         return [x for x in self.terms.reported if x != "Intercept"] if self.terms else []
 
-    def _divided(self, name: str, labels: Sequence[str]) -> Levels:
+    def _divided(self, name: str, labels: Sequence[str], may_share: bool = True) -> Levels:
         by_type = Levels(str(self.mark), tuple(labels), tuple(range(len(labels))))
-        by_type = Levels.shared(len(labels)) if name in self.shared else by_type
-        count = len(self.varying["rho"].codes) if self.varying else 1
+        by_type = Levels.shared(len(labels)) if may_share and name in self.shared else by_type
+        count = len(self.varying[self.family._height_name].codes) if self.varying else 1
         return by_type.within(self.of_patterns.get(name, Levels.shared(count)))
 
     @cached_property
     def layout(self) -> Layout:
         """Every parameter for each of its types or pairs of types, and at each of its levels."""
         trend = {name: self._divided(name, self.types.names) for name in self._slopes}
-        return Layout(self.family, self.levels, trend, types=len(self.labels))
+        return Layout(
+            self.family, self.levels, trend, types=len(self.labels), between=self._between_levels
+        )
 
     def _as_scored(
         self, patterns: Sequence[PointPattern]
@@ -143,7 +162,7 @@ class TypeEstimator(Estimator):
 
     def levels_of(self, parameter: str) -> Levels | None:
         """Return the types among which a parameter differs or is shared."""
-        return self.levels.get(parameter)
+        return self.levels.get(parameter) or self._between_levels.get(parameter)
 
     @property
     def arguments(self) -> Settings:
@@ -161,20 +180,31 @@ class TypeEstimator(Estimator):
 
     def misfits(self, step: FirstStep) -> list[str]:
         """Say which types no DPP suits, and which pairs attract."""
-        assert isinstance(step, TypeStep | TypesOfASet)
+        assert isinstance(step, ByType)
         own = zip(self.types.names, step.steps, strict=True)
-        listed = [f"Type {name}: {message}" for name, each in own for message in misfits(each)]
+        listed = [
+            f"Type {name}: {message}"
+            for name, each in own
+            for message in self._misfits_within(each)
+        ]
         return [*listed, *attractions(self._of_each_pattern(step))]
 
+    def _misfits_within(self, step: FirstStep) -> list[str]:
+        return misfits(step)
+
     def first_step(
-        self, patterns: Sequence[PointPattern], theta: Sequence[Floats] | None = None
+        self,
+        patterns: Sequence[PointPattern],
+        theta: Sequence[Floats] | None = None,
+        heights: Sequence[Floats] | None = None,
     ) -> TypeStep | TypesOfASet:
         """Estimate each type's intensity; a saved fit of a set has the trends' `theta` already."""
+        name = self.family._height_name
         if self.varying is None:
-            return TypeStep(patterns[0], self.types, self.terms, self.fixed)
-        slopes = {name: self.varying[name] for name in self._slopes if name in self.varying}
-        sharing = Sharing(self.varying["rho"], self.terms, slopes, self.fixed)
-        return TypesOfASet(patterns, self.types, sharing, theta)
+            return TypeStep(patterns[0], self.types, self.terms, self.fixed, height_name=name)
+        slopes = {x: self.varying[x] for x in self._slopes if x in self.varying}
+        sharing = Sharing(self.varying[name], self.terms, slopes, self.fixed, name)
+        return TypesOfASet.estimate(patterns, self.types, sharing, theta, heights)
 
     def space(self, step: FirstStep, criterion: Criterion) -> TypeSpace:
         """Return the models among which the second step searches."""
@@ -202,7 +232,8 @@ def _variation(
     vary = {} if vary is None else vary
     refusal = InputError(
         f"With types, each of {', '.join(names[1:])} differs by type unless it is shared, as with "
-        f"{argument('fit', 'vary', {'alpha': 'shared'})}; in a set, it and rho may differ by a "
+        f"{argument('fit', 'vary', {names[:2][-1]: 'shared'})}; in a set, it "
+        f"and {names[0]} may differ by a "
         f"column too. vary = {vary!r} says something else."
     )
     if not (isinstance(vary, Mapping) and vary.keys() <= set(names)):
@@ -216,6 +247,6 @@ def _variation(
                 raise refusal
             elif word != mark:
                 columns[name] = word
-    if "rho" in shared or (columns and not is_set):
+    if names[0] in shared or (columns and not is_set):
         raise refusal
     return tuple(name for name in names if name in shared), columns

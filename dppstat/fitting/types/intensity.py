@@ -7,8 +7,8 @@ import numpy as np
 
 from dppstat._types import Floats
 from dppstat.fitting.covariance import Evidence
-from dppstat.fitting.intensity.by_type import TypeStep
-from dppstat.fitting.intensity.constant import FirstStep
+from dppstat.fitting.intensity.by_type import ByType, TypeStep
+from dppstat.fitting.intensity.terms import Terms
 from dppstat.fitting.sets.intensity import SetStep
 from dppstat.fitting.sets.slopes import Sharing
 from dppstat.geometry.pattern import PointPattern, require_points
@@ -17,32 +17,52 @@ from dppstat.models.base import Model
 from dppstat.models.derived.varying import Varying
 
 
-class TypesOfASet(FirstStep):
+class TypesOfASet(ByType):
     """A `SetStep` for each type. `parts` and `peaks` go by pattern, and within that by type."""
+
+    steps: Sequence[SetStep]
 
     def __init__(
         self,
+        typed: Sequence[TypedPattern],
+        types: Types,
+        terms: Terms | None,
+        steps: Sequence[SetStep],
+    ) -> None:
+        super().__init__(typed)
+        self._typed = typed
+        self._types = types
+        self._terms = terms
+        self.parts = [part for pattern in typed for part in pattern.parts]
+        self.steps = steps
+        self.names = [name for step in steps for name in step.names]
+        self.labels = [label for step in steps for label in step.labels]
+        self.peaks = np.column_stack([step.peaks for step in steps]).ravel()
+        if terms is not None:
+            self.label = "trend for each type"
+            self.df = sum(step.df for step in steps)
+
+    @classmethod
+    def estimate(
+        cls,
         patterns: Sequence[PointPattern],
         types: Types,
         sharing: Sharing,
         theta: Sequence[Floats] | None = None,
-    ) -> None:
-        typed = [TypedPattern.of(pattern, types) for pattern in patterns]
-        super().__init__(typed)
-        self._types = types
-        self._terms = sharing.terms
-        self.parts = [part for pattern in typed for part in pattern.parts]
-        self.steps = []
+        heights: Sequence[Floats] | None = None,
+    ) -> "TypesOfASet":
+        """Estimate each type's intensities, but for any `theta` and `heights` that are known."""
+        typed, steps = [TypedPattern.of(pattern, types) for pattern in patterns], []
         for code, name in enumerate(types.names):
             own = [pattern.parts[code] for pattern in typed]
             require_points(sum(map(len, own)), f"fitting the type {name!r}", 2)
-            known = None if theta is None else theta[code]
-            self.steps.append(SetStep(own, sharing._replace(suffix=f"[{name}]"), known))
-        self.names = [name for step in self.steps for name in step.names]
-        self.peaks = np.column_stack([step.peaks for step in self.steps]).ravel()
-        if sharing.terms is not None:
-            self.label = "trend for each type"
-            self.df = sum(step.df for step in self.steps)
+            known = (None if each is None else each[code] for each in (theta, heights))
+            steps.append(SetStep(own, sharing._replace(suffix=f"[{name}]"), *known))
+        return cls(typed, types, sharing.terms, steps)
+
+    def moved_by(self, move: Floats) -> "TypesOfASet":
+        """Return the step with other heights and slopes."""
+        return TypesOfASet(self._typed, self._types, self._terms, self._moved_steps(move))
 
     @property
     def counts(self) -> list[int]:

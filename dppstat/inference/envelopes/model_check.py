@@ -30,7 +30,7 @@ from dppstat.inference.envelopes.nulls import check_simulated, evaluate, simulat
 from dppstat.inference.envelopes.result import EnvelopeResult
 from dppstat.inference.envelopes.statistics import Distances, Statistic, Statistics
 from dppstat.models.base import Model
-from dppstat.models.multitype.model import Multitype
+from dppstat.models.multitype.typed import HasTypes
 from dppstat.models.process import PointProcess
 from dppstat.parallel.checkpoint import Checkpoint, CheckpointLike, revision_of, thins_alike
 from dppstat.parallel.replicates import replicate
@@ -237,7 +237,7 @@ def _types_of(
 ) -> Types | None:
     """Return the types between which named statistics are taken, if there are any."""
     model = null.model if isinstance(null, FitResult) else null
-    if isinstance(root := getattr(model, "_root", None), Multitype):
+    if isinstance(root := getattr(model, "_root", None), HasTypes):
         if mark not in (None, root.mark):
             raise InputError(
                 f"types = {mark!r}, but the model's mark is {root.mark!r}. Leave it out."

@@ -36,9 +36,10 @@ def _holds_variation(inner: Estimator, outer: Estimator) -> bool:
         return levels is None or len(levels) == 1 or (own is not None and own.refines(levels))
 
     names = [*inner.family._parameter_names(), *STRETCH_NAMES]
-    held = {inner.fixed.get(row.label) for row in inner.layout.with_role(Role.BETWEEN_TYPES)}
+    between = inner.layout.with_role(Role.BETWEEN_TYPES)
+    held = {inner.fixed.get(row.label) for row in between}
     may_differ = None in held or len(held) > 1
-    others = [*names, "coherence"] if may_differ else names
+    others = [*names, *(row.name for row in between)] if may_differ else names
     scale = getattr(outer.family, "_scale_name", "alpha")
     if not all(is_free_by(name, inner.levels_of(name)) for name in others if name != scale):
         return False
@@ -51,6 +52,8 @@ def _holds_variation(inner: Estimator, outer: Estimator) -> bool:
 
 
 def _holds_family(inner: Estimator, outer: Estimator) -> bool:
+    if inner.arguments.get("between") is not outer.arguments.get("between"):
+        return False
     held = {
         k: v
         for k, v in outer.fixed.items()

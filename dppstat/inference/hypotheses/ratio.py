@@ -9,6 +9,7 @@ from dppstat._arguments import as_count
 from dppstat._types import Seed
 from dppstat._warnings import warn
 from dppstat.errors import InputError
+from dppstat.fitting.earlier import notes_on_refits
 from dppstat.fitting.estimate import Estimate
 from dppstat.fitting.estimator import Estimator
 from dppstat.fitting.results.fit_result import FitResult
@@ -156,6 +157,8 @@ def gain_test(
     job = {"null": null, "alternative": alternative, "nsim": nsim}
     job |= {"rivals": rivals} if rivals else {}
     quota = Quota(partial(_reaches, statistic), exceedances) if exceedances else None
+    stored = Checkpoint.of(checkpoint, "test of two fits", rng, **job)
+    on_refits = notes_on_refits(estimators, stored)
     gains, notes, failed = on_simulations(
         null.model,
         null.patterns,
@@ -166,9 +169,10 @@ def gain_test(
         workers=workers,
         progress=progress,
         bytes_each=max(null._peak_bytes, alternative._peak_bytes),
-        checkpoint=Checkpoint.of(checkpoint, "test of two fits", rng, **job),
+        checkpoint=stored,
         quota=quota,
     )
+    notes += on_refits
     if not nested:
         notes.append("The models are not known to be nested, so the statistic may be negative.")
     if subject := alternative.settings.get("cluster", null.settings.get("cluster")):

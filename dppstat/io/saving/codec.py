@@ -43,6 +43,7 @@ from dppstat.models.derived.thinned import Thinned
 from dppstat.models.derived.transformed import Anisotropic, Transformed
 from dppstat.models.derived.varying import Varying
 from dppstat.models.gibbs.base import InhomogeneousGibbs
+from dppstat.models.gibbs.multitype import MultitypeGibbs
 from dppstat.models.kernels.inhomogeneous import Bergman, InhomogeneousGaussian
 from dppstat.models.kernels.palm import Palm
 from dppstat.models.kernels.spherical import Multiquadric, SphericalDPP
@@ -219,6 +220,17 @@ _KINDS = {
         },
         lambda types, coherence, mark: Multitype(dict(types), coherence, mark=mark),
     ),
+    "multitype gibbs": _Kind(
+        MultitypeGibbs,
+        lambda each: {
+            "types": list(map(list, each.types.items())),
+            "between": [[*pair, model] for pair, model in each.between.items()],
+            "mark": each.mark,
+        },
+        lambda types, between, mark: MultitypeGibbs(
+            dict(types), {(first, second): model for first, second, model in between}, mark=mark
+        ),
+    ),
     "inhomogeneous gibbs": _attributes(InhomogeneousGibbs, "base trend"),
     "varying": _attributes(Varying, "family members values d"),
     "model": _Kind(
@@ -250,7 +262,9 @@ _KINDS = {
     "monte carlo test": _attributes(
         MonteCarloTest, "title statistic_name statistic null_distribution nsim notes"
     ),
-    "profile": _attributes(Profile, "name estimate values llf deviance interval level units"),
+    "profile": _attributes(
+        Profile, "name estimate values llf deviance interval level units cut_off"
+    ),
     "bootstrap": _attributes(Bootstrap, "params estimates nsim notes limits"),
 }
 

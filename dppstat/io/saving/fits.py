@@ -8,7 +8,6 @@ from typing import Any, cast
 import numpy as np
 import pandas as pd
 
-from dppstat._types import Floats
 from dppstat.errors import InputError
 from dppstat.fitting.criterion import Evaluation
 from dppstat.fitting.estimate import Estimate
@@ -25,6 +24,7 @@ from dppstat.fitting.sets.estimator import SetEstimator
 from dppstat.fitting.sets.result import SetFitResult
 from dppstat.fitting.table import METHODS
 from dppstat.fitting.types.estimator import TypeEstimator
+from dppstat.fitting.types.gibbs import GibbsTypeEstimator
 from dppstat.fitting.types.intensity import TypesOfASet
 from dppstat.fitting.types.result import MultitypeFitResult
 from dppstat.geometry.pattern import PointPattern
@@ -155,6 +155,9 @@ def set_fit_fields(result: SetFitResult) -> dict[str, Any]:
     if isinstance(step, TypesOfASet):
         names = ["mark", "labels", "shared", "varying", "cluster"]
         fields["trend"] = [of_type.theta for of_type in step.steps]
+        fields["arguments"] |= _between_fields(estimator)
+        if isinstance(estimator.entry, WholeMethod):
+            fields["heights"] = [of_type.heights for of_type in step.steps]
     else:
         names, fields["trend"] = ["levels", "cluster"], step.theta
         names += [name for name in ("slope_levels", "joint_trend") if getattr(estimator, name)]
@@ -164,37 +167,49 @@ def set_fit_fields(result: SetFitResult) -> dict[str, Any]:
     return fields | {"table": result.table, "freedom": result._uncertainty.freedom}
 
 
-def set_fit(*, table: pd.DataFrame, heights: Floats | None = None, **fields: Any) -> FitResult:
+def set_fit(*, table: pd.DataFrame, heights: Any = None, **fields: Any) -> FitResult:
     """Build a fit over a set."""
     family, arguments = saved_family(fields["family"]), fields["arguments"]
     estimator: SetEstimator | TypeEstimator
-    step: FirstStep
     if "mark" in arguments:
-        estimator = TypeEstimator(family=family, **arguments)
-        step = estimator.first_step(fields["patterns"], fields["trend"])
+        estimator = _type_estimator(family, **arguments)
     else:
         estimator = SetEstimator(family=family, **arguments)
-        step = estimator.first_step(fields["patterns"], fields["trend"], heights)
+    step = estimator.first_step(fields["patterns"], fields["trend"], heights)
     return _result(partial(SetFitResult, table=table), estimator, step, **fields)
+
+
+def _between_fields(estimator: Estimator) -> dict[str, str]:
+    is_gibbs = isinstance(estimator, GibbsTypeEstimator)
+    return {"between": family_name(estimator.fields["between"])} if is_gibbs else {}
+
+
+def _type_estimator(
+    family: type[PointProcess], between: str | None = None, **arguments: Any
+) -> TypeEstimator:
+    if between is None:
+        return TypeEstimator(family=family, **arguments)
+    return GibbsTypeEstimator(family=family, between=saved_family(between), **arguments)
 
 
 def multitype_fit_fields(result: MultitypeFitResult) -> dict[str, Any]:
     """Describe a fit of several types."""
     fields, estimator, estimate = fit_fields(result), result._estimator, result._estimate
     fields["arguments"] |= {name: getattr(estimator, name) for name in ("mark", "labels", "shared")}
+    fields["arguments"] |= _between_fields(estimator)
     trends = [_trend_fields(each) for each in cast(TypeStep, estimate.step).steps]
     return fields | {"trend": trends, "params": result.params}
 
 
 def multitype_fit(*, params: pd.Series, **fields: Any) -> FitResult:
     """Build a fit of several types."""
-    estimator = TypeEstimator(family=saved_family(fields["family"]), **fields["arguments"])
+    estimator = _type_estimator(saved_family(fields["family"]), **fields["arguments"])
     pattern, types, terms, steps = fields["patterns"][0], estimator.types, estimator.terms, None
     if terms is not None:
         parts = TypedPattern.of(pattern, types).parts
         held = (terms.holding(estimator.fixed, f"[{name}]") for name in types.names)
         steps = list(map(_trend_step, parts, held, fields["trend"]))
-    step = TypeStep(pattern, types, terms, estimator.fixed, steps)
+    step = TypeStep(pattern, types, terms, estimator.fixed, steps, estimator.family._height_name)
     return _result(MultitypeFitResult, estimator, step, params.to_dict(), **fields)
 
 

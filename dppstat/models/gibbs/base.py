@@ -3,30 +3,98 @@
 import dataclasses
 import math
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache, cached_property
 from typing import Any, ClassVar
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 from scipy.special import lambertw
 
 from dppstat._types import Floats, Integers
 from dppstat.errors import ExistenceError, InputError
+from dppstat.geometry.pattern import PointPattern
 from dppstat.geometry.raster import Raster
 from dppstat.geometry.window import Window
 from dppstat.models.capabilities import HasConditionalIntensity
 from dppstat.models.derived.thinned import as_chances
 from dppstat.models.parameters import ShapeRange
+from dppstat.models.process import PointProcess
 from dppstat.numerics.balls import ball_volume
 
 _TABLE_NODES = 4097  # A jump in a user's interaction is blurred by a 4,000th of the range.
 _PLACES_PER_STEP = 2**17  # Bounds the memory of their pairs.
 
 
-class PairProcess(HasConditionalIntensity):
-    """A `Gibbs` process, with or without a trend. Its `_root` has the interaction."""
+class Interacting(PointProcess):
+    """A process whose density has a factor for each point, and one for each close pair."""
+
+    @property
+    @abstractmethod
+    def _by_type(self) -> Sequence["PairProcess"]:
+        """The process that each type would be on its own."""
+
+    @property
+    @abstractmethod
+    def _interactions(self) -> Mapping[tuple[int, int], "Gibbs"]:
+        """The interaction of each pair of types i ≤ j that has one."""
+
+    def _type_codes(self, pattern: PointPattern) -> Integers:
+        """Return the number of each point's type."""
+        return np.zeros(len(pattern), dtype=np.int64)
+
+    def _marks(self, codes: Integers) -> pd.DataFrame | None:
+        """Return the marks of points whose types have these numbers."""
+        return None
+
+    def _betas(self, places: Floats, codes: Integers) -> Floats:
+        """Return β at each place, for the type with that number, as a share of `_highest_beta`."""
+        if len(self._by_type) == 1:
+            return self._by_type[0]._factors(places)
+        shares = np.empty(len(places))
+        for code, own in enumerate(self._by_type):
+            is_own = codes == code
+            shares[is_own] = own._factors(places[is_own]) * own._root.beta / self._highest_beta
+        return shares
+
+    @cached_property
+    def _highest_beta(self) -> float:
+        """The greatest β of any type, anywhere."""
+        return float(max(own._root.beta for own in self._by_type))
+
+    @cached_property
+    def _longest_radius(self) -> float:
+        """The distance past which no pair interacts."""
+        return max(each.radius for each in self._interactions.values())
+
+    @cached_property
+    def _longest_range(self) -> float:
+        """The greatest distance at which any interaction is still strong."""
+        return max(each._strong_range for each in self._interactions.values())
+
+    @cached_property
+    def _rough_intensity(self) -> float:
+        """The intensity if the neighbours of a place were Poisson (Baddeley and Nair 2012)."""
+        return sum(own._root._rough_intensity for own in self._by_type)
+
+    @cached_property
+    def _load(self) -> float:
+        """The highest β ∫ (1 − h) of any type, which tells how crowded it is."""
+        return float(max(own._root.beta * own._root._excluded for own in self._by_type))
+
+
+class PairProcess(HasConditionalIntensity, Interacting):
+    """A `Gibbs` process of one type, with or without a trend. Its `_root` has the interaction."""
+
+    @property
+    def _by_type(self) -> Sequence["PairProcess"]:
+        return [self]
+
+    @property
+    def _interactions(self) -> Mapping[tuple[int, int], "Gibbs"]:
+        return {(0, 0): self._root}
 
     def _factors(self, places: Floats) -> Floats:
         """Return the share of `beta` that each place has."""
@@ -91,6 +159,8 @@ class Gibbs(PairProcess):
     _is_log_linear: ClassVar[bool] = False
     # Whether h is the same at all distances from the core to the radius, whatever the parameters.
     _is_step: ClassVar[bool] = False
+    # The parameters that are lengths. A fit searches those in units of the mean spacing.
+    _lengths: ClassVar[tuple[str, ...]] = ("radius", "core")
 
     @abstractmethod
     def interaction(self, r: Floats) -> Floats:
@@ -98,10 +168,11 @@ class Gibbs(PairProcess):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        for name in ("beta", "radius"):
+        for name in sorted({"beta", "radius"} & self.params.keys()):
             ShapeRange().check(self._name, name, self.params)
         for name, allowed in self._ranges().items():
             allowed.check(self._name, name, self.params)
+        object.__setattr__(self, "radius", self._radius())
         if self._core_name != "radius" and not 0 <= self._core < self.radius:
             raise ExistenceError(
                 f"{self._name}: core = {self._core:g} must be from 0 to under radius = "
@@ -109,6 +180,10 @@ class Gibbs(PairProcess):
             )
         if not self._is_log_linear:
             self._table  # noqa: B018  (building it checks a user's interaction)
+
+    def _radius(self) -> float:
+        """Return the radius, which a family may derive from its other parameters."""
+        return self.radius
 
     @classmethod
     @cache
@@ -130,14 +205,24 @@ class Gibbs(PairProcess):
         """Return the parameter at a `_coordinate`."""
         return coordinate
 
+    @classmethod
+    def _limits_of(cls, name: str) -> tuple[float, float]:
+        """Return the least and the greatest value of a parameter."""
+        return 0.0, math.inf
+
     @property
     def _limits(self) -> dict[str, tuple[float, float]]:
-        return dict.fromkeys(["beta", *self._ranges()], (0.0, math.inf))
+        return {name: self._limits_of(name) for name in self.params}
 
     @property
     def _core(self) -> float:
         """The distance under which there is no pair."""
         return self.params.get(self._core_name, 0.0)
+
+    @property
+    def _strong_range(self) -> float:
+        """The distance past which the interaction is weak, or none."""
+        return self.radius
 
     def _reach(self, level: float) -> float:
         return self.radius
@@ -177,9 +262,8 @@ class Gibbs(PairProcess):
         volumes = ball_volume(self._distances, self.d)
         return float(volumes[0] + np.trapezoid(np.resize(1 - self._table, len(volumes)), volumes))
 
-    @property
+    @cached_property
     def _rough_intensity(self) -> float:
-        """The intensity if the neighbours of a place were Poisson (Baddeley and Nair 2012)."""
         load = self.beta * self._excluded
         return float(lambertw(load).real / self._excluded) if load > 1e-12 else self.beta
 
@@ -260,7 +344,7 @@ def pairs_within(
     return found["i"], found["j"], found["v"]
 
 
-def pair_distances(points: Floats, radius: float) -> Floats:
-    """Return the distance of each pair of points that are at most `radius` apart."""
+def pairs_among(points: Floats, radius: float) -> tuple[Integers, Integers, Floats]:
+    """Return the same for each pair of these points."""
     first, second = KDTree(points).query_pairs(radius, output_type="ndarray").T
-    return np.linalg.norm(points[first] - points[second], axis=1)
+    return first, second, np.linalg.norm(points[first] - points[second], axis=1)

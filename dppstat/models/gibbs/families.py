@@ -1,5 +1,6 @@
 """The built-in pair interactions."""
 
+import dataclasses
 import math
 
 import numpy as np
@@ -9,7 +10,35 @@ from dppstat.errors import ExistenceError
 from dppstat.models.gibbs.base import Gibbs
 from dppstat.models.parameters import shape_parameter
 
-_LEAST_LOG_GAMMA = -20.0  # Stands for gamma = 0, at which a fit ends if no pair is close.
+_LEAST_LOG = -20.0  # Stands for a factor of 0, at which a fit ends if no pair is close.
+_NEGLIGIBLE = 1e-4  # The value of 1 − h at which an interaction that only fades is cut off.
+_LEAST_SHAPE = 0.5  # Its radius is then 85 scales.
+
+
+class _OfFactors(Gibbs):
+    """A family whose strengths are factors from 0 to 1, in whose logarithms log h is linear."""
+
+    _is_log_linear = True
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for name in (name for name in self._ranges() if self.params[name] > 1):
+            raise ExistenceError(
+                f"{self._name}: {name} = {self.params[name]:g} must be at most 1. Points that "
+                "attract may pile up without end, and are not offered."
+            )
+
+    @classmethod
+    def _coordinate(cls, name: str, value: float) -> float:
+        return max(math.log(value), _LEAST_LOG) if value else _LEAST_LOG
+
+    @classmethod
+    def _value(cls, name: str, coordinate: float) -> float:
+        return math.exp(coordinate) if coordinate > _LEAST_LOG else 0.0
+
+    @classmethod
+    def _limits_of(cls, name: str) -> tuple[float, float]:
+        return 0.0, 1.0 if name in cls._ranges() else math.inf
 
 
 class HardCore(Gibbs):
@@ -37,7 +66,7 @@ class HardCore(Gibbs):
         return np.ones_like(r)
 
 
-class Strauss(Gibbs):
+class Strauss(_OfFactors):
     """The Strauss process, in which each pair within `radius` has the factor h = γ (Strauss 1975).
 
     Parameters
@@ -56,31 +85,11 @@ class Strauss(Gibbs):
 
     gamma: float = shape_parameter(inclusive=True, search=(0, 1))
 
-    _is_log_linear = _is_step = True
+    _is_step = True
 
     def interaction(self, r: Floats) -> Floats:
         """Return γ."""
         return np.full_like(r, self.gamma)
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if self.gamma > 1:
-            raise ExistenceError(
-                f"{self._name}: gamma = {self.gamma:g} must be at most 1. Points that attract may "
-                "pile up without end, and are not offered."
-            )
-
-    @classmethod
-    def _coordinate(cls, name: str, value: float) -> float:
-        return max(math.log(value), _LEAST_LOG_GAMMA) if value else _LEAST_LOG_GAMMA
-
-    @classmethod
-    def _value(cls, name: str, coordinate: float) -> float:
-        return math.exp(coordinate) if coordinate > _LEAST_LOG_GAMMA else 0.0
-
-    @property
-    def _limits(self) -> dict[str, tuple[float, float]]:
-        return super()._limits | {"gamma": (0.0, 1.0)}
 
 
 class StraussHardCore(Strauss):
@@ -132,3 +141,101 @@ class DiggleGratton(Gibbs):
     def interaction(self, r: Floats) -> Floats:
         """Return the share of the way from the core to the radius, to the power κ."""
         return ((r - self.core) / (self.radius - self.core)).clip(0, 1) ** self.kappa
+
+
+class DiggleEglenTroy(Gibbs):
+    """The smooth repulsion of retinal mosaics (Diggle, Eglen and Troy 2006).
+
+        h(r) = 1 − exp(−((r − core) / scale)^shape)
+
+    The attribute ``radius`` is where 1 − h falls to 0.0001, and past it h is 1.
+
+    Parameters
+    ----------
+    beta, d
+        As for `Gibbs`.
+    core : float
+        The least distance, such as the width of a cell's body. It may be 0.
+    scale : float
+        How far past the core h reaches 0.63.
+    shape : float
+        How steeply h rises there: at least 0.5. A fit searches from 1 to 50.
+
+    Examples
+    --------
+    >>> model = dpp.DiggleEglenTroy(beta=0.002, core=15, scale=68, shape=7.8)
+    >>> model.interaction(np.array([15, 83, 100])).round(2)
+    array([0.  , 0.63, 1.  ])
+    """
+
+    radius: float = dataclasses.field(init=False)
+    core: float
+    scale: float = shape_parameter(search=(0.01, 1.25))
+    shape: float = shape_parameter(search=(1, 50))
+
+    _lengths = ("core", "scale")
+
+    def interaction(self, r: Floats) -> Floats:
+        """Return Weibull's distribution function of the distance past the core."""
+        with np.errstate(over="ignore"):
+            return -np.expm1(-((np.maximum(r - self.core, 0) / self.scale) ** self.shape))
+
+    def _radius(self) -> float:
+        if self.shape < _LEAST_SHAPE:
+            raise ExistenceError(
+                f"{self._name}: with shape = {self.shape:g} the interaction fades too slowly to be "
+                f"simulated. Raise the shape to {_LEAST_SHAPE} or more."
+            )
+        return self.core + self.scale * (-math.log(_NEGLIGIBLE)) ** (1 / self.shape)
+
+    @classmethod
+    def _coordinate(cls, name: str, value: float) -> float:
+        return math.log(value) if name == "shape" else value
+
+    @classmethod
+    def _value(cls, name: str, coordinate: float) -> float:
+        return math.exp(coordinate) if name == "shape" else coordinate
+
+    @property
+    def _strong_range(self) -> float:
+        return self.core + self.scale
+
+
+class PiecewiseGibbs(_OfFactors):
+    """A flexible interaction, whose logarithm is linear between knots. It shows the data's own h.
+
+    Seven knots lie evenly from `core` to `radius`. At the first six h is h0 to h5, and at the last
+    it is 1. `FitResult.interaction` plots a fit with its band.
+
+    Parameters
+    ----------
+    beta, radius, d
+        As for `Gibbs`.
+    h0, h1, h2, h3, h4, h5 : float
+        From 0 to 1.
+    core : float
+        The least distance, which is under the radius.
+
+    Examples
+    --------
+    >>> knots = {"h0": 0.01, "h1": 0.04, "h2": 0.2, "h3": 0.5, "h4": 0.8, "h5": 1}
+    >>> model = dpp.PiecewiseGibbs(beta=100, core=0, radius=0.06, **knots)
+    >>> model.interaction(np.array([0.005, 0.03])).round(2)
+    array([0.02, 0.5 ])
+    """
+
+    h0: float = shape_parameter(inclusive=True, search=(1e-6, 1))
+    h1: float = shape_parameter(inclusive=True, search=(1e-6, 1))
+    h2: float = shape_parameter(inclusive=True, search=(1e-6, 1))
+    h3: float = shape_parameter(inclusive=True, search=(1e-6, 1))
+    h4: float = shape_parameter(inclusive=True, search=(1e-6, 1))
+    h5: float = shape_parameter(inclusive=True, search=(1e-6, 1))
+    core: float
+
+    def interaction(self, r: Floats) -> Floats:
+        """Return the weighted geometric mean of the values at the two nearest knots."""
+        values = np.array([self.h0, self.h1, self.h2, self.h3, self.h4, self.h5, 1.0])
+        place = (len(values) - 1) * ((r - self.core) / (self.radius - self.core)).clip(0, 1)
+        left = np.minimum(place.astype(int), len(values) - 2)
+        share = place - left
+        return values[left] ** (1 - share) * values[left + 1] ** share

@@ -15,11 +15,11 @@ from dppstat._arguments import as_distances, as_floats
 from dppstat._types import Floats
 from dppstat.errors import ExistenceError, InputError
 from dppstat.geometry.pattern import PointPattern
-from dppstat.geometry.types import MAX_TYPES, Types, in_order
-from dppstat.geometry.window import Window
+from dppstat.geometry.types import Types, in_order
 from dppstat.models.capabilities import HasKFunction, HasPairCorrelation, k_to_l
 from dppstat.models.derived.thinned import Thinned
 from dppstat.models.multitype import spectra
+from dppstat.models.multitype.typed import HasTypes, require_types
 from dppstat.models.stationary.isotropic import IsotropicDPP, rounded_down
 from dppstat.models.stationary.poisson import Poisson
 from dppstat.models.stationary.spectra import Frequencies
@@ -32,7 +32,7 @@ ROUNDING = 1e-10  # So that a bound which was computed another way is allowed.
 _TABLE_SPAN = 1e-7, 1e4  # In the scales of the two types.
 
 
-class Multitype(HasPairCorrelation, HasKFunction):
+class Multitype(HasPairCorrelation, HasKFunction, HasTypes):
     """A DPP with several types of point, which may repel each other.
 
     It is a DPP on space × types, whose spectral density is the matrix
@@ -70,10 +70,7 @@ class Multitype(HasPairCorrelation, HasKFunction):
     ['off', 'on']
     """
 
-    labels: tuple[Hashable, ...]
-    members: tuple[Any, ...]
     coherences: tuple[float, ...]
-    mark: Hashable
 
     def __init__(
         self, types: Mapping[Any, Any], coherence: Any = 0.0, *, mark: Hashable = "type"
@@ -90,11 +87,6 @@ class Multitype(HasPairCorrelation, HasKFunction):
             raise ExistenceError(self._refusal())
 
     @property
-    def types(self) -> dict[Hashable, Any]:
-        """The model of each label."""
-        return dict(zip(self.labels, self.members, strict=True))
-
-    @property
     def coherence(self) -> pd.DataFrame:
         """The matrix τ, by label."""
         return pd.DataFrame(self._matrix.copy(), list(self.labels), list(self.labels))
@@ -102,13 +94,8 @@ class Multitype(HasPairCorrelation, HasKFunction):
     @property
     def params(self) -> dict[str, float]:
         """The parameters, under names such as ``alpha[on]`` and ``coherence[off,on]``."""
-        own = [
-            (f"{name}[{label}]", value)
-            for label, member in zip(self._types.names, self.members, strict=True)
-            for name, value in member.params.items()
-        ]
         names = (f"coherence[{each}]" for each in pair_names(self._types))
-        return dict([*own, *zip(names, self.coherences, strict=True)])
+        return self._own_params | dict(zip(names, self.coherences, strict=True))
 
     def spectral_density(self, f: ArrayLike, types: Pair = None) -> Floats:
         """Return the matrix Φ(f) at each frequency, or its entry for two types.
@@ -178,11 +165,6 @@ class Multitype(HasPairCorrelation, HasKFunction):
         return k_to_l(self.k_function(r, types), self.d)
 
     @cached_property
-    def _types(self) -> Types:
-        """The mark and its labels."""
-        return Types(self.mark, self.labels)
-
-    @cached_property
     def _bases(self) -> tuple[Any, ...]:
         """The types' stationary models, before any thinning."""
         return tuple(each._root for each in self.members)
@@ -246,11 +228,6 @@ class Multitype(HasPairCorrelation, HasKFunction):
             tables[i, j] = grid.transform(np.sqrt(product / (first.rho * second.rho))).table
         return tables[i, j]
 
-    def _pair(self, types: Sequence[Hashable]) -> tuple[int, int]:
-        if not isinstance(types, list | tuple) or len(types) != 2:
-            raise InputError(f"types = {types!r} must be two of the labels {list(self.labels)}.")
-        return self._types.code(types[0]), self._types.code(types[1])
-
     def _between(self, function: Any, r: ArrayLike, types: Sequence[Hashable]) -> Floats:
         distances = as_distances("r", r)
         return function(*self._pair(types), distances.ravel()).reshape(distances.shape)[()]
@@ -275,28 +252,9 @@ class Multitype(HasPairCorrelation, HasKFunction):
         values = [each._intensity(pattern.points) for each in self.members]
         return np.array(values)[self._types.codes(pattern), np.arange(len(pattern))]
 
-    def _reach(self, level: float) -> float:
-        return max(each._reach(level) for each in self.members)
-
-    def _domain(self) -> Window | None:
-        return next(filter(None, (each._domain() for each in self.members)), None)
-
-    def _require_window(self, window: Window) -> None:
-        for each in self.members:
-            each._require_window(window)
-
-    @property
-    def _has_trend(self) -> bool:
-        return any(each._has_trend for each in self.members)
-
     @property
     def _is_poisson(self) -> bool:
         return all(each._is_poisson for each in self.members)
-
-    @property
-    def _name(self) -> str:
-        families = {each._name for each in self._bases}
-        return f"Multitype {families.pop()}" if len(families) == 1 else "Multitype"
 
     def _refusal(self) -> str:
         """Say how far the coherences must be lowered, all in proportion."""
@@ -342,11 +300,7 @@ def coherence_matrix(values: ArrayLike, count: int) -> Floats:
 
 
 def _checked_types(types: Mapping[Any, Any]) -> Mapping[Any, Any]:
-    if not isinstance(types, Mapping) or not 2 <= len(types) <= MAX_TYPES:
-        raise InputError(
-            f"types must map from 2 to {MAX_TYPES} labels to their models, as in "
-            "{'a': model, 'b': model}."
-        )
+    require_types(types)
     for label, model in types.items():
         while isinstance(model, Thinned):
             model = model.base
@@ -355,10 +309,6 @@ def _checked_types(types: Mapping[Any, Any]) -> Mapping[Any, Any]:
                 f"The type {label!r} has {model!r}, but needs a model of a stationary family or "
                 "Poisson, which may be thinned."
             )
-    if len(dimensions := {each.d for each in types.values()}) > 1:
-        raise InputError(f"The types must have one dimension, but have {sorted(dimensions)}.")
-    if len(set(Types("", tuple(types)).names)) < len(types):
-        raise InputError(f"The labels {list(types)} must differ as text too.")
     return types
 
 

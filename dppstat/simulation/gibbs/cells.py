@@ -2,13 +2,14 @@
 
 import itertools
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from dppstat._compiled import inlined
 from dppstat._types import Floats, Integers
 from dppstat.geometry.window import Window
+from dppstat.models.gibbs.base import Interacting
 
 _MOST_CELLS_PER_POINT = 4  # Finer cells would mostly be empty.
 
@@ -41,16 +42,29 @@ class Cells(NamedTuple):
 
 
 class Table(NamedTuple):
-    """A function of distance from `core` to `radius`: one value, or those on an even grid."""
+    """The interactions, in row i · `types` + j for the types i and j.
 
-    core: float
+    A row of `limits` has the core, the radius, and the nodes for each unit of length between those.
+    A row of `values` has h at those nodes, or just one value if every h is a step.
+    """
+
+    types: int
     radius: float
+    limits: Floats
     values: Floats
 
     @classmethod
-    def of(cls, model: Any) -> "Table":
-        """Return the interaction of a Gibbs model."""
-        return cls(model._core, model.radius, model._table)
+    def of(cls, model: Interacting) -> "Table":
+        """Return the interactions of a Gibbs model."""
+        types, interactions = len(model._by_type), model._interactions
+        nodes = max(len(each._table) for each in interactions.values())
+        limits, values = np.zeros((types**2, 3)), np.ones((types**2, nodes))
+        for (i, j), each in interactions.items():
+            span = each.radius - each._core
+            for row in {i * types + j, j * types + i}:
+                limits[row] = each._core, each.radius, (nodes - 1) / span if span else 0.0
+                values[row] = each._table
+        return cls(types, model._longest_radius, limits, values)
 
 
 def in_space(values: np.ndarray) -> np.ndarray:
@@ -68,12 +82,15 @@ def cell_of(scales: Floats, strides: Integers, x: float, y: float, z: float) -> 
 
 
 @inlined
-def look_up(core: float, radius: float, values: Floats, square: float) -> float:
-    """Return a table's value at a squared distance within its radius, and 0 within its core."""
+def look_up(limits: Floats, values: Floats, row: int | np.uint64, square: float) -> float:
+    """Return a row's value of h at a squared distance."""
+    core, radius = limits[row, 0], limits[row, 1]
     if square < core * core:
         return 0.0
-    if len(values) == 1:
-        return float(values[0])
-    position = (math.sqrt(square) - core) * ((len(values) - 1) / (radius - core))
-    at = min(int(position), len(values) - 2)
-    return float(values[at] + (position - at) * (values[at + 1] - values[at]))
+    if square > radius * radius:
+        return 1.0
+    if values.shape[1] == 1:
+        return float(values[row, 0])
+    position = (math.sqrt(square) - core) * limits[row, 2]
+    at = min(int(position), values.shape[1] - 2)
+    return float(values[row, at] + (position - at) * (values[row, at + 1] - values[row, at]))

@@ -35,8 +35,7 @@ def mixing_of(model: Any, window: Window) -> Mixing:
         side = (_POINTS_IN_A_TRIAL / root._rough_intensity) ** (1 / root.d)
         window = Box([0] * root.d, [side] * root.d)
     # With a trend there are no shifts, so the trial must do without them too.
-    tried = type(model)(base=root, trend=_level) if model._has_trend else root
-    chains, stride = [Chain(tried, window, rng) for _ in range(2)], 1.0
+    chains, stride = [Chain(root, window, rng, not model._has_trend) for _ in range(2)], 1.0
     chains[1].run(_RECORDS / 4, _OVERFILLED)
     while True:
         traces = np.array([[each.run(stride)[0] for _ in range(_RECORDS)] for each in chains])
@@ -62,7 +61,3 @@ def autocorrelation_time(trace: Floats) -> float:
     centred = trace - trace.mean()
     sums = np.correlate(centred, centred, "full")[len(trace) - 1 :]
     return 0.5 + float(sums[1 : np.argmax(sums <= 0)].sum() / sums[0]) if sums[0] > 0 else 0.5
-
-
-def _level(points: Floats, *others: Floats) -> Floats:
-    return np.ones(len(points))

@@ -66,7 +66,7 @@ def _forward(
     """Decide the births in order; return whether none alive is in doubt, and those that are in."""
     heads, after = np.full(cells.size, -1), np.empty(len(births), dtype=np.int64)
     status = np.empty(len(births), dtype=np.int64)
-    (core, radius, values), steps = table, cells.steps
+    (_, radius, limits, values), steps = table, cells.steps
     for i in range(len(births)):
         x, y, z = places[i, 0], places[i, 1], places[i, 2]
         cell = cell_of(cells.scales, cells.strides, x, y, z)
@@ -85,7 +85,7 @@ def _forward(
                         (places[j, 0] - x) ** 2 + (places[j, 1] - y) ** 2 + (places[j, 2] - z) ** 2
                     )
                     if square <= radius * radius:
-                        factor = look_up(core, radius, values, square)
+                        factor = look_up(limits, values, 0, square)
                         least *= factor
                         most *= factor if status[j] == _IN else 1.0
                 j = after[j]

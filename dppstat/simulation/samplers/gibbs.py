@@ -13,12 +13,12 @@ from dppstat.errors import InputError
 from dppstat.geometry.box import Box
 from dppstat.geometry.quadrature import spread_points
 from dppstat.geometry.window import Window
-from dppstat.models.gibbs.base import PairProcess
+from dppstat.models.gibbs.base import Interacting, PairProcess
 from dppstat.simulation.gibbs import perfect
 from dppstat.simulation.gibbs.cells import Cells
 from dppstat.simulation.gibbs.chain import Chain, proposals_per_sweep, rough_count, surroundings
 from dppstat.simulation.gibbs.mixing import mixing_of
-from dppstat.simulation.plan import Plan, Request, Sampler
+from dppstat.simulation.plan import Plan, Request, Sample, Sampler
 
 _FEWER = "Lower beta or use a smaller window, and check that both are in the same units."
 # Past this value of β ∫ (1 − h), doubts spread faster than they die out, but in a tiny window.
@@ -38,7 +38,7 @@ def _ends_soon(model: Any, window: Window, most_births: float) -> bool:
     count, rng = root.beta * window.volume, np.random.default_rng(0)
     if count * perfect.first_depth(count) > most_births:
         return False
-    if root.beta * root._excluded > _MOST_LOAD and count > _TINY:
+    if root._load > _MOST_LOAD and count > _TINY:
         return False
     if count > _POINTS_IN_A_TRIAL:
         window = Box([0] * root.d, [(_POINTS_IN_A_TRIAL / root.beta) ** (1 / root.d)] * root.d)
@@ -54,13 +54,14 @@ def _plan(name: str, request: Request) -> Plan:
     model, window, region, info = request.model, request.window, request.window, {}
     request.refuse_tolerance()
     if name == "border":
-        region = surroundings(window, model._root.radius)
+        region = surroundings(window, model._longest_range)
         info["margin"] = float(window.lower[0] - region.lower[0])
     count = rough_count(model, region)
     require_memory(_BYTES_PER_POINT * count, f"Simulating about {count:,.0f} points", _FEWER)
     is_asked = request.method in ("perfect", "exact")
     most_births = _MOST_BIRTHS if is_asked else _MOST_BIRTHS_UNASKED
-    is_perfect = request.method != "chain" and _ends_soon(model, region, most_births)
+    may_be_perfect = request.method != "chain" and isinstance(model, PairProcess)
+    is_perfect = may_be_perfect and _ends_soon(model, region, most_births)
     if is_asked and not is_perfect:
         raise InputError(
             f"The perfect simulation of {model} would not end soon, as it is too dense or too "
@@ -70,8 +71,11 @@ def _plan(name: str, request: Request) -> Plan:
         require_memory(_perfect_bytes(model, region), "A perfect simulation", _FEWER)
     plan = (_perfect_plan if is_perfect else _chain_plan)(model, region, window)
     # The intensity has no closed form, so this count is only rough.
-    share = float(model._factors(spread_points(window, 1024)).mean()) if model._has_trend else 1
-    plan.info["expected_count"] *= share
+    if model._has_trend:
+        places = spread_points(window, 1024)
+        shares = [own._factors(places).mean() for own in model._by_type]
+        weights = [own._rough_intensity for own in model._by_type]
+        plan.info["expected_count"] *= float(np.average(shares, weights=weights))
     plan.info |= info
     return plan
 
@@ -123,19 +127,20 @@ def _chain_plan(model: Any, region: Window, window: Window) -> Plan:
     )
 
 
-def _chain_points(model: Any, region: Window, sweeps: int, rng: np.random.Generator) -> Floats:
+def _chain_points(model: Any, region: Window, sweeps: int, rng: np.random.Generator) -> Sample:
     chain = Chain(model, region, rng)
     chain.run(sweeps)
-    return chain.points
+    marks = model._marks(chain.codes)
+    return chain.points if marks is None else (chain.points, marks)
 
 
 SAMPLERS = [
     Sampler("perfect", PairProcess, partial(_plan, "perfect")),
-    Sampler("chain", PairProcess, partial(_plan, "chain"), stands_for=[]),
+    Sampler("chain", Interacting, partial(_plan, "chain"), stands_for=["auto"]),
     # A trend need not be defined outside the window.
     Sampler(
         "border",
-        PairProcess,
+        Interacting,
         partial(_plan, "border"),
         supports=lambda request: not request.model._has_trend,
         stands_for=[],

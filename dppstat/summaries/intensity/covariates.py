@@ -120,7 +120,7 @@ def _coordinate(axis: int, *coordinates: Floats) -> Floats:
 class CovariateCurve(Curve):
     """A `Curve` whose ``r`` holds a covariate's values, with a pointwise band.
 
-    `rhohat`, `Residuals.lurking` and `Residuals.partial` make these.
+    `rhohat`, `Residuals.lurking`, `Residuals.partial` and `FitResult.interaction` make these.
 
     Attributes
     ----------
@@ -151,7 +151,7 @@ class CovariateCurve(Curve):
         if model is not None:
             raise InputError("model cannot apply to a curve over a covariate. Leave it out.")
         ax = plotting.axes_or_new(ax)
-        plotting.draw_estimate(ax, self.r, self.values, "Data")
+        plotting.draw_estimate(ax, self.r, self.values, self.labels.get("estimate", "Data"))
         plotting.draw_reference(ax, self.r, self.theoretical, self.labels["reference"])
         if np.isfinite(self.lower).any():
             plotting.draw_band(ax, self.r, self.lower, self.upper, self.labels["band"])
