@@ -151,8 +151,8 @@ class Profiling(ABC):
         return float(chdtri(1, 1 - level))
 
     @abstractmethod
-    def deviance(self, value: float) -> float:
-        """Return twice the drop from the maximum, with the parameter at this value."""
+    def deviances(self, values: Floats) -> Floats:
+        """Return twice the drop from the maximum, with the parameter at each of these values."""
 
     @abstractmethod
     def interval(self, level: float) -> tuple[float, float]:

@@ -35,7 +35,7 @@ _RATIO_NSIM = 99  # For the fixed list. It allows p = 0.01.
 _MOST_POINTS, _MOST_POINTS_IF_EXACT = 1000, 200
 # Where a fit takes seconds, ν is held at one value that is softer than the Gaussian and one harder.
 _HELD_SHAPES = {Matern: 1.0, PowerExponential: 4.0}
-_GIBBS_RIVALS: dict[Any, Any] = {StraussHardCore: None, DiggleGratton: {"core": 0}}
+GIBBS_RIVALS: dict[Any, Any] = {StraussHardCore: None, DiggleGratton: {"core": 0}}
 _MOST_POINTS_FOR_GIBBS = 2000
 # A radius is the best of many, so one Gaussian pattern in twenty gives a Gibbs model this gain.
 GAIN_FOR_GIBBS = 6.0
@@ -128,7 +128,7 @@ def with_gibbs_rivals(selection: Selection, screening: Screening, seed: int) -> 
     ]
     dpps = dpps or [fit(pattern, type(best.model._root), likelihood="exact")]
     rivals, notes = [], ["No DPP is regular enough, so Gibbs models were fitted too."]
-    for family, fixed in _GIBBS_RIVALS.items():
+    for family, fixed in GIBBS_RIVALS.items():
         try:
             rivals.append(fit(pattern, family, fixed=fixed, rng=seed, **options))
         except InputError as error:
@@ -137,8 +137,8 @@ def with_gibbs_rivals(selection: Selection, screening: Screening, seed: int) -> 
     if best.aic - fits[0].aic < GAIN_FOR_GIBBS:
         fits.sort(key=lambda each: each is not best)
     family, stationary = type(fits[0].model), None
-    if family in _GIBBS_RIVALS:  # With a trend, the process ends at the window's edge.
-        stationary = fit(pattern, family, "moments", fixed=_GIBBS_RIVALS[family], rng=seed)
+    if family in GIBBS_RIVALS:  # With a trend, the process ends at the window's edge.
+        stationary = fit(pattern, family, "moments", fixed=GIBBS_RIVALS[family], rng=seed)
     return Selection(fits, selection.tests, (*selection.notes, *notes), stationary)
 
 

@@ -170,7 +170,7 @@ class _Pseudolikelihood(Criterion):
             parts = pattern.parts if isinstance(pattern, TypedPattern) else [pattern]
             intensities = [FirstStep([part]).log_intensities[0] for part in parts]
             radius = own._longest_radius
-            border = radius if self._correction == "border" else 0.0
+            border = own._longest_range if self._correction == "border" else 0.0
             schemes.append([Scheme(intensities, x, border, radius) for x in range(len(parts))])
             value += sum(scheme.value(own) for scheme in schemes[-1])
         return Evaluation(value - poisson_value(schemes), 0.0)

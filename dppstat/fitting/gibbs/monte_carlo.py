@@ -27,6 +27,8 @@ _ROUGHLY, _NEAR, _SETTLED = 2.0, 1.2, 0.5
 # Samples foresee the likelihood for so many standard errors, or so many for the root of a point.
 _TRUSTED, _TRUSTED_FOR_A_POINT = 3.0, 0.25
 _MOST_STEPS, _MOST_FINE_STEPS, _MOST_INNER_STEPS, _MOST_HALVINGS = 30, 4, 8, 6
+# With few pairs, a step that is short in standard errors may be long in a factor's logarithm.
+_FORESEEN_IN_A_FACTOR, _MOST_LEAPS = 0.4, 3
 _LEAST_GAIN = 1e-3
 _RIDGE = 0.02  # Added to each information, so that what the data hardly tell does not wander.
 # In sweeps between samples, which are set to leave an autocorrelation time of about the first.
@@ -71,11 +73,13 @@ class Search:
         self, position: Floats, pinned: Booleans, users: Sequence[int], samples: int = _SAMPLES
     ) -> Summit:
         """Maximise over the coordinates that are not `pinned`, for some of the members."""
-        for _ in range(_MOST_STEPS):
+        factors = [number for number, x in self.parameters.axes.items() if x.is_log_factor]
+        for step in range(_MOST_STEPS):
             surface = self._sampled(position, pinned, users, samples, _MOST_APART_IF_ROUGH)
             summit = surface.summit()
             position = summit.position
-            if summit.size < _ROUGHLY:
+            leap = np.abs(position - surface.origin)[factors].max(initial=0)
+            if summit.size < _ROUGHLY and (leap < _FORESEEN_IN_A_FACTOR or step >= _MOST_LEAPS):
                 break
         return summit
 
@@ -131,7 +135,7 @@ class Search:
     def _samples_foreseen(self) -> int:
         """Return about how many samples a whole fit takes."""
         walks = sum(x.jumps and not x.is_core for x in self.parameters.axes.values())
-        return _SAMPLES * (8 + 20 * min(walks, 3)) + 2 * _SAMPLES_AT_THE_END
+        return _SAMPLES * (8 + 30 * min(walks, 3)) + 2 * _SAMPLES_AT_THE_END
 
     def _chains_of(self, index: int, member: Member, own: Floats) -> list[Chain]:
         model = member.model(own)
@@ -158,7 +162,7 @@ class _Surface:
         samples: dict[int, list[Samples]],
     ) -> None:
         self._parameters = parameters
-        self._origin = position
+        self.origin = position
         self._pinned = pinned
         self._samples = [(parameters.members[index], own) for index, own in samples.items()]
         self.lifetime = max(
@@ -169,7 +173,7 @@ class _Surface:
 
     def summit(self) -> Summit:
         """Take Gauss-Newton steps, towards data that are moved nearer if they are out of reach."""
-        origin, near = self._origin, self._parameters.near(self._origin)
+        origin, near = self.origin, self._parameters.near(self.origin)
         bounds = Bounds(*(np.where(self._pinned, origin, end) for end in near))
         score, information = self._derivatives(origin, 1.0)
         move, is_free = bounds.newton_step(origin, score, information)
@@ -198,9 +202,9 @@ class _Surface:
 
     def covariance(self, position: Floats) -> list[Block]:
         """Return that of the estimate at a near position."""
-        move, parts = position - self._origin, []
+        move, parts = position - self.origin, []
         for member, own in self._samples:
-            part = contribution(member, self._origin, own, self._is_smooth(member))
+            part = contribution(member, self.origin, own, self._is_smooth(member))
             parts.append(part._replace(score=part.score - part.information @ move[part.axes]))
         lower, upper = self._parameters.bounds
         is_free = (lower < position) & (position < upper) & ~self._pinned
@@ -220,14 +224,14 @@ class _Surface:
         return ~(member.link.chain @ self._parameters.jumps[member.link.axes]).astype(bool)
 
     def _value(self, position: Floats, damping: float) -> float:
-        value = -damping * _RIDGE * float(np.sum((position - self._origin) ** 2)) / 2
+        value = -damping * _RIDGE * float(np.sum((position - self.origin) ** 2)) / 2
         for member, samples in self._samples:
             own = member.link.at(position)
             value += member.log_density(own) - sum(each.loss(own, damping) for each in samples)
         return value
 
     def _derivatives(self, position: Floats, damping: float) -> tuple[Floats, Floats]:
-        score = -damping * _RIDGE * (position - self._origin)
+        score = -damping * _RIDGE * (position - self.origin)
         information = damping * _RIDGE * np.eye(len(position))
         for member, samples in self._samples:
             own, (axes, chain_rule, _) = member.link.at(position), member.link

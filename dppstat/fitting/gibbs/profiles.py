@@ -34,21 +34,23 @@ class WalkProfiler(Profiling):
             return super().critical(level)
         return -2 * math.log(1 - (level if self._axis.is_core else math.sqrt(level)))
 
-    def deviance(self, value: float) -> float:
+    def deviances(self, values: Floats) -> Floats:
         """Return twice the drop from the estimate; infinity outside the range that is searched."""
-        axis = self._axis
-        if not axis.value(axis.low) <= value <= axis.value(axis.high):
-            return math.inf
-        place = axis.coordinate(value)
-        self._walk.both_ways(self._position, 0.0, (place, place))
-        return float(self._deviances(np.array([place]))[0])
+        axis, deviances = self._axis, np.full(len(values), np.inf)
+        is_inside = (axis.value(axis.low) <= values) & (values <= axis.value(axis.high))
+        places = np.array([axis.coordinate(value) for value in values[is_inside].tolist()])
+        ends = places.min(initial=self._place), places.max(initial=self._place)
+        self._walk.both_ways(self._position, 0.0, ends)
+        deviances[is_inside] = self._at(places)
+        return deviances
 
     def interval(self, level: float) -> tuple[float, float]:
         """Return the least and the greatest value that is not rejected."""
         low, high = self._within(self.critical(level))
         axis = self._axis
         is_open = high >= axis.high and not (axis.is_core or axis.is_log_factor)
-        return axis.value(low), math.inf if is_open else axis.value(high)
+        least = 0.0 if axis.is_core and low <= axis.low else axis.value(low)
+        return least, math.inf if is_open else axis.value(high)
 
     def default_grid(self, level: float) -> Floats:
         """Return values a little past the interval, with those at which the profile jumps."""
@@ -60,9 +62,9 @@ class WalkProfiler(Profiling):
     def _within(self, deviance: float) -> tuple[float, float]:
         self._walk.both_ways(self._position, deviance / 2, (self._place, self._place))
         places = np.append(self._walk.places(), self._place)
-        kept = places[self._deviances(places) <= deviance]
+        kept = places[self._at(places) <= deviance]
         return float(kept.min()), float(kept.max())
 
-    def _deviances(self, places: Floats) -> Floats:
+    def _at(self, places: Floats) -> Floats:
         values = self._walk(np.append(places, self._place))
         return (2 * (values[-1] - values[:-1]) / self._walk.dispersion).clip(0, None)

@@ -199,9 +199,11 @@ def schemes_of(
     for index in users:
         member = parameters.members[index]
         intensities = [height.intensity for height in member.heights]
-        radius = member.stationary(member.link.at(position))._longest_radius
+        model = member.stationary(member.link.at(position))
         schemes[index] = [
-            Scheme(intensities, code, radius * has_border, radius, nodes)
+            Scheme(
+                intensities, code, model._longest_range * has_border, model._longest_radius, nodes
+            )
             for code in range(len(intensities))
         ]
     return schemes

@@ -53,7 +53,7 @@ class Samples:
         self._seen = _Statistics.joined(seen) if seen else self._whole
         self._mean = self._seen.mean()
         self._origin = self._eta(own)
-        self._at_jumps = self._jump_slopes(own)
+        self._models = models
 
     def _reduced(
         self, draws: Draws, models: list[Any], window: Window, taper: Taper
@@ -107,36 +107,30 @@ class Samples:
 
     def _tangent(self, own: Floats) -> Tangent:
         eta, split = self._eta(own), self._member.split
-        slopes = self._at_jumps.copy()
+        slopes = np.zeros((len(eta), len(own)))
         slopes[:split, :split] = np.eye(split)
         for index, interaction in enumerate(self._member.interactions):
             bins = slice(split + index * BINS, split + (index + 1) * BINS)
             rows = interaction.slopes(own, self._middles[index], eta[bins])
-            slopes[bins, list(interaction.axes)] += rows.T
+            slopes[bins, list(interaction.axes)] = rows.T
+            # Moving a jump of h takes away a share of the pairs that lie just past it.
+            for at, axis in ((at, x) for at, x in interaction.axes.items() if x.jumps):
+                share = 1.0 if axis.is_core else 1 - interaction.at(own)._table[-1]
+                slopes[bins, at] -= share * axis.unit * self._density_past(index, axis.is_core)
         return Tangent(eta, slopes)
 
-    def _jump_slopes(self, own: Floats) -> Floats:
-        """Return the part of ∂ log Z that comes from moving a jump of h.
+    def _density_past(self, index: int, is_core: bool) -> Floats:
+        """Return weights on an interaction's bins that fit a line to the pairs past a jump.
 
-        It is the share of the pairs just past the jump that a move takes away, times their density.
-        That is found by fitting a line to the bins there.
+        Their sum with the counts is that line's height at the jump.
         """
-        split = self._member.split
-        slopes = np.zeros((len(self._origin), len(own)))
-        for index, interaction in enumerate(self._member.interactions):
-            model, edges = interaction.at(own), self._edges[index]
-            for at, axis in ((at, x) for at, x in interaction.axes.items() if x.jumps):
-                place = model._core if axis.is_core else model.radius
-                width = _NEAR_A_JUMP * model.radius
-                if place < model.radius:
-                    width = min(width, model.radius - place)
-                u = ((edges - place) / width).clip(0, 1)
-                with np.errstate(invalid="ignore"):
-                    density = np.nan_to_num(np.diff(4 * u - 3 * u**2) / np.diff(edges))
-                lost = 1.0 if axis.is_core else 1 - model._table[-1]
-                bins = slice(split + index * BINS, split + (index + 1) * BINS)
-                slopes[bins, at] -= lost * density * axis.unit
-        return slopes
+        model, edges = self._models[index], self._edges[index]
+        place, width = model._core if is_core else model.radius, _NEAR_A_JUMP * model.radius
+        if place < model.radius:
+            width = min(width, model.radius - place)
+        u = ((edges - place) / width).clip(0, 1)
+        with np.errstate(invalid="ignore"):
+            return np.nan_to_num(np.diff(4 * u - 3 * u**2) / np.diff(edges))
 
 
 class _Statistics(NamedTuple):

@@ -14,7 +14,7 @@ from dppstat._types import Floats
 from dppstat.fitting.gibbs.axes import JUST_UNDER
 from dppstat.fitting.gibbs.monte_carlo import Search, Summit
 
-_STRIDE_OF_A_SEARCH, _STRIDE_OF_A_PROFILE = 0.06, 0.04  # For a radius that jumps, in spacings.
+_STRIDE_OF_A_SEARCH, _STRIDE_OF_A_PROFILE = 0.035, 0.025  # For a radius that jumps, in spacings.
 _STRIDE = 0.6  # For a smooth coordinate, in standard errors.
 _RISE_IN_A_STRIDE = 2.5  # For a jump in a profile, by the slope.
 _LEAST_STRIDES, _MOST_STATIONS = 12, 60

@@ -304,7 +304,7 @@ class FitResult:
         name = self._default_profile if name is None else name
         profiler = profiler_of(self._estimator, self._estimate, name)
         grid = profiler.default_grid(level) if values is None else as_grid(values)
-        deviance = np.array([profiler.deviance(value) for value in grid.tolist()])
+        deviance = profiler.deviances(grid)
         lengths = ["alpha", "radius", "core", *getattr(self._estimator.family, "_lengths", ())]
         units = dict.fromkeys(lengths, self._estimate.step.patterns[0].window.units)
         units["angle"] = "radians"

@@ -206,6 +206,10 @@ class Profiler(Profiling):
         spaced = np.geomspace if is_wide else np.linspace
         return np.union1d(spaced(low, high, _POINTS), self.centre)
 
+    def deviances(self, values: Floats) -> Floats:
+        """Return the `deviance` at each value."""
+        return np.array([self.deviance(value) for value in values.tolist()])
+
     def deviance(self, value: float) -> float:
         """Return twice the drop from the maximum, with the parameter at this value."""
         if value == self.centre:
