@@ -1,7 +1,7 @@
 """Gibbs fits to dense mosaics that are cut from larger ones, and the tests between two mosaics.
 
 Give the parts to run: ranges, types or gains. The exit code is 1 if an interval covers under 88%, a
-true model passes its envelope under 93% of the time, or a test at 5% rejects over 10% of true nulls.
+true model passes its envelope under 93% of the time, or a 5% test rejects over 10% of true nulls.
 """
 
 import sys
@@ -36,10 +36,12 @@ RUNS_OF_GAINS = {50: 200, 150: 200, 500: 60}
 
 
 def square(n: int) -> dpp.Box:
+    """Return the window that holds about so many points."""
     return dpp.Box([0, 0], [n**0.5] * 2)
 
 
 def quietly(task: partial, count: int, seed: int) -> pd.DataFrame:
+    """Return a row for each replicate of a task."""
     rows = replicate(partial(_without_warnings, task), count, rng=seed, workers=-1, is_indexed=True)
     return pd.DataFrame(rows).astype(float)
 
@@ -82,6 +84,7 @@ def ranges() -> list[bool]:
 
 
 def cross_l(pattern: dpp.PointPattern) -> dpp.Curve:
+    """Return L between the types, up to a mean spacing."""
     return dpp.l_function(pattern, np.linspace(0.1, 1, 19), types=("off", "on"))
 
 

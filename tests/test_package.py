@@ -105,7 +105,7 @@ def test_vignettes_run_with_few_simulations_and_label_their_axes(path, tmp_path,
             if cell.cell_type == "code":
                 exec(cell.source, names)
             if "parameters" in cell.metadata.get("tags", []):
-                names.update(NSIM=19, REFITS=5, MANY_POINTS=2500, RADII=[0.12])
+                names.update(NSIM=19, REFITS=5, MANY_POINTS=2500)
     drawn = [ax for number in plt.get_fignums() for ax in plt.figure(number).axes if ax.axison]
     outer = [ax for ax in drawn if ax.get_subplotspec().is_last_row()]
     assert outer

@@ -18,7 +18,7 @@ _STRIDE_OF_A_SEARCH, _STRIDE_OF_A_PROFILE = 0.035, 0.025  # For a radius that ju
 _STRIDE = 0.6  # For a smooth coordinate, in standard errors.
 _RISE_IN_A_STRIDE = 2.5  # For a jump in a profile, by the slope.
 _LEAST_STRIDES, _MOST_STATIONS = 12, 60
-_SAMPLES_OF_A_PROFILE = 300
+_SAMPLES_OF_A_PROFILE, _POINTS_OF_A_PROFILE = 300, 30_000  # At least, at each station.
 # A search ends so far under its best, and so much more for each point, past which no rival lies.
 _HOPELESS, _HOPELESS_FOR_A_POINT = 6.0, 0.03
 
@@ -41,6 +41,7 @@ class Walk:
         self._pinned[number] = True
         self._stations: list[_Station] = []
         self._points = sum(parameters.members[index].count for index in users)
+        self._samples = max(_SAMPLES_OF_A_PROFILE, _POINTS_OF_A_PROFILE // self._points)
         self._takes_in_pairs = self.axis.jumps and not self.axis.is_core
 
     @property
@@ -66,9 +67,7 @@ class Walk:
         """Walk from an estimate `through` two places, until the profile has fallen by a `drop`."""
         drop += self._takes_in_pairs * _HOPELESS / 2
         if not self._stations:
-            summit = self._search.roughly(
-                position, self._pinned, self._users, _SAMPLES_OF_A_PROFILE
-            )
+            summit = self._search.roughly(position, self._pinned, self._users, self._samples)
             self._stations = [_Station(position[self._number], summit)]
         self._go_on(1, drop, through[1])
         self._go_on(-1, drop, through[0])
@@ -154,7 +153,7 @@ class Walk:
                 drift[self._search.parameters.split :] *= not axis.jumps
                 start = np.clip(start + drift, *bounds)
             start[self._number] = place
-            samples = () if through is None else (_SAMPLES_OF_A_PROFILE,)
+            samples = () if through is None else (self._samples,)
             summit = self._search.roughly(start, self._pinned, self._users, *samples)
             self._stations.insert(
                 len(self._stations) if direction > 0 else 0, _Station(place, summit)
