@@ -61,6 +61,18 @@ def gibbs_beside_spatstat(r: Spatstat | None) -> None:
     print_table("Gibbs processes", ["Work", "dppstat", "spatstat", "Ratio"], rows)
 
 
+def gibbs_fits(_: Spatstat | None) -> None:
+    """Time fits with a free range to the 152 on cells of `amacrine`, and the range's profile."""
+    amacrine = dpp.datasets.load("amacrine")
+    on, rows = amacrine[amacrine.marks["type"] == "on"], []
+    dpp.fit(on[:20], dpp.Strauss, rng=1)
+    for family in (dpp.Strauss, dpp.DiggleGratton, dpp.DiggleEglenTroy, dpp.PiecewiseGibbs):
+        fits = [partial(dpp.fit, on, family, method, rng=1) for method in ("mle", "moments")]
+        jobs = [*fits, fits[1]().profile]
+        rows.append([f"`{family.__name__}`", *(duration(seconds(job)) for job in jobs)])
+    print_table("Gibbs fits", ["Family", '`"mle"`', '`"moments"`', "Its profile"], rows)
+
+
 def gibbs_growth(_: Spatstat | None) -> None:
     """Time a Strauss process at about one point for each unit of area."""
     jobs = [

@@ -45,6 +45,7 @@ BENCHMARKS = [
     multitype.several_types,
     multitype.fit_of_types,
     gibbs.gibbs_beside_spatstat,
+    gibbs.gibbs_fits,
     gibbs.gibbs_growth,
     summaries.estimators,
     summaries.growth,

@@ -22,7 +22,7 @@ MOSAICS = {
     "Strauss": dpp.Strauss(beta=12, radius=0.8, gamma=0.1),
 }
 # For each number of points: the patterns, and how many of those get a profile.
-RUNS = {100: (200, 100), 500: (80, 0)}
+RUNS = {100: (150, 100), 500: (80, 0)}
 BODIES = dpp.HardCore(beta=1, radius=0.1)
 # Each type is a soft mosaic. The types keep their bodies apart, and may also avoid each other.
 EACH_TYPE = dpp.DiggleGratton(beta=8, core=0, radius=0.9, kappa=2.5)

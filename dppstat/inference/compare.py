@@ -17,6 +17,7 @@ from dppstat.fitting.table import is_random
 from dppstat.geometry.pattern import PointPattern, as_replicates
 from dppstat.geometry.types import TypedPattern, Types
 from dppstat.models.base import Model
+from dppstat.models.gibbs.base import Gibbs
 from dppstat.models.multitype.model import Multitype
 from dppstat.models.stationary.isotropic import IsotropicDPP
 
@@ -90,9 +91,10 @@ def compare(
     fitted = [each for each in listed if isinstance(each, type) and forms_of(each)]
     if likelihood == "auto" and fitted:
         forms = _forms_among(finished)
-        if types is not None and not forms:  # All multitype models have the same forms.
+        if types is not None and not forms:  # All multitype DPPs have the same forms.
             typed = [TypedPattern.of(each, Types.among(patterns, types)) for each in patterns]
-            forms = [default_form(typed, [Multitype], trend is not None)]
+            gibbs = [each for each in fitted if issubclass(each, Gibbs)]
+            forms = [default_form(typed, [Multitype, *gibbs], trend is not None)]
         likelihood = forms[0] if forms else default_form(patterns, fitted, trend is not None)
     for name in vary if isinstance(vary, Mapping) else ():
         if fitted and not any(name in _own(vary, each) for each in fitted):

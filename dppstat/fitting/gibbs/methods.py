@@ -3,6 +3,7 @@
 import dataclasses
 import itertools
 import math
+import time
 from collections.abc import Mapping, Sequence
 from typing import cast
 
@@ -41,11 +42,13 @@ from dppstat.geometry.pattern import PointPattern
 from dppstat.geometry.types import TypedPattern
 from dppstat.models.base import Model
 from dppstat.models.gibbs.base import Gibbs
+from dppstat.parallel.forecast import Forecast
 
 _ON_AIC = (
     "A radius or core that is estimated counts as a parameter, but the likelihood is not smooth in "
     "it. So AIC is only a guide: decide by a simulated ratio test."
 )
+_PARTS_WORTH_TIMING = 10
 _MOST_SCHEMES, _SAME_RADIUS = 6, 0.01
 
 
@@ -195,6 +198,7 @@ class _SimulatedMethod(_GibbsMethod):
             raise _impossible(task, task.fixed)
         found = search.solve(with_best_radii(search, start))
         estimate = parameters.estimate(found.position)
+        _forecast_evaluation(task.criterion, estimate.model)
         return estimate._replace(
             evaluation=task.criterion(estimate.model),
             evaluations=max(search.steps, 1),
@@ -283,6 +287,16 @@ def _rows_of(task: Task) -> InteractionRows:
     rows = InteractionRows(task)
     rows.require_possible_cores()
     return rows
+
+
+def _forecast_evaluation(criterion: Criterion, model: Model) -> None:
+    """Time one pattern's likelihood, if there are so many that all of them may take long."""
+    parts = criterion.independent_parts()
+    if len(parts) >= _PARTS_WORTH_TIMING:
+        started = time.perf_counter()
+        parts[0][1](model._for_pattern(0))
+        seconds = (time.perf_counter() - started) * len(parts)
+        Forecast("Use the method 'moments', which needs no likelihood")(seconds)
 
 
 def _impossible(task: Task, held: Mapping[str, float]) -> InputError:

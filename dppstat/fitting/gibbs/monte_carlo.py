@@ -21,7 +21,7 @@ from dppstat.parallel.forecast import Forecast
 from dppstat.simulation.gibbs.chain import Chain, surroundings
 
 # The samples of a step. Those of the last leave an error of a twentieth of a standard error.
-_SAMPLES, _SAMPLES_AT_THE_END = 100, 600
+SAMPLES, _SAMPLES_AT_THE_END = 100, 600
 # In standard errors: the steps after which a maximum is known roughly, is near, and is found.
 _ROUGHLY, _NEAR, _SETTLED = 2.0, 1.2, 0.5
 # Samples foresee the likelihood for so many standard errors, or so many for the root of a point.
@@ -38,15 +38,16 @@ _RANGE_OF_A_MOSAIC = 0.9  # In mean spacings.
 
 
 class Summit(NamedTuple):
-    """The maximum that samples foresee, with the score, the information and the score's variance.
+    """The maximum that samples foresee, with the score and the information there.
 
-    `size` is the length of the step to it in standard errors, or infinity if that was cut short.
+    `sandwich` has the score's variance, and then its derivatives. `size` is the length of the step
+    to the maximum in standard errors, or infinity if that was cut short.
     """
 
     position: Floats
     score: Floats
     information: Floats
-    variance: Floats
+    sandwich: Floats
     size: float
 
 
@@ -70,7 +71,7 @@ class Search:
         self._forecast = Forecast("Use the method 'pseudolikelihood', or a part of the data")
 
     def roughly(
-        self, position: Floats, pinned: Booleans, users: Sequence[int], samples: int = _SAMPLES
+        self, position: Floats, pinned: Booleans, users: Sequence[int], samples: int
     ) -> Summit:
         """Maximise over the coordinates that are not `pinned`, for some of the members."""
         factors = [number for number, x in self.parameters.axes.items() if x.is_log_factor]
@@ -86,7 +87,7 @@ class Search:
     def solve(self, position: Floats) -> Solution:
         """Maximise over the coordinates that have a gradient, from a start."""
         parameters, users = self.parameters, self.parameters.with_points
-        pinned, samples, fine_steps = parameters.jumps, _SAMPLES, 0
+        pinned, samples, fine_steps = parameters.jumps, SAMPLES, 0
         if not any((~pinned)[parameters.members[index].link.axes].any() for index in users):
             return Solution(position, [], True)
         for _ in range(_MOST_STEPS):
@@ -100,7 +101,7 @@ class Search:
             is_settled = is_fine and summit.size < _SETTLED * noise
             if is_settled or fine_steps == _MOST_FINE_STEPS:
                 break
-            samples = _SAMPLES_AT_THE_END if summit.size < _NEAR * noise else _SAMPLES
+            samples = _SAMPLES_AT_THE_END if summit.size < _NEAR * noise else SAMPLES
         converged = is_settled and surface.lifetime < samples / 50
         return Solution(position, surface.covariance(position), converged)
 
@@ -135,7 +136,7 @@ class Search:
     def _samples_foreseen(self) -> int:
         """Return about how many samples a whole fit takes."""
         walks = sum(x.jumps and not x.is_core for x in self.parameters.axes.values())
-        return _SAMPLES * (8 + 30 * min(walks, 3)) + 2 * _SAMPLES_AT_THE_END
+        return SAMPLES * (8 + 30 * min(walks, 3)) + 2 * _SAMPLES_AT_THE_END
 
     def _chains_of(self, index: int, member: Member, own: Floats) -> list[Chain]:
         model = member.model(own)
@@ -198,7 +199,7 @@ class _Surface:
         split = self._parameters.split
         is_cut = ((position == near.lower) | (position == near.upper))[:split].any()
         size = math.inf if is_cut else math.sqrt(2 * damping * (value - first)) / unit
-        return Summit(position, score, information / damping, self._variance(position), size)
+        return Summit(position, score, information / damping, self._sandwich(position), size)
 
     def covariance(self, position: Floats) -> list[Block]:
         """Return that of the estimate at a near position."""
@@ -210,14 +211,15 @@ class _Surface:
         is_free = (lower < position) & (position < upper) & ~self._pinned
         return self._parameters.covariance(position, parts, is_free)
 
-    def _variance(self, position: Floats) -> Floats:
-        """Return that of the score, which is the information unless the patterns are cut out."""
-        variance = _RIDGE * np.eye(len(position))
+    def _sandwich(self, position: Floats) -> Floats:
+        """Return the score's variance and its derivatives, which agree unless patterns are cut."""
+        both = np.zeros((2, len(position), len(position)))
         for member, samples in self._samples:
             own, (axes, chain_rule, _) = member.link.at(position), member.link
-            spread = np.sum([each.variance(own) for each in samples], axis=0)
-            variance[np.ix_(axes, axes)] += chain_rule.T @ spread @ chain_rule
-        return variance
+            joint = np.sum([each.moments(own, np.ones(len(own)))[1] for each in samples], axis=0)
+            for total, part in zip(both, np.hsplit(joint, 2), strict=True):
+                total[np.ix_(axes, axes)] += chain_rule.T @ part @ chain_rule
+        return both
 
     def _is_smooth(self, member: Member) -> Booleans:
         """Tell which of a member's own coordinates have a gradient."""

@@ -79,18 +79,17 @@ class Samples:
         covariance = damping * self._share * np.atleast_2d(np.cov(traces.T, ddof=0))
         return self._mean @ slopes + covariance[0, 1:], covariance[1:, 1:]
 
-    def variance(self, own: Floats) -> Floats:
-        """Return that of the derivatives of the log density, as seen through the window."""
-        return np.atleast_2d(np.cov(self._seen.times(self._tangent(own).slopes).T, ddof=0))
-
     def lifetime(self, own: Floats, is_smooth: np.ndarray) -> float:
         """Return the longest autocorrelation time of the statistics of some coordinates."""
         traces = self._seen.times(self._tangent(own).slopes[:, is_smooth])
         return max(map(autocorrelation_time, traces.T), default=0.5)
 
-    def moments(self, own: Floats, is_smooth: np.ndarray) -> tuple[Floats, Floats]:
-        """Return the mean of those statistics T in the window, and their covariance with all."""
-        slopes = self._tangent(own).slopes * is_smooth
+    def moments(self, own: Floats, is_kept: np.ndarray) -> tuple[Floats, Floats]:
+        """Return the mean of some coordinates' statistics in the window, and their covariances.
+
+        The left half has those with each other, and the right half with the whole region's.
+        """
+        slopes = self._tangent(own).slopes * is_kept
         seen, whole = self._seen.times(slopes), self._whole.times(slopes)
         return self._mean @ slopes, np.cov(seen.T, whole.T)[: len(own)]
 

@@ -15,6 +15,7 @@ from dppstat._remedies import argument
 from dppstat.fitting.estimate import Estimate
 from dppstat.fitting.estimator import Estimator
 from dppstat.fitting.layout import Role
+from dppstat.fitting.method import WholeMethod
 from dppstat.fitting.results.uncertainty import barely_identified, listed
 from dppstat.geometry.rounding import Rounding
 from dppstat.models.capabilities import HasBoundedScale, HasExistenceBound
@@ -35,7 +36,7 @@ def notes_on_fit(fit: Any) -> list[str]:
     ]
     if not fit.converged:
         notes.append("The optimiser stopped before it met its tolerance.")
-    notes += [*fit._uncertainty.notes, *_notes_on_beta(fit)]
+    notes += [*fit._uncertainty.notes, *_notes_on_beta(fit), *_notes_on_radii(fit)]
     return [*notes, *_notes_on_cut_intervals(fit), *_notes_on_method_and_data(fit)]
 
 
@@ -86,6 +87,19 @@ def _notes_on_beta(fit: Any) -> list[str]:
         f"{listed(labels)} is barely identified, as in a crowd it hardly changes the count, and "
         "its interval is one of its logarithm. Report the intensity instead, which is "
         f"{listed([f'{intensities[label]:.4g}' for label in labels])}."
+    ]
+
+
+def _notes_on_radii(fit: Any) -> list[str]:
+    labels = [
+        row.label for row in fit._estimator.layout.named("radius") if fit.bse.get(row.label, 0) > 0
+    ]
+    if not (labels and isinstance(fit._estimator.entry, WholeMethod)):
+        return []
+    return [
+        f"The likelihood has a kink wherever a radius passes a pair, so the interval for "
+        f"{listed(labels)} may be too narrow. {argument('FitResult', 'profile')} gives a better "
+        "one."
     ]
 
 

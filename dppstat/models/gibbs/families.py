@@ -159,7 +159,7 @@ class DiggleEglenTroy(Gibbs):
     scale : float
         How far past the core h reaches 0.63.
     shape : float
-        How steeply h rises there: at least 0.5. A fit searches from 1 to 50.
+        How steeply h rises there: at least 0.5. A fit searches from 1.5 to 50.
 
     Examples
     --------
@@ -171,7 +171,7 @@ class DiggleEglenTroy(Gibbs):
     radius: float = dataclasses.field(init=False)
     core: float
     scale: float = shape_parameter(search=(0.01, 1.25))
-    shape: float = shape_parameter(search=(1, 50))
+    shape: float = shape_parameter(search=(1.5, 50))
 
     _lengths = ("core", "scale")
 
