@@ -1,9 +1,10 @@
 """Gibbs fits to dense mosaics that are cut from larger ones, and the tests between two mosaics.
 
-Give the parts to run: ranges, types or gains. The exit code is 1 if an interval covers under 88%, a
-true model passes its envelope under 93% of the time, or a 5% test rejects over 10% of true nulls.
+Name the parts to run: ranges, types, gains or real. The exit code is 1 if an interval covers under
+88%, a true model passes its envelope under 93% of the time, or a test rejects 10% of true nulls.
 """
 
+import itertools
 import sys
 import warnings
 from functools import partial
@@ -32,6 +33,7 @@ BETWEEN = {
     0.3: dpp.StraussHardCore(beta=1, core=0.1, radius=0.4, gamma=0.3),
 }
 RUNS_OF_TYPES = {1.0: 200, 0.6: 50, 0.3: 50}
+SMOOTH = dpp.DiggleEglenTroy, dpp.DiggleGratton, dpp.PiecewiseGibbs
 RUNS_OF_GAINS = {50: 200, 150: 200, 500: 60}
 
 
@@ -134,7 +136,24 @@ def gains() -> list[bool]:
     return passed
 
 
+def real() -> list[bool]:
+    """Print each smooth family's combined envelope test on five mosaics, and where it fails."""
+    mosaics = {"cells": dpp.datasets.load("cells")}
+    for name, label in itertools.product(("amacrine", "betacells"), ("on", "off")):
+        both = dpp.datasets.load(name)
+        mosaics[f"{name} {label}"] = both[both.marks["type"] == label]
+    for (name, pattern), family in itertools.product(mosaics.items(), SMOOTH):
+        fixed = None if family is dpp.PiecewiseGibbs else {"core": 15 * ("beta" in name)}
+        fit = dpp.fit(pattern, family, "moments", fixed=fixed, rng=1)
+        test = dpp.envelope_test(pattern, fit, ["L", "G", "F"], 999, rng=1)
+        parts = {x: test[x] for x in test.statistics}
+        exits = {x: y.r[(y.observed < y.lower) | (y.observed > y.upper)] for x, y in parts.items()}
+        spans = {x: f"{r[0]:.3g} to {r[-1]:.3g}" for x, r in exits.items() if len(r)}
+        print(name, fit.model, f"p = {test.pvalue:.3g}", spans or "")
+    return []
+
+
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (ranges, types, gains)}
+    parts = {part.__name__: part for part in (ranges, types, gains, real)}
     results = [each for name in sys.argv[1:] or parts for each in parts[name]()]
     sys.exit(0 if all(results) else 1)

@@ -55,6 +55,11 @@ def test_the_radius_beats_held_ones_and_its_profile_has_their_likelihoods(family
     assert fit.profile().plot().get_xlabel().startswith("radius")
 
 
+def test_a_walk_that_starts_just_past_a_pair_still_finds_the_radius():
+    just_past = np.sort(pdist(PINES.points))[3] * (1 + 1e-8)
+    assert dpp.fit(PINES, dpp.Strauss, rmin=just_past, rng=1).model.radius > 6.5
+
+
 def test_a_dense_mosaic_gets_its_radius_where_the_pseudolikelihood_misses_it():
     # Each interval misses in 0.3%.
     truth = dpp.DiggleGratton(beta=50, kappa=9.5, radius=19, core=0)

@@ -75,8 +75,11 @@ class Interaction:
                 step = -step
             moved = own.copy()
             moved[at] += step
+            model, inside = self.at(moved), r
+            if axis.jumps:  # A pair that the step would leave outside is no part of a slope.
+                inside = np.where(r <= self.at(own).radius, np.minimum(r, model.radius), r)
             with np.errstate(invalid="ignore"):
-                row[:] = (self.at(moved)._log_interaction(r) - logs) / step
+                row[:] = (model._log_interaction(inside) - logs) / step
         return np.where(np.isfinite(rows), rows, 0.0)
 
 
