@@ -65,7 +65,7 @@ def gibbs_fits(_: Spatstat | None) -> None:
     """Time fits with a free range to the 152 on cells of `amacrine`, and the range's profile."""
     amacrine = dpp.datasets.load("amacrine")
     on, rows = amacrine[amacrine.marks["type"] == "on"], []
-    dpp.fit(on[:20], dpp.Strauss, rng=1)
+    dpp.fit(dpp.datasets.load("towns"), dpp.Strauss, rng=1)
     for family in (dpp.Strauss, dpp.DiggleGratton, dpp.DiggleEglenTroy, dpp.PiecewiseGibbs):
         fits = [partial(dpp.fit, on, family, method, rng=1) for method in ("mle", "moments")]
         jobs = [*fits, fits[1]().profile]

@@ -14,6 +14,7 @@ from dppstat._types import Booleans, Floats, Integers
 from dppstat.geometry.box import Box
 from dppstat.geometry.window import Window
 from dppstat.simulation.gibbs.cells import Cells, Table, cell_of, look_up
+from dppstat.simulation.gibbs.neighbours import Neighbours, enter, leave, slot_of
 
 _PROPOSALS_PER_POINT, _LEAST_PROPOSALS = 3, 24  # In one sweep.
 _POOL = 2**12, 2**17  # The fewest and the most places for births that are drawn at a time.
@@ -21,21 +22,20 @@ _SHIFT = 0.35  # In ranges: the furthest step along each axis.
 # Where a crowd lets few births in, shifts are what renews the pattern.
 _CROWDED, _SHARE_OF_SHIFTS = 3.0, 0.4
 _MARGIN = 4.0  # In ranges. An edge's effect on the density fades within about three.
-_COUNT, _USED, _BIRTHS = range(3)
+_COUNT, _USED, _BIRTHS, _LONGEST = range(4)
 
 
 class _State(NamedTuple):
-    """Points in slots, which are linked within each cell. The first of `order` are in use.
+    """Points in slots. The first of `order` are in use.
 
-    `counters` are the number of points, and of the pool's places and of births that were tried.
+    `counters` are the number of points, of the pool's places and of births that were tried, and
+    the greatest length that a list of neighbours has had.
     """
 
     places: Floats
     codes: Integers
     factors: Floats
-    after: Integers
     order: Integers
-    heads: Integers
     counters: Integers
     seed: np.ndarray
 
@@ -78,8 +78,8 @@ class Chain:
         self._cells, self._is_whole = _cells_for(window, self._table.radius, self._count)
         seed = rng.integers(2**63, size=1).astype(np.uint64)
         none = np.empty(0, dtype=np.int64)
-        heads, counters = np.full(self._cells.size, -1), np.zeros(3, dtype=np.int64)
-        self._state = _State(np.empty((0, 3)), none, np.empty(0), none, none, heads, counters, seed)
+        counters = np.zeros(4, dtype=np.int64)
+        self._state = _State(np.empty((0, 3)), none, np.empty(0), none, counters, seed)
         self._pool = _Pool(np.empty((0, 3)), none, np.empty(0))
         self._widen(int(1.5 * self._count) + 32)
 
@@ -97,8 +97,8 @@ class Chain:
         """Go on from the present pattern under another model, which has the same types."""
         self._take(model)
         self._cells, self._is_whole = _cells_for(self.window, self._table.radius, self._count)
-        state = self._state = self._state._replace(heads=np.full(self._cells.size, -1))
-        _link_all(state.places, self._slots, self._cells, state.heads, state.after)
+        self._list_the_neighbours()
+        state = self._state
         state.factors[self._slots] = model._betas(self.points, self.codes)
         state.counters[_USED] = len(self._pool.codes)
 
@@ -111,10 +111,12 @@ class Chain:
         while left:
             if counters[_COUNT] == len(self._state.order):
                 self._widen(2 * counters[_COUNT])
+            if counters[_LONGEST] == self._lists.entries.shape[1]:
+                self._list_the_neighbours()
             if counters[_USED] == len(self._pool.codes):
                 self._fill_the_pool(int(min(max(left * 0.55, _POOL[0]), _POOL[1])))
             fixed = *self._cells[:4], self._is_whole, *self._table, mass, *self._shifts
-            arguments: Any = (*self._state, *self._pool, left, *fixed, sums)
+            arguments: Any = (*self._state, *self._lists, *self._pool, left, *fixed, sums)
             left -= _advance(*arguments)
         return sums[0] / steps, mass * sums[1] / max(counters[_BIRTHS], 1)
 
@@ -162,9 +164,14 @@ class Chain:
             places=widened(state.places),
             codes=widened(state.codes),
             factors=widened(state.factors),
-            after=widened(state.after),
             order=order,
         )
+        self._list_the_neighbours()
+
+    def _list_the_neighbours(self) -> None:
+        state = self._state
+        self._lists = Neighbours.of(state.places, self._slots, self._cells, self._count)
+        state.counters[_LONGEST] = self._lists.lengths.max()
 
 
 def rough_count(model: Any, window: Window) -> float:
@@ -199,16 +206,6 @@ def _cells_for(window: Window, radius: float, count: float) -> tuple[Cells, Bool
     return cells, is_whole
 
 
-@compiled
-def _link_all(
-    places: Floats, slots: Integers, cells: Cells, heads: Integers, after: Integers
-) -> None:
-    for slot in slots:
-        x, y, z = places[slot, 0], places[slot, 1], places[slot, 2]
-        cell = cell_of(cells.scales, cells.strides, x, y, z)
-        after[slot], heads[cell] = heads[cell], slot
-
-
 @inlined
 def _uniform(seed: np.ndarray) -> float:
     """Return the next number of SplitMix64, which is far quicker to hand over than a Generator."""
@@ -223,11 +220,12 @@ def _advance(
     places: Floats,
     codes: Integers,
     factors: Floats,
-    after: Integers,
     order: Integers,
-    heads: Integers,
     counters: Integers,
     seed: np.ndarray,
+    entries: np.ndarray,
+    lengths: np.ndarray,
+    positions: np.ndarray,
     pool: Floats,
     pool_codes: Integers,
     pool_factors: Floats,
@@ -246,50 +244,40 @@ def _advance(
     shift: float,
     sums: Floats,
 ) -> int:
-    """Make up to so many proposals, until the pool or the slots run out; return how many.
+    """Make up to so many proposals, until the pool, the slots or a list run out; return how many.
 
     `sums` gathers the count at each step, and λ / β at each place that a birth was tried. The
     tuples come unpacked: numba takes those slowly, and in inner functions drops writes to them.
     """
 
+    squares, rows = np.empty(entries.shape[1]), np.empty(entries.shape[1], dtype=np.uint64)
+
     def product(x: float, y: float, z: float, code: int, cell: int, skipped: int) -> float:
-        found = 1.0
-        for k in range(len(around)):
-            j = heads[np.uint64(cell + around[k])]
-            while j >= 0:
-                at = np.uint64(j)
-                square = (
-                    (places[at, 0] - x) ** 2 + (places[at, 1] - y) ** 2 + (places[at, 2] - z) ** 2
-                )
-                if square <= radius * radius and j != skipped:
-                    found *= look_up(limits, values, np.uint64(code * types + codes[at]), square)
-                j = after[at]
-            if found == 0:
-                break
+        # Writing first and counting after spares a branch that cannot be predicted.
+        within, found = np.uint64(0), 1.0
+        for k in range(lengths[np.uint64(cell)]):
+            j = slot_of(entries[np.uint64(cell), k])
+            square = (places[j, 0] - x) ** 2 + (places[j, 1] - y) ** 2 + (places[j, 2] - z) ** 2
+            squares[within], rows[within] = square, code * types + codes[j]
+            within += np.uint64((square <= radius * radius) & (j != np.uint64(skipped)))
+        for hit in range(within):
+            found *= look_up(limits, values, rows[hit], squares[hit])
         return found
 
-    def link(slot: int, x: float, y: float, z: float, cell: int) -> None:
+    def place(slot: int, x: float, y: float, z: float) -> None:
         places[slot, 0], places[slot, 1], places[slot, 2] = x, y, z
-        after[slot], heads[cell] = heads[cell], slot
-
-    def unlink(slot: int, cell: int) -> None:
-        if heads[cell] == slot:
-            heads[cell] = after[slot]
-        else:
-            j = heads[cell]
-            while after[j] != slot:
-                j = after[j]
-            after[j] = after[slot]
 
     n, used, step, counts, chances = counters[_COUNT], counters[_USED], 0, 0.0, 0.0
-    while step < steps and used < len(pool) and n < len(order):
+    longest = counters[_LONGEST]
+    while step < steps and used < len(pool) and n < len(order) and longest < entries.shape[1]:
         step, counts, kind, threshold = step + 1, counts + n, _uniform(seed), _uniform(seed)
         if kind < (1 - share_of_shifts) / 2:
             x, y, z = pool[used, 0], pool[used, 1], pool[used, 2]
             cell = cell_of(scales, strides, x, y, z)
             chance = pool_factors[used] * product(x, y, z, pool_codes[used], cell, -1)
             if threshold * (n + 1) < mass * chance:
-                link(order[n], x, y, z, cell)
+                place(order[n], x, y, z)
+                longest = max(longest, enter(entries, lengths, positions, around, order[n], cell))
                 codes[order[n]], factors[order[n]] = pool_codes[used], pool_factors[used]
                 n += 1
             used, chances = used + 1, chances + chance
@@ -298,10 +286,12 @@ def _advance(
             slot = order[row]
             x, y, z = places[slot, 0], places[slot, 1], places[slot, 2]
             cell = cell_of(scales, strides, x, y, z)
-            own = product(x, y, z, codes[slot], cell, slot)
+            code = codes[slot]
             if kind < 1 - share_of_shifts:
-                if threshold * mass * factors[slot] * own < n:
-                    unlink(slot, cell)
+                # A product is at most 1, so some deaths are certain without it.
+                odds = threshold * mass * factors[slot]
+                if odds < n or odds * product(x, y, z, code, cell, slot) < n:
+                    leave(entries, lengths, positions, around, slot, cell)
                     n -= 1
                     order[row], order[n] = order[n], slot
                 continue
@@ -310,14 +300,15 @@ def _advance(
             z += shift * (2 * _uniform(seed) - 1) * (sides[2] > 0)
             if 0 <= x <= sides[0] and 0 <= y <= sides[1] and 0 <= z <= sides[2]:
                 target = cell_of(scales, strides, x, y, z)
-                if (
-                    is_whole[cell]
-                    and is_whole[target]
-                    and threshold * own < product(x, y, z, codes[slot], target, slot)
-                ):
-                    unlink(slot, cell)
-                    link(slot, x, y, z, target)
+                there = product(x, y, z, code, target, slot) * is_whole[cell] * is_whole[target]
+                u, v, w = places[slot, 0], places[slot, 1], places[slot, 2]
+                if threshold < there or threshold * product(u, v, w, code, cell, slot) < there:
+                    place(slot, x, y, z)
+                    if target != cell:
+                        leave(entries, lengths, positions, around, slot, cell)
+                        length = enter(entries, lengths, positions, around, slot, target)
+                        longest = max(longest, length)
     counters[_BIRTHS] += used - counters[_USED]
-    counters[_COUNT], counters[_USED] = n, used
+    counters[_COUNT], counters[_USED], counters[_LONGEST] = n, used, longest
     sums[0], sums[1] = sums[0] + counts, sums[1] + chances
     return step

@@ -28,7 +28,7 @@ _TRIALS, _POINTS_IN_A_TRIAL = 3, 2000
 _MOST_BIRTHS_UNASKED, _MOST_BIRTHS = 5e5, 2e7
 # A sample may go far further back than any trial needed, so that giving up biases nothing.
 _DOUBLINGS_IN_A_TRIAL, _MORE_DOUBLINGS = 2, 5
-_BYTES_PER_BIRTH, _BYTES_PER_POINT = 700.0, 300.0
+_BYTES_PER_BIRTH, _BYTES_PER_POINT = 700.0, 500.0
 _MOST_PROPOSALS = 1e10  # About ten minutes.
 
 
