@@ -12,6 +12,7 @@ import intensity
 import large
 import likelihood
 import multitype
+import patches
 import peers
 import reading
 import sets
@@ -47,6 +48,9 @@ BENCHMARKS = [
     gibbs.gibbs_beside_spatstat,
     gibbs.gibbs_fits,
     gibbs.gibbs_growth,
+    patches.rivals_beside_spatstat,
+    patches.patchy_beside_its_base,
+    patches.patches_growth,
     summaries.estimators,
     summaries.growth,
     summaries.mosaic_measures,

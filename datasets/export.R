@@ -28,6 +28,8 @@ write_pattern(ants, "ants", "species")
 write_pattern(urkiola, "urkiola", "species")
 write_pattern(bei, "bei")
 write_pattern(amacrine, "amacrine", "type")
+write_pattern(redwood, "redwood")
+write_pattern(hyytiala, "hyytiala", "species")
 write_table(cbind(coords(betacells), marks(betacells)), "betacells")
 
 # One grid for each covariate: a row for each y, from the lowest, and a column for each x.

@@ -59,6 +59,8 @@ from .models.kernels.palm import Palm
 from .models.kernels.spherical import Multiquadric, SphericalDPP
 from .models.multitype.model import Multitype
 from .models.parameters import shape_parameter
+from .models.patches.clusters import LogGaussianCox, MaternCluster, Thomas
+from .models.patches.patchy import Patchy
 from .models.separable.products import Dirichlet, L1Exponential, Separable
 from .models.stationary.families import (
     Bessel,
@@ -125,7 +127,9 @@ __all__ = [
     "KernelDPP",
     "KernelIntensity",
     "L1Exponential",
+    "LogGaussianCox",
     "Matern",
+    "MaternCluster",
     "Model",
     "MonteCarloTest",
     "Multiquadric",
@@ -133,6 +137,7 @@ __all__ = [
     "MultitypeFitResult",
     "MultitypeGibbs",
     "Palm",
+    "Patchy",
     "PatternSet",
     "PiecewiseGibbs",
     "PointPattern",
@@ -155,6 +160,7 @@ __all__ = [
     "Strauss",
     "StraussHardCore",
     "Thinned",
+    "Thomas",
     "Transformation",
     "Transformed",
     "Window",

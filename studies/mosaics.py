@@ -138,14 +138,15 @@ def gains() -> list[bool]:
 
 def real() -> list[bool]:
     """Print each smooth family's combined envelope test on five mosaics, and where it fails."""
-    mosaics = {"cells": dpp.datasets.load("cells")}
+    mosaics = {("cells", None): dpp.datasets.load("cells")}
     for name, label in itertools.product(("amacrine", "betacells"), ("on", "off")):
         both = dpp.datasets.load(name)
-        mosaics[f"{name} {label}"] = both[both.marks["type"] == label]
-    for (name, pattern), family in itertools.product(mosaics.items(), SMOOTH):
+        for trend in (None, "x + y") if name == "betacells" else (None,):
+            mosaics[f"{name} {label}", trend] = both[both.marks["type"] == label]
+    for ((name, trend), pattern), family in itertools.product(mosaics.items(), SMOOTH):
         fixed = None if family is dpp.PiecewiseGibbs else {"core": 15 * ("beta" in name)}
-        fit = dpp.fit(pattern, family, "moments", fixed=fixed, rng=1)
-        test = dpp.envelope_test(pattern, fit, ["L", "G", "F"], 999, rng=1)
+        fit = dpp.fit(pattern, family, "moments", fixed=fixed, trend=trend, rng=1)
+        test = dpp.envelope_test(pattern, fit, ["L", "G", "F"], 199 if trend else 999, rng=1)
         parts = {x: test[x] for x in test.statistics}
         exits = {x: y.r[(y.observed < y.lower) | (y.observed > y.upper)] for x, y in parts.items()}
         spans = {x: f"{r[0]:.3g} to {r[-1]:.3g}" for x, r in exits.items() if len(r)}

@@ -12,6 +12,8 @@ SIZES = {
     "cells": (42, []),
     "hamster": (303, ["type"]),
     "japanese_pines": (204, []),
+    "hyytiala": (168, ["species"]),
+    "redwood": (62, []),
     "mucosa": (965, ["type"]),
     "swedishpines": (71, []),
     "towns": (69, []),

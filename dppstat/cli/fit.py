@@ -25,6 +25,7 @@ Examples:
   dppstat fit trees.csv --window 0,40,0,40 --out fit.json
   dppstat fit japanese_pines --trend 'polynom(x,y,3)' --method mle
   dppstat fit hamster --types type
+  dppstat fit mucosa --patchy --trend y --bootstrap 99
   dppstat fit pyramidal --vary rho=pattern --vary relative_alpha=group"""
 
 
@@ -55,6 +56,9 @@ def fit(
     ] = "count",
     anisotropic: Annotated[
         bool, flag("--anisotropic", "Also fit a direction, and a ratio of ranges.")
+    ] = False,
+    patchy: Annotated[
+        bool, flag("--patchy", "Let the points repel inside random patches.")
     ] = False,
     separable: Annotated[str | None, option("NX,NY", "The bins of a separable intensity.")] = None,
     keep_aspect: Annotated[
@@ -106,6 +110,7 @@ def fit(
         fixed=_parse_fixed(fix),
         rho=float(rho) if is_number(rho) and "," not in rho else rho,
         anisotropic=anisotropic,
+        patchy=patchy,
         trend=shared["trend"],
         covariates=read.covariates,
         separable=None

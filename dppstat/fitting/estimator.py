@@ -16,23 +16,28 @@ from dppstat.fitting.intensity.log_intensity import LogIntensity
 from dppstat.fitting.intensity.smooth import Smoothing, SmoothStep
 from dppstat.fitting.intensity.terms import Terms
 from dppstat.fitting.intensity.trend import TrendStep
-from dppstat.fitting.layout import STRETCH_NAMES, Layout, Role
+from dppstat.fitting.layout import PATCH_NAMES, STRETCH_NAMES, Layout, Role
 from dppstat.fitting.likelihoods.at_intensity import AtHeight, AtIntensity
 from dppstat.fitting.likelihoods.best_intensity import BestIntensity
 from dppstat.fitting.likelihoods.table import LikelihoodOptions, MaximumLikelihood
-from dppstat.fitting.method import Method, Task, WholeMethod
+from dppstat.fitting.method import Method, Task, WholeMethod, keeps_g_if_thinned
+from dppstat.fitting.patches import doubts_on_patches
 from dppstat.fitting.search.climbs import IN_FULL, Effort
+from dppstat.fitting.search.extent import Extent
 from dppstat.fitting.search.problem import Space
 from dppstat.fitting.search.solve import solve
-from dppstat.fitting.search.space import Extent, space_of
+from dppstat.fitting.search.space import PATCHY_CEILING, space_of
 from dppstat.fitting.table import method_for
 from dppstat.geometry.levels import Levels
 from dppstat.geometry.pattern import PointPattern, require_points
 from dppstat.geometry.types import Types
 from dppstat.models.base import Model
 from dppstat.models.capabilities import HasBoundedScale, HasKernel, Searchable
+from dppstat.models.patches.base import HasPatches
+from dppstat.models.patches.patchy import Patchy
 from dppstat.models.process import PointProcess
 from dppstat.models.stationary.poisson import Poisson
+from dppstat.parallel.identity import identify
 
 # A search places its maximum to about this share of alpha_max.
 _BOUNDARY_TOLERANCE = 1e-5
@@ -56,12 +61,30 @@ class Estimator:
     separable: Bins | None = None
     keep_aspect: bool = False
     smoothing: Smoothing | None = None
+    patchy: bool = False
 
     # The table's entry travels with the estimator, so that a worker needs no table of its own.
     entry: Method = dataclasses.field(init=False, compare=False)
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "entry", method_for(self.method, self.family))
+        object.__setattr__(self, "entry", method_for(self.method, self.process))
+
+    @property
+    def process(self) -> type[PointProcess]:
+        """The class of the stationary models: the family, unless that is only their base."""
+        return Patchy if self.patchy else self.family
+
+    @property
+    def has_patches(self) -> bool:
+        """Whether the models are of points that gather in patches, and so have no likelihood."""
+        return issubclass(self.process, HasPatches)
+
+    @property
+    def parameter_names(self) -> list[str]:
+        """The names of the stationary model's parameters."""
+        stretch = STRETCH_NAMES if self.anisotropic else ()
+        patches = PATCH_NAMES if self.patchy else ()
+        return [*self.family._parameter_names(), *stretch, *patches]
 
     @property
     def fields(self) -> dict[str, Any]:
@@ -70,8 +93,11 @@ class Estimator:
             each.name: getattr(self, each.name) for each in dataclasses.fields(self) if each.init
         }
 
-    def misfits(self, step: FirstStep) -> list[str]:
+    def misfits(self, estimate: Estimate) -> list[str]:
         """Say in plain words if no model of the family can suit the data."""
+        step = estimate.step
+        if self.has_patches:
+            return doubts_on_patches(estimate, repels=issubclass(self.family, HasBoundedScale))
         if issubclass(self.family, HasKernel):
             return misfits(step)
         # The trend of a Gibbs model is not that of the intensity, by which pairs are expected.
@@ -80,12 +106,12 @@ class Estimator:
     @property
     def is_poisson(self) -> bool:
         """Whether the family has no interaction, so that the first step is the whole fit."""
-        return issubclass(self.family, Poisson)
+        return issubclass(self.process, Poisson)
 
     @property
     def is_searched(self) -> bool:
         """Whether the estimate is found by a search, and not by the method's own `solve`."""
-        return issubclass(self.family, Searchable)
+        return issubclass(self.process, Searchable)
 
     @property
     def is_joint(self) -> bool:
@@ -109,7 +135,7 @@ class Estimator:
     @cached_property
     def layout(self) -> Layout:
         """The rows of the parameters."""
-        names = [*self.family._parameter_names(), *(STRETCH_NAMES if self.anisotropic else ())]
+        names = self.parameter_names
         trend = self.terms.reported if self.terms else []
         once = Levels.shared(1)
         return Layout(self.family, dict.fromkeys(names, once), dict.fromkeys(trend, once))
@@ -179,7 +205,7 @@ class Estimator:
     ) -> tuple[type[PointProcess], Sequence[PointPattern]]:
         """Return the family and the data as the criterion will see them."""
         is_mapped = self.separable is not None
-        return self.family, self.first_step(patterns).patterns if is_mapped else patterns
+        return self.process, self.first_step(patterns).patterns if is_mapped else patterns
 
     def members(self, stationary: Model) -> Sequence[Model]:
         """Return the models that use the rows: that of each pattern or type, or just the one."""
@@ -204,8 +230,8 @@ class Estimator:
         }
 
     def _is_at_bound(self, model: PointProcess, estimate: Estimate) -> bool:
-        highest = (1 - _BOUNDARY_TOLERANCE) * estimate.criterion.ceiling
-        return bool(model._root._scale_share > highest)
+        ceiling = PATCHY_CEILING if self.patchy else estimate.criterion.ceiling
+        return bool(model._root._scale_share > (1 - _BOUNDARY_TOLERANCE) * ceiling)
 
     def limits_between(self, name: str) -> tuple[float, float]:
         """Return the range of a parameter between types: here that of a coherence."""
@@ -224,6 +250,8 @@ class Estimator:
     def arguments(self) -> Settings:
         """The arguments of `fit` that set these models apart from their family's plain ones."""
         arguments: dict[str, object] = {"anisotropic": True} if self.anisotropic else {}
+        if self.patchy:
+            arguments["patchy"] = True
         if self.terms is not None:
             arguments["trend"] = self.terms.formula.text
         if self.smoothing is not None:
@@ -231,6 +259,21 @@ class Estimator:
         if self.separable is not None:
             arguments.update(separable=self.separable, keep_aspect=self.keep_aspect)
         return arguments
+
+    @property
+    def model_of_the_intensity(self) -> tuple[object, ...]:
+        """What two estimators have in common if their first steps are the same."""
+        trend = self.layout.with_role(Role.TREND)
+        rows = [*self.layout.with_role(Role.INTENSITY), *trend]
+        covariates = self.terms.covariates if self.terms else {}
+        return (
+            {row.label: (row.users, self.fixed.get(row.label)) for row in rows},
+            identify((covariates, self.smoothing, self.separable, self.keep_aspect)),
+        )
+
+    def by(self, method: str, options: Settings) -> Self:
+        """Return the estimator of the same models by a method that is no likelihood."""
+        return dataclasses.replace(self, method=method, options=options, rho="count")
 
     def holding(self, name: str, value: float) -> "Estimator":
         """Return the estimator with one more parameter fixed."""
@@ -309,6 +352,7 @@ class Estimator:
             anisotropic=self.anisotropic,
             ceiling=criterion.ceiling,
             fine_scan=not self.entry.is_likelihood,
+            patchy=self.patchy,
         )
 
     def _held(self, rho: float) -> dict[str, float]:
@@ -340,8 +384,8 @@ class Estimator:
 
     def _pools(self) -> list[list[int]]:
         """Group the patterns that have one pair correlation, whatever the parameters are."""
-        # A DPP's does not depend on the intensity, unless its scale is relative to the bound.
-        is_free_of_rho = issubclass(self.family, HasKernel) and not self.layout.is_relative
+        # It does not depend on the intensity, unless a scale is relative to the bound.
+        is_free_of_rho = keeps_g_if_thinned(self.process) and not self.layout.is_relative
         names = {row.name for row in self.layout.of_model} - ({"rho"} if is_free_of_rho else set())
         levels = [each for name, each in self.of_patterns.items() if name in names]
         pools = defaultdict(list)

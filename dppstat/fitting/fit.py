@@ -41,6 +41,7 @@ def fit(
     correction: str | None = None,
     bandwidth: float | None = None,
     anisotropic: bool = False,
+    patchy: bool = False,
     trend: str | KernelIntensity | None = None,
     covariates: Covariates | None = None,
     separable: Bins | None = None,
@@ -54,9 +55,9 @@ def fit(
 ) -> FitResult:
     """Fit a family of models to a pattern.
 
-    Every fit goes the same way. `fixed`, `vary`, `types`, `trend` and `anisotropic` lay out the
-    parameters; the intensity is estimated; the method's criterion, added over the patterns, is
-    maximised; and one covariance gives the errors. The manual has a table of the options that
+    Every fit goes the same way. `fixed`, `vary`, `types`, `trend`, `anisotropic` and `patchy` lay
+    out the parameters; the intensity is estimated; the method's criterion, added over the patterns,
+    is maximised; and one covariance gives the errors. The manual has a table of the options that
     combine.
 
     Every method searches the models that exist, those on the boundary α = α_max among them
@@ -76,7 +77,7 @@ def fit(
 
     - "mle" maximises the likelihood by simulation (Geyer 1999), in the radius and the core too.
       The option ``rng`` seeds it.
-    - "moments" solves the same equations for a stationary process that goes on outside the window.
+    - "moments" solves the same equations for a process that goes on outside the window.
     - "pseudolikelihood" maximises Σ log λ(xᵢ) − ∫ λ (Besag 1977), with the `correction` "border"
       or "none". The core is n/(n + 1) times the least distance.
 
@@ -85,10 +86,11 @@ def fit(
     pattern : PointPattern, PatternSet or list of PointPattern
         Several are independent, in any windows, and of one process unless its parameters `vary`.
     family : type
-        `Poisson`, `Ginibre`, a family such as `Gaussian` or `Strauss`, or your subclass of
-        `IsotropicDPP` or `Gibbs`.
+        `Poisson`, `Ginibre`, a family such as `Gaussian`, `Strauss` or `Thomas`, or your subclass
+        of `IsotropicDPP` or `Gibbs`.
     method : str, default "auto"
-        One of those above. "auto" is "mle", or "contrast" for a DPP with a trend.
+        One of those above. "auto" is "mle"; "contrast" for a DPP with a trend, and for a cluster
+        family; and "palm" for a patchy model.
     likelihood : {"auto", "periodic", "exact", "convolution", "edge-corrected", "local"}
         See `loglik`. "auto" is "periodic" on a box that is at least six mean spacings across and
         holds up to 20,000 points. On other windows, and with a trend, it is "exact". The result
@@ -101,18 +103,21 @@ def fit(
     rho : {"count", "joint"} or float
         Take the intensity as n/|W|, maximise the likelihood over it too, or hold it at a value.
     statistic : {"K", "pcf"}, optional
-        The curve of the contrast. By default K, or with a trend in one or two dimensions the pair
-        correlation g.
+        The curve of the contrast. By default K, or for a DPP with a trend in one or two dimensions
+        the pair correlation g.
     rmin, rmax : float, optional
         For the contrast, by default from 0 (K) or 1% (g) of the window's shortest side to a
         quarter of it; with many points, shorter distances that follow their spacing. For pairs,
         rmax is an eighth of the side, or less if that gives 250 neighbours.
     q, p : float, optional
-        The powers of the contrast, by default ½ and 2.
+        The powers of the contrast, by default ½ and 2; with patches, ¼ and 2.
     correction, bandwidth : optional
         As for `k_function` and `pcf`. The correction is by default "isotropic".
     anisotropic : bool, default False
         Fit an `Anisotropic` model in the plane, with its ``ratio`` and ``angle``, by likelihood.
+    patchy : bool, default False
+        Fit a `Patchy` model with one field, whose base is a DPP of the family, or Poisson. It adds
+        ``kept`` and ``patch_scale``, and rho is the intensity after thinning.
     trend : str or KernelIntensity, optional
         A formula for the logarithm of the intensity, in ``x``, ``y`` and the covariates, such as
         ``"polynom(x, y, 2) + slope + C(soil)"``. A term ``offset(…)`` has the coefficient 1.
@@ -160,7 +165,8 @@ def fit(
     Warns
     -----
     DPPWarning
-        If the pattern is clustered or more regular than any DPP, or the search has failed.
+        If the pattern is more clustered or more regular than the family can be, its patches are as
+        large as the window, or the search has failed.
 
     Examples
     --------
@@ -200,6 +206,7 @@ def fit(
         fixed=fixed,
         rho=rho,
         anisotropic=anisotropic,
+        patchy=patchy,
         trend=trend,
         covariates=covariates,
         separable=separable,

@@ -14,6 +14,7 @@ from dppstat.models.capabilities import HasBoundedScale, Searchable
 from dppstat.models.process import PointProcess
 
 STRETCH_NAMES = ("ratio", "angle")
+PATCH_NAMES = ("kept", "patch_scale")
 COHERENCE = "coherence"
 
 
@@ -25,6 +26,7 @@ class Role(enum.Enum):
     SCALE = enum.auto()
     SHAPE = enum.auto()
     STRETCH = enum.auto()
+    PATCHES = enum.auto()
     BETWEEN_TYPES = enum.auto()
     # Of a family that its method solves for in its own way, as a Gibbs family is.
     INTERACTION = enum.auto()
@@ -131,6 +133,8 @@ def _role(family: type[PointProcess], name: str) -> Role:
         return Role.INTENSITY
     if not is_own and name in STRETCH_NAMES:
         return Role.STRETCH
+    if not is_own and name in PATCH_NAMES:
+        return Role.PATCHES
     if not is_own and name == COHERENCE:
         return Role.BETWEEN_TYPES
     if issubclass(family, HasBoundedScale) and name in (family._scale_name, relative_name(family)):

@@ -16,7 +16,8 @@ from dppstat.fitting.total import Total
 from dppstat.geometry.levels import Levels
 from dppstat.geometry.pattern import PointPattern
 from dppstat.geometry.types import Types
-from dppstat.models.capabilities import Searchable
+from dppstat.models.capabilities import HasKernel, Searchable
+from dppstat.models.patches.base import HasPatches
 from dppstat.models.process import PointProcess
 from dppstat.models.stationary.poisson import Poisson
 
@@ -27,6 +28,11 @@ Rows: TypeAlias = tuple[dict[str, str], dict[str, str]]
 def option(metavar: str, description: str, default: object = None) -> Any:
     """Declare a field of a method's `Options`, with what the command line says of it."""
     return dataclasses.field(default=default, metadata={"metavar": metavar, "help": description})
+
+
+def keeps_g_if_thinned(family: Family) -> bool:
+    """Tell whether a family's models stay in it, with the same g, when points are taken out."""
+    return issubclass(family, HasKernel | HasPatches)
 
 
 @dataclasses.dataclass(frozen=True)

@@ -14,7 +14,7 @@ from dppstat.fitting.estimator import Estimator
 from dppstat.fitting.intensity.binned import Bins
 from dppstat.fitting.intensity.smooth import Smoothing
 from dppstat.fitting.intensity.terms import Covariates, Terms
-from dppstat.fitting.layout import COHERENCE, STRETCH_NAMES, relative_name
+from dppstat.fitting.layout import COHERENCE, PATCH_NAMES, STRETCH_NAMES, relative_name
 from dppstat.fitting.method import Family, Method, WholeMethod
 from dppstat.fitting.table import METHODS, fittable_families, method_for
 from dppstat.geometry.pattern import PointPattern
@@ -22,8 +22,11 @@ from dppstat.geometry.regions import window_around
 from dppstat.models.capabilities import HasBoundedScale
 from dppstat.models.derived.base import Derived
 from dppstat.models.gibbs.base import Gibbs
+from dppstat.models.patches.base import HasPatches
+from dppstat.models.patches.patchy import Patchy
 from dppstat.models.process import PointProcess
 from dppstat.models.stationary.isotropic import IsotropicDPP
+from dppstat.models.stationary.poisson import Poisson
 from dppstat.summaries.intensity.kernel import KernelIntensity
 
 
@@ -39,6 +42,7 @@ class Request:
     fixed: Mapping[str, float] | None
     rho: str | float
     anisotropic: bool
+    patchy: bool
     trend: str | KernelIntensity | None
     covariates: Covariates | None
     separable: Bins | None
@@ -63,6 +67,7 @@ class Request:
 
     def estimator(self) -> Estimator:
         """Check the arguments, and return the estimator of one model for all the points."""
+        self._check_patches()
         held, entry = self._held_values(), self._entry()
         options = self._options_of(entry)
         if isinstance(entry, WholeMethod):
@@ -92,7 +97,12 @@ class Request:
             else Smoothing.of(self._smooth, self.patterns[0]),
             separable=self.separable,
             keep_aspect=bool(self.keep_aspect),
+            patchy=bool(self.patchy),
         )
+
+    @property
+    def _process(self) -> Family:
+        return Patchy if self.patchy else self.family
 
     @property
     def _smooth(self) -> KernelIntensity | None:
@@ -116,7 +126,7 @@ class Request:
 
     def _entry(self) -> Method:
         """Return the method that was named, or the one that "auto" stands for."""
-        name, family = self.method, self.family
+        name, family = self.method, self._process
         check_choice("method", name, ["auto", *METHODS.names])
         able = [each for each in METHODS if each.supports(family)]
         if name == "auto" and (self.is_by_pattern or self.types is not None):
@@ -138,7 +148,7 @@ class Request:
             raise TypeError(f"fit() got an unexpected keyword argument {name!r}")
         given = {name: value for name, value in self.options.items() if value is not None}
         for name in (name for name in given if name not in entry.option_fields):
-            able = [x for x in METHODS if name in x.option_fields and x.supports(self.family)]
+            able = [x for x in METHODS if name in x.option_fields and x.supports(self._process)]
             remedy = f", or use {_methods_that(able.__contains__)}" if able else ""
             raise InputError(
                 f"{name} = {given[name]!r} cannot apply to the method {entry.name!r}. Leave it "
@@ -151,6 +161,8 @@ class Request:
         taken = set(self.family._parameter_names())
         if self.anisotropic:
             taken.update(STRETCH_NAMES)
+        if self.patchy:
+            taken.update(PATCH_NAMES)
         if self.types is not None:
             taken.add(COHERENCE)
         if self.is_by_pattern:
@@ -168,6 +180,21 @@ class Request:
         if self.rho == "joint":
             _refuse(f"{family} has no rho to be joint")
 
+    def _check_patches(self) -> None:
+        family = self.family
+        if self.patchy and not issubclass(family, HasBoundedScale | Poisson):
+            option = argument("fit", "patchy", True)
+            _refuse(f"{option} needs a DPP or Poisson as its base, not {family.__name__}")
+        if self.patchy and (shared := set(family._parameter_names()) & set(PATCH_NAMES)):
+            raise InputError(f"A patchy fit has its own {shared.pop()!r}. Rename the family's.")
+        if not issubclass(self._process, HasPatches):
+            return
+        self._process._as_dimension(self.patterns[0].window.d)
+        if self.types is not None:
+            _refuse(f"a model with patches takes no {argument('fit', 'types')}; fit each alone")
+        if self.anisotropic or self.rho == "joint":
+            _refuse("a model with patches is isotropic, and has no likelihood for a joint rho")
+
     def _check_model(self, entry: Method) -> None:
         if not self.anisotropic:
             return
@@ -183,7 +210,7 @@ class Request:
 
     def _check_intensity(self, entry: Method, held: Mapping[str, float]) -> None:
         family, trend, separable = (
-            self.family,
+            self._process,
             argument("fit", "trend"),
             argument("fit", "separable"),
         )
@@ -240,6 +267,11 @@ def require_family(family: object) -> None:
             f"Give the values to hold as {argument('fit', 'fixed')}, and for a thinned, "
             f"transformed or anisotropic model use {argument('fit', 'trend')}, "
             f"{argument('fit', 'separable')} or {argument('fit', 'anisotropic', True)}."
+        )
+    if issubclass(family, Patchy):
+        raise InputError(
+            "Patchy needs a base. Give that as the family, as in dppstat.Gaussian, with "
+            f"{argument('fit', 'patchy', True)}."
         )
     if not any(method.supports(family) for method in METHODS):
         raise InputError(

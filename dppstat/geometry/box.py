@@ -60,11 +60,10 @@ class Box(Window):
         return np.logical_and.reduce(within)
 
     def _uniform(self, count: int, rng: np.random.Generator) -> Floats:
-        points = rng.random((count, self.d))
-        for axis, lower, side in zip(points.T, self.lower, self.sides, strict=True):
-            axis *= side
-            axis += lower
-        return points
+        # numpy is slow along rows of two or three, so each axis is a row while it is scaled.
+        axes = np.multiply(rng.random((count, self.d)).T, self.sides[:, np.newaxis], order="C")
+        axes += self.lower[:, np.newaxis]
+        return axes.T
 
     def _sphere_fraction(self, points: Floats, which: Integers, radii: Floats) -> Floats:
         if self.d == 1:

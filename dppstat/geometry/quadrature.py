@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Sequence
-from functools import cache, reduce
+from functools import cache, lru_cache, reduce
 from typing import NamedTuple
 
 import numpy as np
 import shapely
 from numpy.polynomial.legendre import leggauss
+from scipy.spatial import KDTree
 from scipy.special import roots_gegenbauer
 
 from dppstat._memory import require_memory
@@ -147,6 +148,20 @@ def edge_points(window: Window) -> Floats:
     points = (outline[:, np.newaxis] + nudges).reshape(-1, window.d)
     points = points[window._contains(points)]
     return points[window._boundary_distance(points) > hair / 2]
+
+
+def nearest_inside(window: Window, points: Floats) -> Floats:
+    """Return the points, with those outside the window at about its nearest place."""
+    if window._is_box:
+        return points.clip(window.lower, window.upper)
+    is_outside, moved, tree = ~window._contains(points), points.copy(), _tree_of_the_edge(window)
+    moved[is_outside] = tree.data[tree.query(points[is_outside])[1]]
+    return moved
+
+
+@lru_cache(maxsize=4)
+def _tree_of_the_edge(window: Window) -> KDTree:
+    return KDTree(edge_points(window))
 
 
 def mean_overlap(window: Window, radii: Floats) -> Floats:

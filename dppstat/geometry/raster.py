@@ -82,22 +82,24 @@ class Raster:
     def __call__(self, x: ArrayLike, y: ArrayLike) -> np.ndarray:
         """Return the value of the pixel that holds each point; on an edge, of one with data."""
         across, up = np.broadcast_arrays(as_floats("x", x), as_floats("y", y))
-        points = np.column_stack([across.ravel(), up.ravel()])
-        counts = np.array(self.values.shape[::-1])
-        places = (points - self.box.lower) / self.box.sides * counts
-        slack = _ON_AN_EDGE + self.box._rounding / self.box.sides * counts
+        # Each axis is a row, as numpy is slow along rows of two.
+        axes = np.array([across.ravel(), up.ravel()])
+        counts = np.array(self.values.shape[::-1])[:, np.newaxis]
+        lower, sides = self.box.lower[:, np.newaxis], self.box.sides[:, np.newaxis]
+        places = (axes - lower) / sides * counts
+        slack = _ON_AN_EDGE + self.box._rounding / sides * counts
         overhang = np.maximum(np.minimum(1, _MOST_OVERHANG * counts), slack)
-        outside = ~((places > -overhang) & (places < counts + overhang)).all(axis=1)
+        outside = ~((places > -overhang) & (places < counts + overhang)).all(axis=0)
         if outside.any():
             raise InputError(
-                f"{outside.sum()} of {len(points)} points lie outside the raster's {self.box!r}; "
-                f"the first is ({format_position(points[outside][0])}). Give a raster that covers "
+                f"{outside.sum()} of {len(outside)} points lie outside the raster's {self.box!r}; "
+                f"the first is ({format_position(axes.T[outside][0])}). Give a raster that covers "
                 "the window."
             )
         values = self._at(places)
         if values.dtype.kind == "f" and len(lacking := np.flatnonzero(np.isnan(values))):
             for signs in itertools.product((-1, 1), repeat=2):
-                beside = self._at(places[lacking] + slack * signs)
+                beside = self._at(places[:, lacking] + slack * np.reshape(signs, (2, 1)))
                 values[lacking] = np.where(np.isnan(beside), values[lacking], beside)
         return values.reshape(across.shape)
 
@@ -129,10 +131,10 @@ class Raster:
         return self(*points.T)
 
     def _at(self, places: Floats) -> np.ndarray:
-        """Return the values at these places, given in pixels from the lower corner."""
-        last = np.array(self.values.shape[::-1]) - 1
-        column, row = places.astype(int).clip(0, last).T
-        return self.values[row, column]
+        """Return the values at places that are given as rows of x and y, in pixels."""
+        rows, columns = self.values.shape
+        across, up = places.astype(int)
+        return self.values[up.clip(0, rows - 1), across.clip(0, columns - 1)]
 
     def plot(self, ax: Axes | None = None, *, label: str = "") -> Axes:
         """Draw numeric values to scale, with a colour bar that has this label; return the Axes."""

@@ -47,3 +47,11 @@ def conversion(unit: str | None, target: str | None) -> float | None:
 def distinct_units(units: Iterable[str | None]) -> list[str]:
     """Return each unit that is stated once, however it is spelled."""
     return list(dict.fromkeys(known_unit(unit) or unit for unit in units if unit))
+
+
+def as_length(value: float, units: str | None, digits: int = 3) -> str:
+    """Write a length with its unit, which may itself be a number of something."""
+    number = f"{float(f'{value:.{digits}g}'):,g}"
+    if not (units and value):
+        return number
+    return f"{number} × {units}" if units[0].isdigit() else f"{number} {units}"

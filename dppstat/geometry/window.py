@@ -29,6 +29,15 @@ class Frame(NamedTuple):
         """Return the points at these offsets from the origin, along the axes."""
         return self.origin + offsets @ self.axes
 
+    def offsets_of(self, points: Floats) -> Floats:
+        """Return how far each point is from the origin, along the axes."""
+        return (points - self.origin) @ self.axes.T
+
+    def widened(self, margin: float) -> "Frame":
+        """Return the box that reaches so much further on every side."""
+        corner = self.place(np.full(len(self.sides), -margin))
+        return Frame(corner, self.sides + 2 * margin, self.axes)
+
 
 class Cover(NamedTuple):
     """A region around a window: its volume, and a map from the unit cube that spreads evenly."""

@@ -1,5 +1,6 @@
 """Comparing families on one pattern."""
 
+import warnings
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
@@ -7,8 +8,8 @@ import pandas as pd
 
 from dppstat._remedies import argument
 from dppstat._types import Seed
-from dppstat._warnings import each_warning_once
-from dppstat.errors import InputError
+from dppstat._warnings import each_warning_once, warn
+from dppstat.errors import DPPWarning, InputError
 from dppstat.fitting.fit import fit
 from dppstat.fitting.intensity.terms import Covariates
 from dppstat.fitting.likelihoods.table import default_form, forms_of
@@ -16,9 +17,11 @@ from dppstat.fitting.results.fit_result import FitResult
 from dppstat.fitting.table import is_random
 from dppstat.geometry.pattern import PointPattern, as_replicates
 from dppstat.geometry.types import TypedPattern, Types
+from dppstat.inference.composite import COMPOSITE, on_one_composite, penalties, shared_reach
 from dppstat.models.base import Model
 from dppstat.models.gibbs.base import Gibbs
 from dppstat.models.multitype.model import Multitype
+from dppstat.models.patches.base import HasPatches
 from dppstat.models.stationary.isotropic import IsotropicDPP
 
 
@@ -39,12 +42,18 @@ def compare(
     The likelihoods share one reference measure, so they can be compared across families
     (Lavancier, Møller and Rubak 2015, section 5.1).
 
+    A model with patches, such as `Thomas` or a patchy fit, has no likelihood. With one in the
+    list, all are fitted by one composite likelihood CL, that of the method "palm", and ranked by
+    CLIC = 2k − 2 CL (Varin and Vidoni 2005). Its k is found from simulations, as the pairs of a
+    pattern are not independent.
+
     Parameters
     ----------
     pattern : PointPattern or list of PointPattern
     families : iterable of families or FitResult
         A family is fitted with the defaults of `fit`. For other settings, give the fit. Fits of
-        other data, by another method or by different likelihoods are an error.
+        other data, by another method or by different likelihoods are an error. Beside a model with
+        patches, a fit by another method of pairs is repeated, and one by likelihood is an error.
     likelihood : str, default "auto"
         The form of the likelihood with which the families are fitted, as for `fit`. "auto" is that
         of the finished fits, or else one that all the families have: with `Ginibre`, a `Gibbs`
@@ -57,13 +66,15 @@ def compare(
         As for `fit`.
     rng : int, numpy.random.Generator or None
         The seed of the families that are fitted by simulation, as `Gibbs` ones are. Their radius
-        and core count as parameters, for which AIC is only a guide.
+        and core count as parameters, for which AIC is only a guide. For CLIC the default is 0.
 
     Returns
     -------
     pandas.DataFrame
         One row for each, best first, indexed by name. The columns are ``llf``, ``aic``,
-        ``delta_aic``, the parameters (NaN where a family lacks one) and ``at_boundary``.
+        ``delta_aic``, the parameters (NaN where a family lacks one) and ``at_boundary``. With
+        patches, the first are ``composite``, which is the gain in CL over the Poisson process,
+        ``penalty``, which is k, ``clic`` and ``delta_clic``.
 
     Examples
     --------
@@ -88,6 +99,14 @@ def compare(
     for name, value in given.items():
         if value is not None and len(finished) == len(listed):
             raise InputError(f"{name} = {value!r} cannot apply to finished fits. Leave it out.")
+    for name in vary if isinstance(vary, Mapping) else ():
+        named = [each for each in listed if isinstance(each, type)]
+        if named and not any(name in _own(vary, each) for each in named):
+            raise InputError(f"None of the families has a parameter {name!r} to vary.")
+    if any(map(_has_patches, listed)):
+        if likelihood != "auto":
+            raise InputError(f"likelihood = {likelihood!r} cannot apply to patches. Leave it out.")
+        return _by_composite(pattern, listed, vary, options, 0 if rng is None else rng)
     fitted = [each for each in listed if isinstance(each, type) and forms_of(each)]
     if likelihood == "auto" and fitted:
         forms = _forms_among(finished)
@@ -96,9 +115,6 @@ def compare(
             gibbs = [each for each in fitted if issubclass(each, Gibbs)]
             forms = [default_form(typed, [Multitype, *gibbs], trend is not None)]
         likelihood = forms[0] if forms else default_form(patterns, fitted, trend is not None)
-    for name in vary if isinstance(vary, Mapping) else ():
-        if fitted and not any(name in _own(vary, each) for each in fitted):
-            raise InputError(f"None of the families has a parameter {name!r} to vary.")
     if rng is not None and not any(map(is_random, fitted)):
         raise InputError("rng cannot apply, as none of the families is fitted by simulation.")
     method = "auto" if trend is None else "mle"
@@ -125,6 +141,53 @@ def compare(
             "delta_aic": [_relative_aic(each) - _relative_aic(fits[0]) for each in fits],
         }
     )
+    return _with_parameters(scores, fits)
+
+
+def _has_patches(listed: object) -> bool:
+    if isinstance(listed, FitResult):
+        return listed._refit.has_patches
+    return isinstance(listed, type) and issubclass(listed, HasPatches)
+
+
+def _by_composite(
+    pattern: PointPattern | Sequence[PointPattern],
+    listed: Sequence[Any],
+    vary: Any,
+    options: Mapping[str, Any],
+    rng: Seed,
+) -> pd.DataFrame:
+    patterns = as_replicates(pattern, "compare")
+    finished = [each for each in listed if isinstance(each, FitResult)]
+    require_same_data(finished, patterns)
+    for each in (x for x in finished if x._is_likelihood and not x._is_poisson):
+        raise InputError(
+            f"{each!r} is by a true likelihood, which a model with patches lacks, and which cannot "
+            "be mixed with a composite one. Give its family in place of the fit."
+        )
+    rmax = shared_reach(patterns, finished)
+    with warnings.catch_warnings(action="ignore", category=DPPWarning):  # Most are meant to lose.
+        fits = [
+            each
+            if isinstance(each, FitResult)
+            else fit(pattern, each, COMPOSITE, rmax=rmax, vary=_own(vary, each), **options)
+            for each in listed
+        ]
+    fits = on_one_composite(fits, patterns)
+    scores = pd.DataFrame(
+        {"composite": [x.objective for x in fits], "penalty": penalties(fits, rng)}
+    )
+    scores["clic"] = 2 * (scores["penalty"] - scores["composite"])
+    scores["delta_clic"] = scores["clic"] - scores["clic"].min()
+    scores = scores.sort_values("clic", kind="stable")
+    fits = [fits[row] for row in scores.index]
+    for message in fits[0]._misfits:
+        warn(message)
+    table = _with_parameters(scores.reset_index(drop=True), fits)
+    return table.rename_axis(columns="by composite likelihood")
+
+
+def _with_parameters(scores: pd.DataFrame, fits: Sequence[FitResult]) -> pd.DataFrame:
     table = pd.concat([scores, pd.DataFrame([each.params.to_dict() for each in fits])], axis=1)
     table["at_boundary"] = [each.at_boundary for each in fits]
     return table.set_axis(pd.Index([label(each) for each in fits], name="model"))
@@ -148,14 +211,20 @@ def _relative_aic(result: FitResult) -> float:
     return 2 * result.df_model - result.llr
 
 
-def require_comparable(fits: Sequence[FitResult], patterns: Sequence[PointPattern]) -> None:
-    """Raise InputError unless the fits have maximised one likelihood of these data."""
+def require_same_data(fits: Sequence[FitResult], patterns: Sequence[PointPattern]) -> None:
+    """Raise InputError unless the fits are of these data."""
     for each in fits:
         if not each._is_of(patterns):
             raise InputError(
                 f"{each!r} was fitted to other data, so its likelihood cannot be compared. "
                 "Fit every model to the same pattern."
             )
+
+
+def require_comparable(fits: Sequence[FitResult], patterns: Sequence[PointPattern]) -> None:
+    """Raise InputError unless the fits have maximised one likelihood of these data."""
+    require_same_data(fits, patterns)
+    for each in fits:
         if not each._is_likelihood:
             raise InputError(
                 f"{each!r} has no likelihood to compare, as its method is {each.method!r}. Fit "

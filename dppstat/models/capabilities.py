@@ -5,6 +5,7 @@ checked arrays; the public methods check their arguments and call them.
 """
 
 import dataclasses
+import math
 from abc import abstractmethod
 from collections.abc import Callable, Mapping
 from functools import cache
@@ -383,6 +384,7 @@ class Searchable(PointProcess):
     """A family in which a fit can search: the intensity `rho`, and parameters with ranges."""
 
     @classmethod
+    @cache
     def _shape_ranges(cls) -> dict[str, ShapeRange]:
         """Return the values that each parameter other than the intensity may take."""
         return {
@@ -395,6 +397,11 @@ class Searchable(PointProcess):
     def _length_power(cls, name: str, d: int) -> int:
         """Return the power of a length that is a parameter's unit: −d for an intensity."""
         return 0
+
+    @classmethod
+    def _visible_range(cls, name: str, width: float, volume: float) -> tuple[float, float]:
+        """Return the values of a parameter that a window of this size can tell apart."""
+        return 0.0, math.inf
 
 
 class HasBoundedScale(HasExistenceBound, Searchable):

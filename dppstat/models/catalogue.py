@@ -6,6 +6,7 @@ from dppstat._registry import Registry
 from dppstat.models.gibbs import families as gibbs
 from dppstat.models.kernels.inhomogeneous import Bergman, InhomogeneousGaussian
 from dppstat.models.kernels.spherical import Multiquadric, SphericalDPP
+from dppstat.models.patches.clusters import LogGaussianCox, MaternCluster, Thomas
 from dppstat.models.process import PointProcess
 from dppstat.models.separable.products import Dirichlet, L1Exponential
 from dppstat.models.stationary import families
@@ -30,5 +31,6 @@ _BUILT_IN: tuple[type[PointProcess], ...] = (
     *(L1Exponential, Dirichlet, InhomogeneousGaussian, Bergman, Multiquadric, SphericalDPP),
     *(gibbs.HardCore, gibbs.Strauss, gibbs.StraussHardCore, gibbs.DiggleGratton),
     *(gibbs.DiggleEglenTroy, gibbs.PiecewiseGibbs),
+    *(Thomas, MaternCluster, LogGaussianCox),
 )
 FAMILIES = Registry("family", map(Family, _BUILT_IN))

@@ -21,3 +21,16 @@ def ball_volume(radii: Floats, d: int) -> Floats:
 def ball_overlap(offsets: Floats, d: int) -> Floats:
     """Return the share of a ball of diameter 1 that its shift by each of `offsets` covers."""
     return 1 - betainc(0.5, (d + 1) / 2, np.minimum(offsets, 1) ** 2)
+
+
+def distance_in_ball(distances: Floats, d: int) -> Floats:
+    """Return the chance that two uniform points in a ball of diameter 1 are within each distance.
+
+    It takes one to three dimensions.
+    """
+    z = np.minimum(distances, 1)
+    if d != 2:
+        return z * (2 - z) if d == 1 else z**3 * (8 - 9 * z + 2 * z**3)
+    squares = z * z
+    arcs = 4 * squares * np.arccos(z) + np.arcsin(z)
+    return 2 / math.pi * (arcs - z * (1 + 2 * squares) * np.sqrt(1 - squares))

@@ -170,24 +170,28 @@ def _maximise_cube(
 ) -> Maximum:
     if not any(feasible(np.array(position)) for position in itertools.product(*starts)):
         starts = [np.linspace(0, 1, _FALLBACK_SCAN).tolist()] * len(starts)
-    grid = np.array(list(itertools.product(*starts)))
-    values = np.array([objective(position) for position in grid])
-    if values.max() == -math.inf:
-        return Maximum(grid[0], -math.inf, True)
+    peaks = peaks_of_a_scan(objective, starts)
+    if peaks[0].value == -math.inf:
+        return peaks[0]
     # Small patterns can have one peak inside and another on the boundary.
-    shaped = values.reshape([len(axis) for axis in starts])
-    cross = scipy.ndimage.generate_binary_structure(len(starts), 1)
-    is_peak = (
-        values == scipy.ndimage.maximum_filter(shaped, footprint=cross, mode="nearest").ravel()
-    )
-    rivals = np.flatnonzero(is_peak & (values > values.max() - _RIVAL_MARGIN))
-    rivals = rivals[np.argsort(-values[rivals])][:_MAX_RIVALS]
-    climbs = (_climb(objective, Maximum(grid[i], float(values[i]), True), rough) for i in rivals)
+    rivals = [peak for peak in peaks if peak.value > peaks[0].value - _RIVAL_MARGIN]
+    climbs = (_climb(objective, peak, rough) for peak in rivals[:_MAX_RIVALS])
     best = max(climbs, key=lambda found: found.value)
     behind = (
         _climb(objective, start, rough, _PROBES[-1]) for start in _peaks_behind(objective, best)
     )
     return max([best, *behind], key=lambda found: found.value)
+
+
+def peaks_of_a_scan(objective: Objective, starts: Sequence[Sequence[float]]) -> list[Maximum]:
+    """Return the places of a grid that no neighbour along an axis beats, the highest first."""
+    grid = np.array(list(itertools.product(*starts)))
+    values = np.array([objective(position) for position in grid])
+    shaped = values.reshape([len(axis) for axis in starts])
+    cross = scipy.ndimage.generate_binary_structure(len(starts), 1)
+    around = scipy.ndimage.maximum_filter(shaped, footprint=cross, mode="nearest")
+    peaks = np.flatnonzero(values == around.ravel())
+    return [Maximum(grid[i], float(values[i]), True) for i in peaks[np.argsort(-values[peaks])]]
 
 
 def _peaks_behind(objective: Objective, best: Maximum) -> Iterator[Maximum]:
@@ -228,10 +232,10 @@ def _climb(objective: Objective, best: Maximum, rough: bool, stride: float = 0.1
         simplex = np.vstack([best.position, best.position + steps])
         tolerances = {"xatol": _POSITION_TOLERANCE / 100, "fatol": math.inf, "maxfev": 2000}
         best = refine(best, "Nelder-Mead", {"initial_simplex": simplex, **tolerances})
-    return _onto_faces(objective, best)
+    return onto_faces(objective, best)
 
 
-def _onto_faces(objective: Objective, best: Maximum) -> Maximum:
+def onto_faces(objective: Objective, best: Maximum) -> Maximum:
     """Move the coordinates that are nearly 0 or 1 all the way, where that costs nothing."""
     for axis, coordinate in enumerate(best.position):
         if 0 < abs(coordinate - round(coordinate)) < _NEAR_A_FACE:

@@ -25,6 +25,19 @@ class Link(NamedTuple):
     chain: Floats
     origin: Floats
 
+    @classmethod
+    def joined(cls, links: Sequence["Link"]) -> "Link":
+        """Return the link to the coefficients of all these, end to end."""
+        axes = [axis for link in links for axis in link.axes]
+        origin = np.concatenate([link.origin for link in links])
+        chain = np.zeros((len(origin), len(axes)))
+        rest = chain
+        for link in links:  # scipy's block_diag takes ten times as long.
+            rows, columns = link.chain.shape
+            rest[:rows, :columns] = link.chain
+            rest = rest[rows:, columns:]
+        return cls(axes, chain, origin)
+
     def at(self, position: Floats) -> Floats:
         """Return the pattern's coefficients."""
         return self.origin + self.chain @ position[self.axes]

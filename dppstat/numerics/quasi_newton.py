@@ -82,7 +82,7 @@ def ascend_by_steps(
     position, hessian = start, curvature
     value, slopes = function(position)
     for _ in range(_MOST_STEPS if value > -math.inf else 0):
-        step = _step_in_the_cube(position, slopes, hessian)
+        step = step_in_the_cube(position, slopes, hessian)
         is_at_the_top = step @ (slopes - hessian @ step / 2) < least_gain
         if is_at_the_top or is_in_vain(position, value):
             break
@@ -108,7 +108,7 @@ def ascend_by_steps(
     return Maximum(position, value, True)
 
 
-def _step_in_the_cube(position: Floats, slopes: Floats, hessian: Floats) -> Floats:
+def step_in_the_cube(position: Floats, slopes: Floats, hessian: Floats) -> Floats:
     """Maximise slopes · s − sᵀ H s / 2, one coordinate after another until none moves."""
     rows, pulls, place = hessian.tolist(), slopes.tolist(), position.tolist()
     step = [0.0] * len(place)

@@ -8,6 +8,7 @@ import pandas as pd
 from dppstat._remedies import argument
 from dppstat._version import __version__
 from dppstat.fitting.results.fit_result import FitResult
+from dppstat.geometry.units import as_length
 from dppstat.inference.envelopes.result import EnvelopeResult
 from dppstat.models.capabilities import HasMoments
 from dppstat.report.checking import Check
@@ -99,7 +100,7 @@ def on_interaction(screening: Screening) -> str:
     units = screening.poisson.pattern.window.units
     sides = {"too few": tests.repulsion, "too many": tests.clustering}
     found = [
-        f"{name} pairs within about {_length(side.distance, units, 2)} (p = {side.pvalue:.3g})"
+        f"{name} pairs within about {as_length(side.distance, units, 2)} (p = {side.pvalue:.3g})"
         for name, side in sides.items()
         if side.pvalue <= LEVEL
     ]
@@ -175,7 +176,7 @@ def on_effect(effect: Effect | None, units: str | None) -> str:
 
     reach, strength = effect
     return (
-        f"The repulsion reaches {_length(reach.estimate, units)}{interval(reach, '.3g')}. Each "
+        f"The repulsion reaches {as_length(reach.estimate, units)}{interval(reach, '.3g')}. Each "
         f"point displaces {strength.estimate:.2f} others{interval(strength, '.2f')}, where "
         "independent points displace none, and no DPP more than 1."
     )
@@ -186,7 +187,7 @@ def on_check(check: Check, screening: Screening, selection: Selection) -> str:
     test, chosen, sentences = check.test, selection.chosen, []
     units = chosen.pattern.window.units
     if check.method == "local":
-        end = _length(test["L"].r[-1], units)
+        end = as_length(test["L"].r[-1], units)
         is_exact = chosen._is_poisson
         sentences.append(
             "To save time, "
@@ -194,7 +195,7 @@ def on_check(check: Check, screening: Screening, selection: Selection) -> str:
             f"the curves stop at {end}."
         )
     if check.stand_in is not None:
-        alpha = _length(check.stand_in._root.alpha, units)
+        alpha = as_length(check.stand_in._root.alpha, units)
         sentences.append(f"They cannot reach the fitted α, so the check is of α = {alpha}.")
     low, high = test.p_interval
     sentences.append(
@@ -209,7 +210,7 @@ def on_check(check: Check, screening: Screening, selection: Selection) -> str:
             if outside.any():
                 first, last = part.r[outside][[0, -1]]
                 span = f"From {first:.3g} to" if first < last else "At"
-                sentences.append(f"{span} {_length(last, units)}, {meaning} ({name}).")
+                sentences.append(f"{span} {as_length(last, units)}, {meaning} ({name}).")
     if test.rejected and screening.verdict != "clustering" and not is_lattice(chosen.pattern):
         sentences.append(_remedy(chosen))
     return " ".join(sentences)
@@ -328,17 +329,14 @@ def _with_parameters(fit: FitResult) -> str:
     units = fit.pattern.window.units
     values = [
         f"{_SYMBOLS.get(name, name)} = "
-        + (_length(fit.model._root.params[name], units) if name in _LENGTHS else _value(fit, name))
+        + (
+            as_length(fit.model._root.params[name], units)
+            if name in _LENGTHS
+            else _value(fit, name)
+        )
         for name in _shown(fit)
     ]
     return f"the {name_of(fit)} model{', with ' * bool(values)}{', '.join(values)}"
-
-
-def _length(value: float, units: str | None, digits: int = 3) -> str:
-    number = f"{float(f'{value:.{digits}g}'):,g}"
-    if not (units and value):
-        return number
-    return f"{number} × {units}" if units[0].isdigit() else f"{number} {units}"
 
 
 def _remedy(chosen: FitResult) -> str:

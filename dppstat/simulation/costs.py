@@ -4,6 +4,7 @@ import math
 
 from dppstat.geometry.window import Window
 from dppstat.models.derived.base import Derived
+from dppstat.models.patches.patchy import Patchy
 from dppstat.models.process import PointProcess
 from dppstat.simulation.plan import Request
 from dppstat.simulation.table import SAMPLERS, able_samplers, plan_for
@@ -15,7 +16,7 @@ _WORTH_A_CHOICE, _TOO_SLOW = 1.0, 350.0
 
 def cost_of(model: PointProcess, window: Window, method: str) -> float:
     """Return the rough milliseconds of one draw; infinity if the method cannot serve."""
-    while isinstance(model, Derived):
+    while isinstance(model, Derived | Patchy):
         window = model._base_window(window)
         model = model.base
     request = Request(model, window, method, None, plan_for)

@@ -19,6 +19,8 @@ from dppstat.simulation.projection.blocked import PEAK_MATRICES
 # An expansion is cut where the rest holds this many points on average: in effect, none.
 DEFAULT_TOLERANCE = 1e-9
 FEWER_POINTS = "Lower rho or use a smaller window, and check that both are in the same units."
+_BYTES_PER_COORDINATE = 32.0  # Four copies in float64, as points are drawn and clipped.
+_COARSE_FIELD = 0.03  # A smaller error in a field's correlation hides in any envelope.
 
 Sample: TypeAlias = Floats | tuple[Floats, pd.DataFrame]
 
@@ -145,6 +147,15 @@ def reserve(count: float, is_complex: bool = False, remedy: str = FEWER_POINTS) 
     return size
 
 
+def reserve_points(count: float, d: int) -> float:
+    """Return the memory for so many points that are drawn at once; refuse too many."""
+    size = _BYTES_PER_COORDINATE * d * count
+    require_memory(
+        size, f"Simulating {count:,.0f} points, in the region around the window,", FEWER_POINTS
+    )
+    return size
+
+
 def notes_on_sampler(info: dict[str, Any]) -> list[str]:
     """Say so if simulations are approximate."""
     if "warning" in info:
@@ -153,6 +164,11 @@ def notes_on_sampler(info: dict[str, Any]) -> list[str]:
         return [
             f"The window is simulated in {info['parts']} stretches, which loses about "
             f"{100 * lost:.1g}% of the repulsion."
+        ]
+    if info.get("field_error", 0) > _COARSE_FIELD:
+        return [
+            "The random field is simulated on a coarse grid, with an error of up to "
+            f"{info['field_error']:.2f} in its correlation at short distances."
         ]
     if info["method"] != "local":
         return []

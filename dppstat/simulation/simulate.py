@@ -60,7 +60,7 @@ def simulate(
 
         A `Gibbs` model is simulated on the window itself: by "perfect" sampling where that ends
         soon, and else by a "chain", which warns if it has not converged. For it, "border" gives the
-        stationary process as seen through the window.
+        process that goes on outside, where a trend keeps the value at the window's nearest place.
 
         "parts" simulates the distant parts of a polygon apart, and cuts a thin, winding one into
         stretches; ``repulsion_error`` in `info` is the share of the repulsion lost at the cuts.

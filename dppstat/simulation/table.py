@@ -24,6 +24,7 @@ from dppstat.simulation.samplers import (
     multitype,
     numerical,
     parts,
+    patches,
     periodic,
     separable,
     sphere,
@@ -35,6 +36,7 @@ SAMPLERS = Registry[Sampler](
     [
         *separable.SAMPLERS,
         *derived.SAMPLERS,
+        *patches.SAMPLERS,
         *independent.SAMPLERS,
         *parts.SAMPLERS,
         *periodic.SAMPLERS,

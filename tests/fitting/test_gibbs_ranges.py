@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+import pandas as pd
 import pytest
 import rods
 import scipy
@@ -175,3 +176,32 @@ def test_a_checkpoint_whose_refits_had_another_range_warns(monkeypatch, tmp_path
 def test_bad_input_names_its_cause(call, message):
     with pytest.raises((dpp.InputError, dpp.ExistenceError), match=message):
         call()
+
+
+@pytest.mark.parametrize(
+    "window", [dpp.Box([0, 0], [10, 10]), dpp.Ball([5, 5], 5)], ids=["box", "disc"]
+)
+def test_a_trend_goes_on_past_the_edge_without_a_pile_there(window):
+    # The trend is refused outside the window, as a raster's would be.
+    trend = lambda x, y: np.where(window.contains(np.column_stack([x, y])), 1.0, np.nan)  # noqa: E731
+    base = dpp.Strauss(beta=8, radius=0.8, gamma=0.2)
+
+    def counts(model, method):
+        return list(map(len, dpp.simulate_many(model, window, 60, method, rng=1, workers=1)))
+
+    found = counts(dpp.InhomogeneousGibbs(base=base, trend=trend), "border")
+    # A false alarm in 0.1%.
+    assert scipy.stats.ttest_ind(found, counts(base, "border")).pvalue > 0.001
+    assert scipy.stats.ttest_ind(found, counts(base, "chain")).pvalue < 1e-6
+
+
+@pytest.mark.long
+def test_moments_find_the_trend_of_a_mosaic_that_is_cut_from_a_larger_one():
+    base, window = dpp.Strauss(beta=15, radius=0.8, gamma=0.2), dpp.Box([0, 0], [20, 20])
+    truth = dpp.InhomogeneousGibbs(base=base, trend=lambda x, y: np.exp(-0.12 * x))
+    pattern = dpp.simulate(truth, window, "border", rng=1)
+    fit = dpp.fit(pattern, dpp.Strauss, "moments", fixed={"radius": 0.8}, trend="x", rng=1)
+    errors = (fit.params - pd.Series({"Intercept": np.log(15), "x": -0.12, "gamma": 0.2})) / fit.bse
+    assert errors.dropna().abs().max() < 3.3  # A false alarm in 0.3%.
+    assert fit.bse["x"] < 0.03
+    assert dpp.envelope_test(pattern, fit, "L", 19, rng=1, workers=1).sampler == "chain"

@@ -20,6 +20,8 @@ COLUMNS = {
     "`palm`": (dpp.Gaussian, {"method": "palm"}),
     "`adaptive`": (dpp.Gaussian, {"method": "adaptive"}),
     "Gibbs models": (dpp.Strauss, {"method": "pseudolikelihood", "fixed": {"radius": 0.05}}),
+    "Cluster models": (dpp.Thomas, {}),
+    "`patchy`": (dpp.Gaussian, {"patchy": True}),
 }
 # Whether the data are a set, and the options.
 OPTIONS = {
@@ -36,7 +38,10 @@ OPTIONS = {
     "`types`": (False, {"types": "type"}),
     "`types` in a set": (True, {"types": "type", "vary": {"coherence": "g"}}),
 }
-OF_GIBBS = {"rho": "beta", "alpha": "gamma", "coherence": "gamma"}
+RENAMED = {
+    dpp.Strauss: {"rho": "beta", "alpha": "gamma", "coherence": "gamma"},
+    dpp.Thomas: {"alpha": "scale"},
+}
 CELLS = [
     pytest.param(row[0], column, answer, marks=[] if answer == "no" else pytest.mark.long)
     for row in ROWS
@@ -61,8 +66,8 @@ def test_the_page_has_every_option_and_method():
 def test_a_cell_works_throughout_or_is_refused(row, column, answer, tmp_path):
     (is_set, options), (family, method) = OPTIONS[row], COLUMNS[column]
     data = study() if is_set else study()[0]
-    if family is dpp.Strauss and "vary" in options:
-        vary = {OF_GIBBS.get(name, name): column for name, column in options["vary"].items()}
+    if family in RENAMED and "vary" in options:
+        vary = {RENAMED[family].get(name, name): column for name, column in options["vary"].items()}
         options = options | {"vary": vary}
     if options.get("trend") == "smooth":
         options = {"trend": dpp.kernel_intensity(data, 0.3)}

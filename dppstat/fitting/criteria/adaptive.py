@@ -18,9 +18,10 @@ from dppstat._types import Floats
 from dppstat.fitting.criteria.pairwise import CompositeLikelihood, require_pairs, total_of_pairs
 from dppstat.fitting.criterion import Criterion, Evaluation, Settings
 from dppstat.fitting.intensity.constant import FirstStep
-from dppstat.fitting.method import Family, Method, Rows, option
+from dppstat.fitting.method import Family, Method, Rows, keeps_g_if_thinned, option
 from dppstat.models.base import Model
-from dppstat.models.capabilities import HasKernel, HasPairCorrelation
+from dppstat.models.capabilities import HasPairCorrelation
+from dppstat.models.patches.base import HasPatches
 
 # In mean spacings. Past this no DPP of the families has 1 − g over 0.01, and a smaller epsilon
 # gets a range that grows as that of the slowest kernel does.
@@ -31,6 +32,7 @@ class AdaptiveLikelihood(CompositeLikelihood):
     """Σ H(g) over the unordered pairs, less its mean under the model's intensity."""
 
     _nodes_per_panel = 12  # The weight rises from 0 to 1 within a tenth of the range.
+    _pairs_kept = math.inf  # That rise is too steep to interpolate.
 
     def __init__(self, step: FirstStep, epsilon: float) -> None:
         window, self._epsilon, self._rho = step.patterns[0].window, epsilon, step.rho
@@ -100,8 +102,12 @@ class AdaptiveComposite(Method):
         epsilon = as_probability("epsilon", options.epsilon)
         return total_of_pairs(steps, lambda step: AdaptiveLikelihood(step, epsilon))
 
+    def supports(self, family: Family) -> bool:
+        # Its weights are only for a g under 1.
+        return super().supports(family) and not issubclass(family, HasPatches)
+
     def takes_trend(self, family: Family) -> bool:
-        return issubclass(family, HasKernel)
+        return keeps_g_if_thinned(family)
 
     def rows(self, settings: Settings, objective: float) -> Rows:
         return {"Pairs with": f"1 - g > {settings['epsilon']:g}"}, {

@@ -17,15 +17,18 @@ from dppstat.fitting.criterion import Criterion, Evaluation, Settings
 from dppstat.fitting.intensity.by_type import TypeStep
 from dppstat.fitting.intensity.constant import FirstStep
 from dppstat.fitting.likelihoods.base import require_distinct
-from dppstat.fitting.method import Family, Method, Rows, option
+from dppstat.fitting.method import Family, Method, Rows, keeps_g_if_thinned, option
 from dppstat.fitting.total import Silent, Total, Weighted
 from dppstat.geometry.pattern import PointPattern, require_points
 from dppstat.geometry.quadrature import MAX_QUADRATURE_DIMENSION
 from dppstat.models.base import Model
-from dppstat.models.capabilities import HasKernel, HasKFunction, HasPairCorrelation
+from dppstat.models.capabilities import HasKFunction, HasPairCorrelation
 from dppstat.models.intensity import Intensity
 from dppstat.models.multitype.model import Multitype
+from dppstat.models.patches.base import HasPatches
+from dppstat.models.patches.patchy import Patchy
 from dppstat.models.stationary.poisson import Poisson
+from dppstat.numerics.balls import unit_ball_volume
 from dppstat.summaries.curve import Curve
 from dppstat.summaries.pcf import default_bandwidth, pcf
 from dppstat.summaries.ripley import k_function
@@ -38,6 +41,8 @@ _SCALE = 10.0
 # of the window. In a wider one they are multiples of the spacing, which shrink to this share as
 # there are pairs enough to resolve short distances.
 _SPACINGS_IN_A_SMALL_WINDOW, _FINEST = 18.0, 0.4
+# Patches reach far, but more neighbours than these would make the cost quadratic.
+_NEIGHBOURS_FOR_PATCHES = 1000
 
 
 @dataclass(frozen=True)
@@ -73,7 +78,19 @@ class MinimumContrast(Method):
         return PooledContrasts(steps, pools, options)
 
     def takes_trend(self, family: Family) -> bool:
-        return issubclass(family, HasKernel)
+        return keeps_g_if_thinned(family)
+
+    def is_default(self, family: Family, has_trend: bool) -> bool:
+        # With the power that suits patches, a contrast overrates the repulsion inside them.
+        return super().is_default(family, has_trend) and not issubclass(family, Patchy)
+
+    def chosen_once(
+        self, options: Settings, family: Family, patterns: Sequence[PointPattern], has_trend: bool
+    ) -> Settings:
+        if not issubclass(family, HasPatches):
+            return {}
+        rmax = reach_of(patterns, 1 / 4, _NEIGHBOURS_FOR_PATCHES)
+        return {"statistic": "K", "q": 0.25, "rmax": rmax, **options}
 
     def rows(self, settings: Settings, objective: float) -> Rows:
         return {"Statistic": f"{settings['statistic']}, {settings['correction']}"}, {
@@ -97,7 +114,7 @@ class MinimumContrast(Method):
 class Contrast(Criterion):
     """D = ∫ |ŝ(r)^q − s(r)^q|^p dr, where replicates pool their pairs in ŝ."""
 
-    _weights: Floats | float = 1.0
+    _weights: Floats = np.ones(1)
 
     def __init__(self, steps: Sequence[FirstStep], options: ContrastOptions) -> None:
         patterns = [pattern for step in steps for pattern in step.patterns]
@@ -114,7 +131,9 @@ class Contrast(Criterion):
         rmin, rmax = _distance_range(patterns, options.rmin, options.rmax, self._on_k)
         if correction is None:
             correction = "isotropic" if d <= MAX_QUADRATURE_DIMENSION else "translation"
-        self._r = np.linspace(rmin, rmax, _DISTANCES)
+        self._r, step = np.linspace(rmin, rmax, _DISTANCES, retstep=True)
+        self._trapezoids = np.full(_DISTANCES, step)
+        self._trapezoids[[0, -1]] /= 2
         estimate = partial(k_function, r=self._r, correction=correction)
         if not self._on_k:
             if bandwidth is None:
@@ -176,8 +195,8 @@ class Contrast(Criterion):
         return model._pcf(self._r)
 
     def _distance(self, model: Model) -> float:
-        gaps = np.abs(self._target - np.maximum(self._theory(model), 0) ** self._q)
-        return float(np.sum(self._weights * np.trapezoid(gaps**self._p, self._r)))
+        gaps = np.abs(self._target - _power(np.maximum(self._theory(model), 0), self._q))
+        return float((gaps**self._p @ self._trapezoids) @ self._weights)
 
 
 class PooledContrasts(Total):
@@ -248,6 +267,11 @@ class CrossContrast(Contrast):
         return np.array([function(i, j, self._r) for i, j in self._pairs])
 
 
+def _power(values: Floats, exponent: float) -> Floats:
+    """Raise to a power. A fourth root takes a third of the time as two square roots."""
+    return np.sqrt(np.sqrt(values)) if exponent == 0.25 else values**exponent
+
+
 def _contrast(steps: Sequence[FirstStep], options: ContrastOptions) -> Contrast:
     typed = [step for step in steps if isinstance(step, TypeStep)]
     return CrossContrast(typed, options) if typed else Contrast(steps, options)
@@ -256,6 +280,13 @@ def _contrast(steps: Sequence[FirstStep], options: ContrastOptions) -> Contrast:
 def shortest_side(patterns: Sequence[PointPattern]) -> float:
     """Return the least width of the windows, which sets default distances."""
     return min(each.window._width for each in patterns)
+
+
+def reach_of(patterns: Sequence[PointPattern], share: float, neighbours: float) -> float:
+    """Return a share of the windows' width, or less if that gives a point so many neighbours."""
+    d = patterns[0].window.d
+    with_so_many = _spacing(patterns) * (neighbours / unit_ball_volume(d)) ** (1 / d)
+    return float(min(share * shortest_side(patterns), with_so_many))
 
 
 def as_reach(patterns: Sequence[PointPattern], rmax: float) -> float:

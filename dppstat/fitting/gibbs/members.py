@@ -5,7 +5,6 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-import scipy
 
 from dppstat._types import Floats, Integers
 from dppstat.fitting.gibbs.axes import Axis
@@ -115,11 +114,7 @@ class Member:
             for interaction in users:
                 interaction.axes[at] = axis
         links.append(Link(list(axes), np.eye(len(axes)), np.zeros(len(axes))))
-        self.link = Link(
-            [axis for link in links for axis in link.axes],
-            scipy.linalg.block_diag(*(link.chain for link in links)),
-            np.concatenate([link.origin for link in links]),
-        )
+        self.link = Link.joined(links)
 
     def basis(self, points: Floats, codes: Integers) -> Floats:
         """Return the derivatives of log β at each point, for the type with that number."""

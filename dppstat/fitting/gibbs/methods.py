@@ -166,7 +166,7 @@ class _Pseudolikelihood(Criterion):
         self._correction = correction
 
     def __call__(self, model: Model) -> Evaluation:
-        """Evaluate a stationary model, or one for each pattern."""
+        """Evaluate a model, or one for each pattern."""
         schemes, value = [], 0.0
         for index, pattern in enumerate(self._patterns):
             own = model._for_pattern(index)
@@ -261,13 +261,10 @@ class MonteCarloLikelihood(_SimulatedMethod):
 
 
 class SimulatedMoments(_SimulatedMethod):
-    """Solves the likelihood's equations for a stationary process, seen through the window."""
+    """Solves the likelihood's equations for a process that goes on outside the window."""
 
     name, title, Options = "moments", "Simulated moments", MomentOptions
     _is_cut = True
-
-    def takes_trend(self, family: Family) -> bool:
-        return False
 
     def criterion(self, step: FirstStep, family: Family, options: MomentOptions) -> Criterion:
         return _Pseudolikelihood(step, None)
@@ -276,7 +273,7 @@ class SimulatedMoments(_SimulatedMethod):
         return "border"
 
     def rows(self, settings: Settings, objective: float) -> Rows:
-        return {"Seed": str(settings["rng"])}, {"Process": "stationary"}
+        return {"Seed": str(settings["rng"])}, {"Process": "goes on outside"}
 
 
 def _rows_of(task: Task) -> InteractionRows:

@@ -147,8 +147,10 @@ class Search:
         # A range that is searched may grow to that of a mosaic.
         reach = max(model._longest_range, _RANGE_OF_A_MOSAIC * self.parameters.spacing)
         is_cut = self.parameters.is_cut
-        regions = (surroundings(x, reach) if is_cut else x for x in member.windows)
-        self._chains[index] = [Chain(model, region, self._rng) for region in regions]
+        self._chains[index] = [
+            Chain(model, surroundings(window, reach) if is_cut else window, self._rng, seen=window)
+            for window in member.windows
+        ]
         return self._chains[index]
 
 

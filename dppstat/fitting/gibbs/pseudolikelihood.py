@@ -117,14 +117,15 @@ class Scheme:
         self._weights = np.concatenate(weights)
         self.volume = float(self._weights.sum())
         self._is_point = (np.arange(len(self._weights)) < self.count).astype(float)
-        self._basis = None if own.terms is None else own.terms(np.vstack(places))
+        self._places = np.vstack(places)
+        self._basis = None if own.terms is None else own.terms(self._places)
 
     def linearised(self, member: Member, position: Floats) -> Linear:
         """Return the log pseudolikelihood with log h taken as linear in the parameters."""
         own, height = member.link.at(position), member.heights[self.code]
         interactions = {x.types: x for x in member.interactions if self.code in x.types}
         models = {types: interaction.at(own) for types, interaction in interactions.items()}
-        counts, weights, neighbours = self._kinds(models)
+        counts, weights, neighbours = self._kinds(models, self._basis is not None)
         design, logs = np.zeros((len(counts), len(own))), np.zeros(len(counts))
         if height.held is None:
             design[:, height.span] = 1.0 if self._basis is None else self._basis
@@ -143,16 +144,19 @@ class Scheme:
         return Linear(counts @ design, constant, Design(design[is_open], masses[is_open], link))
 
     def value(self, model: Interacting) -> float:
-        """Return the log pseudolikelihood of a stationary model."""
+        """Return the log pseudolikelihood of a model."""
         models = {types: x for types, x in model._interactions.items() if self.code in types}
-        counts, weights, neighbours = self._kinds(models)
-        logs = np.full(len(counts), math.log(model._by_type[self.code]._root.beta))
+        own = model._by_type[self.code]
+        counts, weights, neighbours = self._kinds(models, own._has_trend)
+        logs = np.full(len(counts), math.log(own._root.beta))
+        if own._has_trend:
+            logs += np.log(own._factors(self._places))
         for types, (rows, r) in neighbours.items():
             logs += np.bincount(rows, models[types]._log_interaction(r), len(counts))
         return float(counts[counts > 0] @ logs[counts > 0] - weights @ np.exp(logs))
 
     def _kinds(
-        self, models: Mapping[tuple[int, int], Gibbs]
+        self, models: Mapping[tuple[int, int], Gibbs], has_trend: bool
     ) -> tuple[Floats, Floats, dict[tuple[int, int], _Neighbours]]:
         """Return the points and the volume of each kind of place, and the kinds' neighbours."""
         neighbours = {
@@ -160,7 +164,7 @@ class Scheme:
             for types, model in models.items()
         }
         (types, model), *others = models.items()
-        if others or self._basis is not None or not model._is_step:
+        if others or has_trend or not model._is_step:
             return self._is_point, self._weights, neighbours
         # Places with as many neighbours are alike, and the last kind is that within a core.
         rows, r = neighbours[types]
@@ -223,7 +227,9 @@ def poisson_value(schemes: Iterable[Sequence[Scheme]]) -> float:
     return value
 
 
-def maximise(parameters: Parameters, schemes: Schemes, position: Floats) -> Found:
+def maximise(
+    parameters: Parameters, schemes: Schemes, position: Floats, least_gain: float = _LEAST_GAIN
+) -> Found:
     """Fit the members whose schemes are given, by regressions in which log h is taken as linear."""
 
     def linearised(position: Floats) -> list[Linear]:
@@ -245,9 +251,7 @@ def maximise(parameters: Parameters, schemes: Schemes, position: Floats) -> Foun
             constant += part.constant + float(part.total @ origin)
         bounds = parameters.bounds if parameters.is_log_linear else parameters.near(position)
         designs = [part.design for part in parts]
-        best = poisson_regression(
-            observed, designs, position, bounds=bounds, least_gain=_LEAST_GAIN
-        )
+        best = poisson_regression(observed, designs, position, bounds=bounds, least_gain=least_gain)
         if parameters.is_log_linear:
             return found(best.position, best.value + constant, best.converged)
         for halving in range(_MOST_HALVINGS):
@@ -256,6 +260,6 @@ def maximise(parameters: Parameters, schemes: Schemes, position: Floats) -> Foun
             if (gain := sum(part.value for part in parts) - value) >= 0:
                 position, value = moved, value + gain
                 break
-        if not gain > _LEAST_GAIN_OF_A_STEP:
+        if not gain > max(least_gain, _LEAST_GAIN_OF_A_STEP):
             return found(position, value, True)
     return found(position, value, False)

@@ -18,6 +18,7 @@ from dppstat.fitting.method import Task
 _RADII = 40
 _NODES = 24, 2**11  # Of a profile's integral: for each point, and at least.
 _NEAR = 5.0  # A maximum further from the start, in any coordinate, has run off towards a bound.
+_LEAST_GAIN = 0.004  # The quadrature's error is far greater.
 _LEAST_ROOM = 0.02  # With less the maximum rests on a few gaps, and rises as those close.
 
 
@@ -75,6 +76,6 @@ def _best_radius(
         start = parameters.start()
         if profile and (abs(profile[-1].position - start) < _NEAR).all():
             start = profile[-1].position
-        profile.append(maximise(parameters, schemes, start))
+        profile.append(maximise(parameters, schemes, start, _LEAST_GAIN))
     values = [each.value if each.room >= _LEAST_ROOM else -math.inf for each in profile]
     return float(radii[np.argmax(values)])

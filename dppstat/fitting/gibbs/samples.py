@@ -46,9 +46,10 @@ class Samples:
         seen, whole = [], []
         for start in range(0, count, batch):
             draws = chain.draw(min(batch, count - start), apart)
-            whole.append(self._reduced(draws, models, chain.window, Taper()))
+            whole.append(self._reduced(draws, chain, models, chain.window, Taper()))
             if chain.window != window:
-                seen.append(self._reduced(draws.within(window), models, window, member.taper))
+                inside = draws.within(window)
+                seen.append(self._reduced(inside, chain, models, window, member.taper))
         self._whole = _Statistics.joined(whole)
         self._seen = _Statistics.joined(seen) if seen else self._whole
         self._mean = self._seen.mean()
@@ -56,10 +57,11 @@ class Samples:
         self._models = models
 
     def _reduced(
-        self, draws: Draws, models: list[Any], window: Window, taper: Taper
+        self, draws: Draws, chain: Chain, models: list[Any], window: Window, taper: Taper
     ) -> "_Statistics":
         weights = taper.weights(draws.points, window)
-        basis = self._member.basis(draws.points, draws.codes) * weights[:, np.newaxis]
+        basis = self._member.basis(chain.as_seen(draws.points), draws.codes)
+        basis *= weights[:, np.newaxis]
         sums = np.vstack([np.zeros(basis.shape[1]), basis.cumsum(axis=0)])[np.append(0, draws.ends)]
         types = [interaction.types for interaction in self._member.interactions]
         return _Statistics(

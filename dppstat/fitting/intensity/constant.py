@@ -13,6 +13,7 @@ from dppstat.geometry.pattern import PointPattern
 from dppstat.models.base import Model
 from dppstat.models.capabilities import HasExistenceBound
 from dppstat.models.intensity import Intensity, intensity_at
+from dppstat.models.patches.base import HasPatches
 
 _PAIRS = 2**18  # Of a variance's integral. Its error is then well under 1%.
 
@@ -111,7 +112,8 @@ class FirstStep:
         return self._evidence([stationary._for_pattern(i) for i in range(len(self.peaks))])
 
     def _evidence(self, models: Sequence[Model]) -> list[Evidence]:
-        if not (self.log_intensities and all(isinstance(x, HasExistenceBound) for x in models)):
+        has_g = all(isinstance(model, HasExistenceBound | HasPatches) for model in models)
+        if not (self.log_intensities and has_g):
             return []  # The variance of the counts is not known.
         contributions = [
             own.contribution(model, _PAIRS / len(models))

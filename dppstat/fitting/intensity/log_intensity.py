@@ -15,12 +15,15 @@ from dppstat.fitting.intensity.log_linear import LogLinear
 from dppstat.fitting.intensity.terms import Terms
 from dppstat.geometry.ball import Ball
 from dppstat.geometry.pattern import PointPattern
-from dppstat.geometry.quadrature import Quadrature, spread_points
+from dppstat.geometry.quadrature import Quadrature, quadrature_of_size, spread_points
+from dppstat.geometry.window import Window
 from dppstat.models.base import Model
+from dppstat.models.patches.base import HasPatches
 from dppstat.numerics.poisson_regression import Link
 
 NO_POINTS = 1e-12  # The expected count that stands for an intensity of 0, which no model has.
 _ROUNDING = 1e-9
+_OFFSETS, _NODES_OF_A_CONSTANT = 4096, 1000
 
 
 class Nodes(NamedTuple):
@@ -82,46 +85,52 @@ class LogIntensity(NamedTuple):
         return (rows.T * masses * intensity / (1 - damping * intensity)) @ rows
 
     def contribution(self, stationary: Model, pairs: float) -> Contribution:
-        """Return the Poisson score, its information S, and its variance under a DPP.
+        """Return the Poisson score, its information S, and its variance under a model.
 
-        That is S − ∬ z(u) z(v)ᵀ ρ(u) ρ(v) (1 − g), integrated over about so many `pairs`.
+        That is S + ∬ z(u) z(v)ᵀ ρ(u) ρ(v) (g − 1) (Waagepetersen 2007), integrated over about so
+        many `pairs`. A DPP's constant intensity has the closed form for a large window.
         """
         axes, chain, beta = self.link
         score = self.total - self.expected(beta) @ self.nodes.rows
         variance = information = self.information()
-        if self.terms is None:
+        if self.terms is None and not isinstance(stationary, HasPatches):
             dispersion = 1 - stationary.repulsiveness
             variance = information * (dispersion if dispersion > _ROUNDING else 0.0)
-        elif stationary.repulsiveness > 0:
-            variance = information - self._variance_removed(stationary, pairs)
+        elif not stationary._is_poisson:
+            each = pairs / len(self.patterns)
+            windows = (pattern.window for pattern in self.patterns)
+            variance = information + sum(self._of_pairs(stationary, x, each) for x in windows)
         return Contribution(
             axes, score @ chain, chain.T @ information @ chain, chain.T @ variance @ chain
         )
 
-    def _variance_removed(self, stationary: Model, pairs: float) -> Floats:
-        """Return ∬ z zᵀ ρ ρ (1 − g), over pairs of a node and an offset drawn evenly from 1 − g."""
-        assert self.nodes.rule is not None
-        nodes, weights = self.nodes.rule
-        window, repeats = self.patterns[0].window, math.ceil(pairs / len(nodes))
-        offsets, mass = _offsets(stationary, 4096, math.hypot(*window.sides))
+    def _of_pairs(self, stationary: Model, window: Window, pairs: float) -> Floats:
+        """Return ∬ z zᵀ ρ ρ (g − 1), over pairs of a node and an offset drawn from |g − 1|."""
+        nodes, weights = self.nodes.rule or quadrature_of_size(window, _NODES_OF_A_CONSTANT)
+        repeats = math.ceil(pairs / len(nodes))
+        offsets, masses = _offsets(stationary, _OFFSETS, math.hypot(*window.sides))
         picks = np.random.default_rng(0).permutation(repeats * len(nodes)) % len(offsets)
         rows = np.tile(np.arange(len(nodes)), repeats)
         partners = nodes[rows] + offsets[picks].reshape(-1, stationary.d)
         inside = window._contains(partners)
         first, second = self.basis(nodes), self.basis(partners[inside])
         first = first * (weights * np.exp(first @ self.beta))[:, np.newaxis]
-        second = second * np.exp(second @ self.beta)[:, np.newaxis]
-        return first[rows[inside]].T @ second * mass / repeats
+        second = second * (masses[picks[inside]] * np.exp(second @ self.beta))[:, np.newaxis]
+        return first[rows[inside]].T @ second / repeats
 
 
-def _offsets(model: Model, count: int, longest: float) -> tuple[Floats, float]:
-    """Return offsets that are spread as 1 − g is, up to a length, and the integral of 1 − g."""
+def _offsets(model: Model, count: int, longest: float) -> tuple[Floats, Floats]:
+    """Return offsets that are spread as |g − 1| is, up to a length, with weights.
+
+    The weight of each is the integral of |g − 1|, with the sign that g − 1 has there.
+    """
     d = model.d
     ball = spread_points(Ball(np.zeros(d), 1.0), count)
     lengths = np.linalg.norm(ball, axis=1, keepdims=True)
     radii = np.append(0, np.geomspace(1e-7 * longest, longest, 2048))
     middles = (radii[1:] + radii[:-1]) / 2
     shells = np.diff(radii**d) * Ball(np.zeros(d), 1.0).volume
-    masses = np.append(0, np.cumsum((1 - model._pcf(middles)) * shells))
+    masses = np.append(0, np.cumsum(np.abs(model._pcf(middles) - 1) * shells))
     quantiles = np.interp(lengths**d * masses[-1], masses, radii)
-    return ball / np.maximum(lengths, 1e-300) * quantiles, float(masses[-1])
+    signs = np.sign(model._pcf(quantiles.ravel()) - 1)
+    return ball / np.maximum(lengths, 1e-300) * quantiles, signs * masses[-1]

@@ -19,6 +19,7 @@ from dppstat._types import Seed
 from dppstat._warnings import warn
 from dppstat.errors import InputError
 from dppstat.fitting.covariance import Block
+from dppstat.fitting.criterion import Settings
 from dppstat.fitting.earlier import named_as_before
 from dppstat.fitting.estimate import Estimate
 from dppstat.fitting.estimator import Estimator
@@ -26,6 +27,7 @@ from dppstat.fitting.intensity.constant import FirstStep
 from dppstat.fitting.layout import Role
 from dppstat.fitting.likelihoods.base import poisson_baseline
 from dppstat.fitting.method import WholeMethod
+from dppstat.fitting.patches import has_vast_patches
 from dppstat.fitting.results.bootstrap import Bootstrap, bootstrap
 from dppstat.fitting.results.interaction import interaction_of
 from dppstat.fitting.results.limits import limits_of, within_limits
@@ -198,7 +200,8 @@ class FitResult:
         """Standard errors by name: NaN for fixed parameters, and where `notes` says why not.
 
         They come from the observed information. That of ρ = n/|W| is √(ρ (1 − μ) / |W|), by the
-        variance of a DPP's count, and those of a trend allow for the repulsion in the same way.
+        variance of a DPP's count. Those of a trend allow for the fitted g in the same way, be it of
+        repulsion or of patches (Waagepetersen 2007).
         """
         return self._uncertainty.errors.copy()
 
@@ -430,8 +433,9 @@ class FitResult:
         --------
         >>> towns = dpp.datasets.load("towns")
         >>> fit = dpp.fit(towns, dpp.Strauss, fixed={"radius": 3.5}, rng=1)
-        >>> fit.interaction([2, 4]).upper.round(1)
-        array([0.7, 1. ])
+        >>> band = fit.interaction([2, 4])
+        >>> band.values.round(1), band.upper < 1
+        (array([0.5, 1. ]), array([ True, False]))
         """
         return interaction_of(self, r, level, types, pattern)
 
@@ -509,6 +513,19 @@ class FitResult:
     def _refit(self) -> Estimator:
         """What repeats the fit on simulations, without warnings. It holds no data."""
         return self._estimator
+
+    def _by(self, method: str, options: Settings) -> Self:
+        """Return the fit of the same models by a method that is no likelihood, without warnings."""
+        estimator = self._estimator.by(method, options)
+        if self.method == method and options.items() <= self.settings.items():
+            # Refits keep the options, which were only this fit's defaults.
+            return replace(self, _estimator=estimator)
+        return replace(self, _estimator=estimator, _estimate=estimator(self.patterns), _misfits=())
+
+    @property
+    def _has_vast_patches(self) -> bool:
+        """Whether the model's patches are so large that the data cannot tell them from a trend."""
+        return has_vast_patches(self._estimate.stationary, self._estimate.step.patterns)
 
     @property
     def _is_poisson(self) -> bool:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,7 @@ import pandas as pd
 from dppstat.fitting.estimate import Estimate
 from dppstat.fitting.estimator import Estimator
 from dppstat.fitting.layout import Role
-from dppstat.models.capabilities import HasBoundedScale
+from dppstat.models.capabilities import HasBoundedScale, Searchable
 
 
 def limits_of(estimator: Estimator, estimate: Estimate) -> dict[str, tuple[float, float]]:
@@ -25,7 +26,7 @@ def limits_of(estimator: Estimator, estimate: Estimate) -> dict[str, tuple[float
     for row in (layout[label] for label in estimator.free):
         # A pattern without points has a Poisson model in place of the family's.
         models = [] if row.role is Role.BETWEEN_TYPES else [members[user] for user in row.users]
-        models = [model for model in models if isinstance(model, estimator.family)]
+        models = [model for model in models if isinstance(model, estimator.process)]
         if models and row.name in models[0]._limits:
             limits[row.label] = models[0]._limits[row.name]
         if row.name == "rho" and row.label in values and not estimate.step.has_trend:
@@ -40,7 +41,7 @@ def limits_of(estimator: Estimator, estimate: Estimate) -> dict[str, tuple[float
             bounds = (1.0 if row.is_relative else model._scale_at(1) for model in models)
             limits[row.label] = 0.0, max(space.extent(row.label)[1], min(bounds, default=math.nan))
         elif row.role is Role.SHAPE and models:
-            allowed = models[0]._shape_ranges()[row.name]
+            allowed = cast(Searchable, estimator.family)._shape_ranges()[row.name]
             limits[row.label] = max(allowed.lowest(model.params) for model in models), math.inf
         elif row.role is Role.STRETCH and row.name == "ratio":
             limits[row.label] = float("angle" in searched), math.inf

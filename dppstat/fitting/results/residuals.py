@@ -23,6 +23,7 @@ from dppstat.geometry.raster import Raster
 from dppstat.models.base import Model
 from dppstat.models.capabilities import HasMoments
 from dppstat.models.checks import require_model_on
+from dppstat.models.patches.base import HasPatches
 from dppstat.summaries.intensity import smoothing
 from dppstat.summaries.intensity.covariates import (
     CovariateCurve,
@@ -69,6 +70,11 @@ class Residuals(Lurking):
         check_choice("kind", self.kind, KINDS)
         window = self.pattern.window
         require_model_on(self.model, window)
+        if isinstance(self.model._root, HasPatches):
+            raise InputError(
+                f"A {self.model._root._name} model has no conditional intensity in closed form, "
+                "and so no residuals. Those of a Poisson fit with its trend show what that lacks."
+            )
         if window.d > MAX_QUADRATURE_DIMENSION or window._is_sphere:
             raise InputError(
                 f"Residuals take flat windows of up to {MAX_QUADRATURE_DIMENSION} dimensions, not "

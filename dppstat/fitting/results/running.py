@@ -20,7 +20,7 @@ def run(
     found = estimator(patterns, workers).refined()
     misfits = []
     if not estimator.is_poisson:
-        misfits += estimator.misfits(found.step)
+        misfits += estimator.misfits(found)
         misfits += estimator.entry.doubts(found.step, found.criterion.settings)
     for message in misfits:
         warn(message)

@@ -18,13 +18,24 @@ from dppstat.fitting.layout import Role
 from dppstat.fitting.method import WholeMethod
 from dppstat.fitting.results.uncertainty import barely_identified, listed
 from dppstat.geometry.rounding import Rounding
-from dppstat.models.capabilities import HasBoundedScale, HasExistenceBound
+from dppstat.geometry.units import as_length
+from dppstat.models.capabilities import HasExistenceBound
+from dppstat.models.patches.base import HasPatches
 
 if TYPE_CHECKING:
     from statsmodels.iolib.summary import Summary
 
 _WIDTH = 78  # That of statsmodels' summaries.
 _INTENSITIES = {"count": "n/|W|", "joint": "joint MLE"}
+_NO_PATCHES = "the data show no patches, so their scale means nothing"
+_ENDS_WITH_PATCHES = {
+    ("kept", "upper"): _NO_PATCHES,
+    ("kappa", "upper"): _NO_PATCHES,
+    ("variance", "lower"): _NO_PATCHES,
+    ("kept", "lower"): "the points may be more tightly clustered than this model can be",
+    ("alpha", "lower"): "the points do not repel inside the patches",
+    ("beta", "lower"): "the points do not repel inside the patches",
+}
 
 
 def notes_on_fit(fit: Any) -> list[str]:
@@ -55,6 +66,11 @@ def _notes_on_the_boundary(estimator: Estimator, estimate: Estimate) -> list[str
         f"The fit is on the boundary {scale} = {scale}_max{whose}: the family cannot be more "
         "repulsive at this intensity, and the pattern may be more regular than the model."
     ]
+    if estimator.patchy:
+        notes.append(
+            "The bound is that of the base, at the intensity rho / kept. A patchy fit stops 1% "
+            "short of it, so that large patterns can be simulated."
+        )
     if estimator.is_joint and estimator.terms is not None:
         notes.append(
             "There a lower peak of the trend makes room for more repulsion, so the likelihood "
@@ -72,6 +88,8 @@ def _notes_on_search_limits(estimator: Estimator, estimate: Estimate) -> list[st
             meaning = "the model is Poisson in effect"
             if layout.with_role(Role.BETWEEN_TYPES):
                 meaning = "that type is Poisson in effect, and its coherences are not identified"
+        if estimator.has_patches:
+            meaning = _ENDS_WITH_PATCHES.get((layout[label].name, end), meaning)
         labels[end, meaning].append(label)
     return [
         f"{listed(own)} is at the {end} end of the range searched: {meaning}."
@@ -152,6 +170,11 @@ def _notes_on_the_trend(estimator: Estimator, estimate: Estimate) -> list[str]:
         return [
             "Each type's trend was fitted first, by the Poisson likelihood, and the rest after it."
         ]
+    if len(step.patterns) == 1 and estimator.has_patches:
+        return [
+            f"The trend is {text}. It was fitted first, by the Poisson likelihood, and its errors "
+            "allow for the fitted patches."
+        ]
     if len(step.patterns) == 1:
         return [
             f"The trend is {text}. Its highest intensity, {step.peaks[0]:.4g}, sets alpha_max and "
@@ -171,9 +194,8 @@ def summarise(fit: Any) -> Summary:
 
     summary = Summary()
     left, right = ([(f"{name}:", [value]) for name, value in side.items()] for side in _facts(fit))
-    summary.add_table_2cols(
-        None, title=fit._estimator.entry.heading, gleft=left, gright=right, yname="", xname=[""]
-    )
+    title = "Cluster Fit Results" if fit._estimator.has_patches else fit._estimator.entry.heading
+    summary.add_table_2cols(None, title=title, gleft=left, gright=right, yname="", xname=[""])
     estimates = pd.concat([fit.params, fit.bse, fit.conf_int()], axis=1).loc[fit._listed]
     rows = [
         [
@@ -231,11 +253,16 @@ def _facts(fit: Any) -> tuple[dict[str, str], dict[str, str]]:
     left |= fit._rows
     left["Window volume"] = f"{sum(each.window.volume for each in fit.patterns):.6g}"
     left["Converged"] = str(fit.converged)
-    if isinstance(root, HasExistenceBound):
+    scale = getattr(root, "_scale_name", "")
+    if isinstance(root, HasPatches):
+        units = fit._estimate.step.patterns[0].window.units
+        if scale:
+            right["Reach of repulsion"] = as_length(model.correlation_range, units)
+        right["Size of patches"] = as_length(root.patch_size, units)
+    elif isinstance(root, HasExistenceBound):
         right["Repulsiveness"] = f"{model.repulsiveness:.3f}"
         right["Correlation range"] = f"{model.correlation_range:.4g}"
-    if isinstance(root, HasBoundedScale):
-        scale = root._scale_name
+    if scale:
         right[f"{scale} / {scale}_max"] = f"{root._relative_scale:.3f}"
         right["At boundary"] = str(fit.at_boundary)
     return left, right

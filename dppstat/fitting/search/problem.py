@@ -28,10 +28,12 @@ class Models(Protocol):
 class Space(ABC):
     """The free parameters of a fit as the axes of a unit cube.
 
-    `parameters` has for each axis the label of its row, and the name of its parameter.
+    `parameters` has for each axis the label of its row, and the name of its parameter. If the
+    space `is_smooth`, every position has a model, whose criteria are smooth and cheap.
     """
 
     parameters: Mapping[str, str]
+    is_smooth = False
 
     @property
     def names(self) -> list[str]:

@@ -20,6 +20,7 @@ from dppstat.fitting.search.tied import Part, Tied
 from dppstat.models.base import Model
 from dppstat.numerics.components import components
 from dppstat.numerics.maximise import Maximum, maximise
+from dppstat.numerics.newton import scan_and_climb
 from dppstat.numerics.quasi_newton import ascend
 
 _PARTS_TO_SHARE_WHOLE = 8  # With fewer parts, the workers share the patterns of each.
@@ -117,7 +118,7 @@ def _part(space: Space, terms: list[Term], axes: Integers, workers: int) -> Part
     scale = names.index(name) if (name := space.scale_to_climb()) in names else None
     starts = [space.starts(name) for name in names]
     is_one_shape = names == [space.shape_to_climb()]
-    return Part(terms, axes, kinds, starts, slices, scale, is_one_shape, workers)
+    return Part(terms, axes, kinds, starts, slices, scale, is_one_shape, space.is_smooth, workers)
 
 
 def _solve(effort: Effort, part: Part) -> _Found:
@@ -141,11 +142,19 @@ def _solve(effort: Effort, part: Part) -> _Found:
 def _by_scan(tied: Tied, held: Mapping[int, float]) -> Maximum:
     """Search without a gradient, where some of the tied coordinates have these values."""
     free = tied.free(held)
-    term, middle = tied.largest(tied.embedded(np.full(len(free), 0.5), held))
-    found = maximise(
-        lambda values: tied(tied.embedded(values, held)),
-        [tied.part.starts[kind] for kind in free],
-        lambda values: tied.exists(tied.embedded(values, held)),
-        rough=middle is not None and term.criterion.is_uneven(middle),
-    )
+    starts = [tied.part.starts[kind] for kind in free]
+
+    def objective(values: Floats) -> float:
+        return tied(tied.embedded(values, held))
+
+    if tied.part.is_smooth:
+        found = scan_and_climb(objective, starts)
+    else:
+        term, middle = tied.largest(tied.embedded(np.full(len(free), 0.5), held))
+        found = maximise(
+            objective,
+            starts,
+            lambda values: tied.exists(tied.embedded(values, held)),
+            rough=middle is not None and term.criterion.is_uneven(middle),
+        )
     return found._replace(position=tied.embedded(found.position, held))

@@ -6,23 +6,27 @@ See "The search" in docs/methods.md.
 import itertools
 import math
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple, cast
+from functools import partial
+from typing import cast
 
 import numpy as np
 
 from dppstat._types import Floats
 from dppstat.errors import ExistenceError
 from dppstat.fitting.layout import STRETCH_NAMES
+from dppstat.fitting.search.extent import Extent
+from dppstat.fitting.search.patchy import PatchySpace
 from dppstat.fitting.search.problem import Space
 from dppstat.fitting.search.unbounded import UnboundedSpace
-from dppstat.geometry.pattern import PointPattern
 from dppstat.models.base import Model
-from dppstat.models.capabilities import HasBoundedScale, Searchable
+from dppstat.models.capabilities import HasBoundedScale
 from dppstat.models.derived.transformed import Anisotropic
 from dppstat.models.process import PointProcess
 
 # At this share of alpha_max, a model cannot be told from the Poisson process.
 _LEAST_ALPHA_SHARE = 1e-3
+# A patchy model's base has many points, and the local sampler takes it up to this share.
+PATCHY_CEILING = 0.99
 _RHO_STANDARD_ERRORS = 6.0  # How far rho is searched on each side of n/|W|.
 _GREATEST_RATIO = 10.0  # Thinner kernels slip between the close pairs of any pattern.
 
@@ -34,20 +38,6 @@ _STRETCH_STARTS = (0.3, 0.5, 0.7)
 _LONE_STRETCH_STARTS = (0.1, 0.25, 0.4, 0.5, 0.6, 0.75, 0.9)
 
 
-class Extent(NamedTuple):
-    """What the range of a search depends on: the data's points, volume and dimension."""
-
-    n: int
-    volume: float
-    d: int
-
-    @classmethod
-    def of(cls, patterns: Sequence[PointPattern]) -> "Extent":
-        """Measure some patterns."""
-        volume = sum(pattern.window.volume for pattern in patterns)
-        return cls(max(sum(map(len, patterns)), 1), volume, patterns[0].window.d)
-
-
 def space_of(
     family: type[PointProcess],
     held: Mapping[str, float],
@@ -56,14 +46,27 @@ def space_of(
     anisotropic: bool,
     ceiling: float,
     fine_scan: bool,
+    patchy: bool = False,
 ) -> Space:
     """Return the models of a family that have the held values."""
+    if patchy:
+        of_base = {name: held[name] for name in family._parameter_names() if name in held}
+        scale = family._scale_name if issubclass(family, HasBoundedScale) else None
+        ceiling = 1.0 if scale in held else min(ceiling, PATCHY_CEILING)
+        return PatchySpace(partial(_bases, family, of_base, data, ceiling), scale, held, data)
     if issubclass(family, HasBoundedScale):
         return ParameterSpace(
             family, held, data, anisotropic=anisotropic, ceiling=ceiling, fine_scan=fine_scan
         )
-    assert issubclass(family, Searchable)
-    return UnboundedSpace(family, held, data.d, (data.volume / data.n) ** (1 / data.d))
+    return UnboundedSpace(family, held, data)
+
+
+def _bases(
+    family: type[PointProcess], held: Mapping[str, float], data: Extent, ceiling: float, rho: float
+) -> Space:
+    """Return the bases of a patchy model that have this intensity."""
+    held = {**held, "rho": rho}
+    return space_of(family, held, data, anisotropic=False, ceiling=ceiling, fine_scan=False)
 
 
 class ParameterSpace(Space):

@@ -26,6 +26,7 @@ class Part(NamedTuple):
     slices: list[dict[int, float]]
     scale: int | None
     is_one_shape: bool
+    is_smooth: bool
     workers: int
 
 

@@ -14,7 +14,7 @@ from dppstat.errors import InputError
 from dppstat.fitting.criterion import Criterion, Settings
 from dppstat.fitting.estimator import Estimator
 from dppstat.fitting.intensity.constant import FirstStep
-from dppstat.fitting.layout import STRETCH_NAMES, Layout, Role, relative_name
+from dppstat.fitting.layout import Layout, Role, relative_name
 from dppstat.fitting.sets.intensity import SetStep
 from dppstat.fitting.sets.slopes import Sharing
 from dppstat.fitting.sets.space import Intensities, SetSpace
@@ -86,7 +86,7 @@ class SetEstimator(Estimator):
     @property
     def is_joint(self) -> bool:
         """Whether the likelihood is maximised over the intensities and the repulsion together."""
-        return self.rho == "joint" or self.joint_trend
+        return self.rho == "joint" or (self.joint_trend and self.entry.is_likelihood)
 
     @property
     def clusters(self) -> Levels | None:
@@ -151,6 +151,7 @@ class SetEstimator(Estimator):
             intensities,
             criterion.ceiling,
             fine_scan=not self.entry.is_likelihood,
+            patchy=self.patchy,
         )
 
 
@@ -170,7 +171,7 @@ def _levels(
             f"vary = {vary!r} must map parameters to columns, as in "
             f"{argument('fit', 'vary', {'rho': 'pattern', 'alpha': 'group'})}."
         )
-    names = [*plain.family._parameter_names(), *STRETCH_NAMES * plain.anisotropic]
+    names = plain.parameter_names
     asked = {*vary, *plain.fixed}
     relative = relative_name(plain.family)
     if relative in asked and issubclass(plain.family, HasBoundedScale):

@@ -14,12 +14,12 @@ from dppstat.errors import InputError
 from dppstat.fitting.criterion import Criterion
 from dppstat.fitting.intensity.log_intensity import NO_POINTS
 from dppstat.fitting.layout import STRETCH_NAMES, relative_name
+from dppstat.fitting.search.extent import Extent
 from dppstat.fitting.search.problem import Space, Term
-from dppstat.fitting.search.space import Extent, space_of
+from dppstat.fitting.search.space import space_of
 from dppstat.geometry.levels import Levels
 from dppstat.geometry.pattern import PointPattern
 from dppstat.models.base import Model
-from dppstat.models.capabilities import HasBoundedScale
 from dppstat.models.derived.varying import Varying
 from dppstat.models.process import PointProcess
 from dppstat.models.stationary.poisson import Poisson
@@ -63,9 +63,9 @@ class Member(NamedTuple):
         own, *others = (
             space.build(position[np.searchsorted(self.axes, axes)]) for space, axes in self.cells
         )
-        if not isinstance(own._root, HasBoundedScale):
+        root = own._root
+        if not (name := getattr(root, "_scale_name", "")):
             return own._with(rho=self.rho)
-        root, name = own._root, own._root._scale_name
         if not self.is_relative:
             scale = min(each.params[name] for each in (own, *others))
         else:
@@ -99,12 +99,14 @@ class SetSpace(Space):
         ceiling: float,
         *,
         fine_scan: bool = False,
+        patchy: bool = False,
     ) -> None:
         self._family = family
         self._fixed = fixed
         self._step = step
         self._ceiling = ceiling
         self._fine_scan = fine_scan
+        self._patchy = patchy
         self._extent = Extent.of(step.patterns)
         self._levels = {name: each for name, each in levels.items() if name != "rho"}
         self._named = {name: each.names(name) for name, each in self._levels.items()}
@@ -122,6 +124,7 @@ class SetSpace(Space):
             if peak and self._levels:
                 highest[key] = max(highest.get(key, 0.0), peak)
         self._cells = {key: self._cell(key, rho) for key, rho in highest.items()}
+        self.is_smooth = all(cell.space.is_smooth for cell in self._cells.values())
         self._by_scale: dict[str, list[_Cell]] = {}
         for key, cell in self._cells.items():
             self._by_scale.setdefault(self._scale_in(key), []).append(cell)
@@ -224,6 +227,7 @@ class SetSpace(Space):
             anisotropic=STRETCH_NAMES[0] in own,
             ceiling=self._ceiling,
             fine_scan=self._fine_scan,
+            patchy=self._patchy,
         )
         return _Cell(space, [self._axis[own[name]] for name in space.names])
 

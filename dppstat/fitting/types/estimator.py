@@ -178,8 +178,9 @@ class TypeEstimator(Estimator):
             arguments["cluster"] = self.cluster.column
         return arguments
 
-    def misfits(self, step: FirstStep) -> list[str]:
+    def misfits(self, estimate: Estimate) -> list[str]:
         """Say which types no DPP suits, and which pairs attract."""
+        step = estimate.step
         assert isinstance(step, ByType)
         own = zip(self.types.names, step.steps, strict=True)
         listed = [

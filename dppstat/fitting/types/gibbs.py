@@ -73,7 +73,7 @@ class GibbsTypeEstimator(TypeEstimator):
     def _misfits_within(self, step: FirstStep) -> list[str]:
         return self.entry.misfits(step)
 
-    def misfits(self, step: FirstStep) -> list[str]:
+    def misfits(self, estimate: Estimate) -> list[str]:
         """Say which types are clustered, and which pairs attract."""
         # The trend of a Gibbs model is not that of the intensity, by which pairs are expected.
-        return super().misfits(self.first_step(step.patterns))
+        return super().misfits(estimate._replace(step=self.first_step(estimate.step.patterns)))

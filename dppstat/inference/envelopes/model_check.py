@@ -26,7 +26,12 @@ from dppstat.inference.envelopes.bands import (
 )
 from dppstat.inference.envelopes.homogenising import Homogeniser
 from dppstat.inference.envelopes.many import envelopes_over
-from dppstat.inference.envelopes.nulls import check_simulated, evaluate, simulator_of
+from dppstat.inference.envelopes.nulls import (
+    check_simulated,
+    evaluate,
+    simulator_of,
+    with_the_count_of,
+)
 from dppstat.inference.envelopes.result import EnvelopeResult
 from dppstat.inference.envelopes.statistics import Distances, Statistic, Statistics
 from dppstat.models.base import Model
@@ -37,6 +42,10 @@ from dppstat.parallel.replicates import replicate
 
 _PLAIN_NSIM = 2499  # As Myllymäki et al. (2017) advise for a test at the 5% level.
 _CONSERVATIVE = "The model was fitted to these data, which makes the plain test conservative."
+_VAST = (
+    "The model's patches are as large as the window, so its envelope is too wide for a pass to "
+    "mean that it fits. Fit a trend in their place."
+)
 _TWO_STAGE_NSIM = 199  # That test takes the square of this number.
 
 
@@ -65,6 +74,9 @@ def envelope_test(
     The statistic of the data is ranked among those of `nsim` simulations in the same window, as
     `global_envelope` describes (Myllymäki et al. 2017). Only the curves are kept. If the data's
     coordinates are rounded to a coarse grid, so are the simulations, and the notes say so.
+
+    A fit whose patches are as large as the window is compared only with simulations that have
+    about the data's count. It can be rejected, but never `passed`.
 
     Parameters
     ----------
@@ -120,6 +132,7 @@ def envelope_test(
     if method != "auto" and not isinstance(null, PointProcess | FitResult):
         raise InputError(f"method = {method!r} applies only to a model or a fit. Leave it out.")
     method_in = partial(_method_in, method, null, patterns)
+    is_vast = isinstance(null, FitResult) and null._has_vast_patches
     if not isinstance(pattern, PointPattern):
         if types is not None:
             raise InputError("types needs one pattern, not a set. Test each on its own.")
@@ -147,7 +160,7 @@ def envelope_test(
             settings,
             method_in(revision_of(stored)),
             revision_of(stored),
-            [_CONSERVATIVE] if is_own else [],
+            [_VAST] * is_vast + [_CONSERVATIVE] * is_own,
             rng=rng,
             workers=workers,
             progress=progress,
@@ -190,6 +203,8 @@ def envelope_test(
         types=kinds,
     )
     source = like_data(null)
+    if is_vast:
+        source = with_the_count_of(source, pattern)
     refit_bytes = null._peak_bytes if isinstance(null, FitResult) and adjusted else 0.0
     run = partial(
         replicate,
@@ -210,7 +225,7 @@ def envelope_test(
             shortened_by="refits or nsim",
         )
 
-    notes = [*statistics.notes, *source.notes, *pattern.notes]
+    notes = [*[_VAST] * is_vast, *statistics.notes, *source.notes, *pattern.notes]
     if isinstance(null, FitResult) and _is_fitted_to(null, pattern) and not adjusted:
         notes.append(f"{_CONSERVATIVE} The two-stage adjusted test allows for that.")
     if redraws := sum(count for _, count in (*first_stage, *second_stage)):
@@ -218,7 +233,7 @@ def envelope_test(
     curves = np.array([curve for curve, _ in first_stage])
     calibration = [rank for rank, _ in second_stage]
     envelope = build_envelope(statistics.parts, curves, settings, notes, calibration)
-    return dataclasses.replace(envelope, sampler=source.sampler)
+    return dataclasses.replace(envelope, sampler=source.sampler, conclusive=not is_vast)
 
 
 def _method_in(given: str, null: object, patterns: Sequence[PointPattern], revision: int) -> str:

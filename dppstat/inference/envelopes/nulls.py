@@ -1,6 +1,7 @@
 """The forms of a null hypothesis, and drawing from it."""
 
 import inspect
+import math
 from collections.abc import Callable
 from functools import partial
 from typing import Any, TypeVar
@@ -18,6 +19,7 @@ from dppstat.geometry.window import Window
 Value = TypeVar("Value")
 
 _MAX_REDRAWS = 1000  # A null that fails so often hardly ever has enough points.
+_SHARE_OF_THE_COUNT = 0.1
 
 
 def simulator_of(
@@ -44,6 +46,26 @@ def simulator_of(
         model = null.model if isinstance(null, FitResult) else null
         plain = Simulator.of(model, data.window, method, revision)
     return plain.rounded_as(data, revision, on_torus)
+
+
+def with_the_count_of(simulator: Simulator, data: PointPattern) -> Simulator:
+    """Return the simulator of the patterns that have about as many points as the data."""
+    leeway = max(round(_SHARE_OF_THE_COUNT * len(data)), math.isqrt(len(data)))
+    note = f"Only simulations of {len(data):,} ± {leeway:,} points are used."
+    draw = partial(_with_a_count, simulator.draw, len(data), leeway)
+    return simulator._replace(draw=draw, notes=[note, *simulator.notes])
+
+
+def _with_a_count(
+    draw: Callable[..., PointPattern], count: int, leeway: int, rng: np.random.Generator
+) -> PointPattern:
+    for _ in range(_MAX_REDRAWS):
+        if abs(len(pattern := draw(rng)) - count) <= leeway:
+            return pattern
+    raise InputError(
+        f"None of {_MAX_REDRAWS:,} simulations had {count:,} ± {leeway:,} points, as the data "
+        "have. Check that the model was fitted to them, and with its intensity free."
+    )
 
 
 def _labelling(data: PointPattern, types: Types | None) -> Callable[..., PointPattern]:

@@ -80,6 +80,9 @@ class EnvelopeResult:
         The patterns that were refitted for the two-stage test; 0 for the plain one.
     sampler : str or None
         The method of `simulate` that drew the patterns; None if no model did.
+    conclusive : bool
+        False for a fit whose patches are as large as the window. Its envelope is so wide that to
+        stay inside shows little.
 
     Examples
     --------
@@ -111,6 +114,7 @@ class EnvelopeResult:
     # Whether the notes say already why distances were left out.
     _explains_gaps: bool = False
     sampler: str | None = None
+    conclusive: bool = True
 
     @property
     def statistics(self) -> tuple[str, ...]:
@@ -128,6 +132,11 @@ class EnvelopeResult:
         if self.kind == "pointwise":
             raise InputError("A pointwise band is not a test. For one, use the kind 'erl'.")
         return self.pvalue <= 1 - self.level + 1e-12
+
+    @property
+    def passed(self) -> bool:
+        """Whether the model is not `rejected`, by a test that is `conclusive`."""
+        return self.conclusive and not self.rejected
 
     @property
     def outside(self) -> Booleans:
@@ -233,7 +242,8 @@ class EnvelopeResult:
         name = "Adjusted p" if self.adjusted else "p"
         if self._whole:
             name = f"Joint {name.lower()}"
-        return f"{name} = {self.pvalue:.3g} ({self.nsim:,} {self._draws})"
+        doubt = "" if self.conclusive or self.rejected else ", inconclusive"
+        return f"{name} = {self.pvalue:.3g}{doubt} ({self.nsim:,} {self._draws})"
 
     def _as_a_part(self, test: str, result: str) -> list[str]:
         """Describe one statistic of a joint test, which has no p-value of its own."""
@@ -260,6 +270,8 @@ class EnvelopeResult:
                 f"p = {self.pvalue:.3g}, p-interval [{low:.3g}, {high:.3g}]: {verdict} at the "
                 f"{100 * (1 - self.level):.3g}% level"
             )
+            if not (self.rejected or self.conclusive):
+                result += ", but inconclusive"
             if self._whole:
                 return "\n".join([*self._as_a_part(test, result), *self.notes])
             lines = [f"Global envelope test of {subject} {test}", result]

@@ -104,7 +104,7 @@ def _estimates(result: FitResult) -> dict[str, Any]:
     if result._is_likelihood and scale in result._profiled:
         table.loc[scale, ["_lower", "_upper"]] = result._profile_interval(scale, _LEVEL)
     if scale == "alpha":
-        table.loc[relative_name(type(root))] = table.loc["alpha"] / root.alpha_max
+        table.loc[relative_name(result._refit.family)] = table.loc["alpha"] / root.alpha_max
     values = {name + end: value for name, row in table.iterrows() for end, value in row.items()}
     return values | {"llf": result.llf, "aic": result.aic, "at_boundary": result.at_boundary}
 

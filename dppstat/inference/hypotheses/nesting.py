@@ -3,9 +3,10 @@
 import numpy as np
 
 from dppstat.fitting.estimator import Estimator
-from dppstat.fitting.layout import STRETCH_NAMES, Role, relative_name
+from dppstat.fitting.layout import PATCH_NAMES, STRETCH_NAMES, Role, relative_name
 from dppstat.geometry.levels import Levels
 from dppstat.models.capabilities import HasBoundedScale
+from dppstat.models.patches.base import HasPatches
 from dppstat.models.stationary.families import (
     Bessel,
     Cauchy,
@@ -14,17 +15,19 @@ from dppstat.models.stationary.families import (
     Matern,
     PowerExponential,
 )
+from dppstat.models.stationary.poisson import Poisson
 
 # The families that hold each family when all their parameters are free.
 _WIDER: dict[type, tuple[type, ...]] = {
     Gaussian: (Matern, Cauchy, Bessel, PowerExponential, GeneralizedGamma),
     PowerExponential: (GeneralizedGamma,),
 }
+_OF_NO_FAMILY = Role.TREND, Role.PATCHES
 
 
 def is_nested(inner: Estimator, outer: Estimator) -> bool:
     """Tell whether the maximum of `outer` is known never to be under that of `inner`."""
-    rules = _holds_intensity, _holds_family, _holds_stretch, _holds_variation
+    rules = _holds_intensity, _holds_family, _holds_stretch, _holds_patches, _holds_variation
     return all(holds(inner, outer) for holds in rules)
 
 
@@ -35,7 +38,7 @@ def _holds_variation(inner: Estimator, outer: Estimator) -> bool:
         own = outer.levels_of(name)
         return levels is None or len(levels) == 1 or (own is not None and own.refines(levels))
 
-    names = [*inner.family._parameter_names(), *STRETCH_NAMES]
+    names = [*inner.family._parameter_names(), *STRETCH_NAMES, *PATCH_NAMES]
     between = inner.layout.with_role(Role.BETWEEN_TYPES)
     held = {inner.fixed.get(row.label) for row in between}
     may_differ = None in held or len(held) > 1
@@ -57,14 +60,16 @@ def _holds_family(inner: Estimator, outer: Estimator) -> bool:
     held = {
         k: v
         for k, v in outer.fixed.items()
-        if k not in ("rho", *STRETCH_NAMES) and outer.layout[k].role is not Role.TREND
+        if k not in ("rho", *STRETCH_NAMES) and outer.layout[k].role not in _OF_NO_FAMILY
     }
     if inner.family is outer.family:
         # A value that is held for all the types is held for each.
         return all(
             inner.fixed.get(k, inner.fixed.get(outer.layout[k].name)) == v for k, v in held.items()
         )
-    if inner.is_poisson:
+    if inner.is_poisson and issubclass(outer.family, HasPatches):
+        return not held
+    if issubclass(inner.family, Poisson):
         return issubclass(outer.family, HasBoundedScale) and not any(
             outer.layout[label].role is Role.SCALE for label in held
         )
@@ -76,6 +81,13 @@ def _holds_stretch(inner: Estimator, outer: Estimator) -> bool:
         return inner.is_poisson or outer.fixed.get("ratio", 1) == 1
     held = {name: outer.fixed[name] for name in STRETCH_NAMES if name in outer.fixed}
     return outer.anisotropic and held.items() <= inner.fixed.items()
+
+
+def _holds_patches(inner: Estimator, outer: Estimator) -> bool:
+    held = {k: v for k, v in outer.fixed.items() if outer.layout[k].role is Role.PATCHES}
+    if inner.patchy:
+        return outer.patchy and held.items() <= inner.fixed.items()
+    return all(value == 1 for k, value in held.items() if outer.layout[k].name == "kept")
 
 
 def _holds_intensity(inner: Estimator, outer: Estimator) -> bool:

@@ -16,7 +16,8 @@ from dppstat.fitting.results.fit_result import FitResult
 from dppstat.fitting.results.refitting import converged, on_simulations
 from dppstat.fitting.search.climbs import Effort
 from dppstat.geometry.pattern import PointPattern
-from dppstat.inference.compare import label, require_comparable
+from dppstat.inference.compare import label, require_comparable, require_same_data
+from dppstat.inference.composite import COMPOSITE, on_one_composite
 from dppstat.inference.hypotheses.monte_carlo import MonteCarloTest
 from dppstat.inference.hypotheses.nesting import is_nested
 from dppstat.parallel.checkpoint import Checkpoint, CheckpointLike
@@ -24,6 +25,11 @@ from dppstat.parallel.replicates import Quota
 
 # Under this a gain is the optimiser's tolerance, and counts as a tie at 0.
 _NO_GAIN = 1e-4
+# The test and its statistic, for the methods that are no likelihood.
+_NAMES = {
+    "contrast": ("Contrast", "Gain in contrast"),
+    COMPOSITE: ("Composite likelihood ratio", "2 log composite LR"),
+}
 
 
 def likelihood_ratio_test(
@@ -46,11 +52,15 @@ def likelihood_ratio_test(
     Poisson and the Gaussian model lie on the edge of the larger families. If the alternative holds
     the null, as a limit or a member, D is never negative.
 
+    If either model has patches, ℓ is the composite likelihood of `compare`, by which both are then
+    fitted again. The simulations allow for its pairs not being independent.
+
     Parameters
     ----------
     null_fit, alternative_fit : FitResult
         Fits of the same data by the same likelihood, which may differ in the family, the trend or
-        both. The null may be a Poisson model.
+        both. The null may be a Poisson model. With patches, they may be by any method, and have
+        one trend.
     nsim : int, default 999
     rng, workers, progress, checkpoint
         As for `simulate_many`.
@@ -73,7 +83,12 @@ def likelihood_ratio_test(
     2 log LR = 11.52, p = 0.01
     """
     _require_fits(null_fit, alternative_fit)
-    require_comparable([null_fit, alternative_fit], null_fit.patterns)
+    fits, patterns = [null_fit, alternative_fit], null_fit.patterns
+    if any(each._refit.has_patches for each in fits):
+        require_same_data(fits, patterns)
+        null_fit, alternative_fit = on_one_composite(fits, patterns)
+    else:
+        require_comparable(fits, patterns)
     return gain_test(null_fit, [alternative_fit], nsim, rng, workers, progress, checkpoint)
 
 
@@ -150,8 +165,7 @@ def gain_test(
             f"The null, {label(null)}, holds the alternative, {label(alternative)}. Give the "
             "smaller model first, and a larger one second."
         )
-    by_likelihood = null._is_likelihood
-    statistic = _gain(null._estimate, alternative._estimate, by_likelihood, nested)
+    statistic = _gain(null._estimate, alternative._estimate, estimators[0], nested)
     effort = Effort.of_a_replicate(null.model)
     refit = partial(_refitted_gain, estimators[0], [x._refit for x in alternatives], nested, effort)
     job = {"null": null, "alternative": alternative, "nsim": nsim}
@@ -181,10 +195,10 @@ def gain_test(
             f"against the null. group_test(..., unit={subject!r}) allows for those."
         )
         warn(notes[-1])
+    title, statistic_name = _NAMES.get(null.method, ("Likelihood ratio", "2 log LR"))
     return MonteCarloTest(
-        title=f"{'Likelihood ratio' if by_likelihood else 'Contrast'} test of {label(null)} "
-        f"against {label(alternative)}",
-        statistic_name="2 log LR" if by_likelihood else "Gain in contrast",
+        title=f"{title} test of {label(null)} against {label(alternative)}",
+        statistic_name=statistic_name,
         statistic=statistic,
         null_distribution=np.array(gains),
         nsim=len(gains) + failed,
@@ -192,12 +206,12 @@ def gain_test(
     )
 
 
-def _gain(null: Estimate, alternative: Estimate, by_likelihood: bool, nested: bool) -> float:
+def _gain(null: Estimate, alternative: Estimate, by: Estimator, nested: bool) -> float:
     gain = 2 * (alternative.gain - null.gain)
     # A search stops just short of a limit such as the Gaussian, whose value is then the maximum.
     if nested and gain < _NO_GAIN:
         return 0.0
-    if by_likelihood:
+    if not by.entry.is_contrast:
         return gain
     lower, higher = (
         each.criterion.objective(each.evaluation.value) for each in (alternative, null)
@@ -216,8 +230,7 @@ def _refitted_gain(
     base = converged(null(patterns, effort=effort)).refined(effort.close_enough)
     from_the_null = Effort.of_a_replicate(base.stationary)
     rivals = (converged(each(patterns, effort=from_the_null)) for each in alternatives)
-    by_likelihood = null.entry.is_likelihood
-    return max(_gain(base, x.refined(effort.close_enough), by_likelihood, nested) for x in rivals)
+    return max(_gain(base, x.refined(effort.close_enough), null, nested) for x in rivals)
 
 
 def _reaches(statistic: float, gain: float | str) -> bool:

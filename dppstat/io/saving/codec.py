@@ -48,6 +48,7 @@ from dppstat.models.kernels.inhomogeneous import Bergman, InhomogeneousGaussian
 from dppstat.models.kernels.palm import Palm
 from dppstat.models.kernels.spherical import Multiquadric, SphericalDPP
 from dppstat.models.multitype.model import Multitype
+from dppstat.models.patches.patchy import Patchy
 from dppstat.models.process import PointProcess
 from dppstat.models.separable.products import Dirichlet, L1Exponential, Separable
 from dppstat.simulation.marginal import Projected
@@ -211,6 +212,7 @@ _KINDS = {
     "anisotropic": _attributes(Anisotropic, "base ratio angle"),
     "transformed": _attributes(Transformed, "base transformation"),
     "thinned": _attributes(Thinned, "base retention"),
+    "patchy": _attributes(Patchy, "base kept patch_scale fields"),
     "multitype": _Kind(
         Multitype,
         lambda each: {
@@ -255,7 +257,7 @@ _KINDS = {
     "envelope": _attributes(
         EnvelopeResult,
         "r observed central lower upper pvalue p_interval kind alternative level nsim refits "
-        "_notes _parts _subject _draws _whole _explains_gaps sampler",
+        "_notes _parts _subject _draws _whole _explains_gaps sampler conclusive",
     ),
     "set envelope": _attributes(SetEnvelopeResult, "pvalue table level nsim notes _envelopes"),
     "pooled curves": _attributes(PooledCurves, "groups values errors counts notes _part"),

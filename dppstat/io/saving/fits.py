@@ -96,7 +96,7 @@ def terms(formula: str, covariates: Covariates, window: Window, names: list[str]
 def fit_fields(result: FitResult) -> dict[str, Any]:
     """Describe a fit."""
     estimator, estimate, step = result._estimator, result._estimate, result._estimate.step
-    rare = ["smoothing"] * (estimator.smoothing is not None)
+    rare = [name for name in ("smoothing", "patchy") if getattr(estimator, name)]
     return {
         "patterns": list(result.patterns),
         "family": family_name(estimator.family),
@@ -139,7 +139,7 @@ def fit(**fields: Any) -> FitResult:
             "in. Add it to the table of estimators, and then load the file."
         )
     estimator = Estimator(family=saved_family(family), **arguments)
-    if not isinstance(fields["stationary"]._root, estimator.family):
+    if not isinstance(fields["stationary"]._root, estimator.process):
         raise ValueError(f"its model is not of the family {family}")
     if estimator.held_terms is None or trend is None:
         step = estimator.first_step(patterns)

@@ -12,6 +12,7 @@ import numpy as np
 from dppstat._compiled import compiled, inlined
 from dppstat._types import Booleans, Floats, Integers
 from dppstat.geometry.box import Box
+from dppstat.geometry.quadrature import nearest_inside
 from dppstat.geometry.window import Window
 from dppstat.simulation.gibbs.cells import Cells, Table, cell_of, look_up
 from dppstat.simulation.gibbs.neighbours import Neighbours, enter, leave, slot_of
@@ -41,7 +42,7 @@ class _State(NamedTuple):
 
 
 class _Pool(NamedTuple):
-    """Places at which births are tried, each with its type and its share of the highest β."""
+    """Places for births, in a row for each axis; their types; and their shares of the top β."""
 
     places: Floats
     codes: Integers
@@ -66,12 +67,19 @@ class Chain:
     """A chain for a Gibbs model on a window, which starts empty.
 
     In a crowd it shifts points too, unless it has a trend or is told that it `may_shift` not.
+    Outside the part that is `seen`, a trend has the value that it has at that part's nearest place.
     """
 
     def __init__(
-        self, model: Any, window: Window, rng: np.random.Generator, may_shift: bool = True
+        self,
+        model: Any,
+        window: Window,
+        rng: np.random.Generator,
+        may_shift: bool = True,
+        seen: Window | None = None,
     ) -> None:
         self.window = window
+        self._seen = seen or window
         self._rng = rng
         self._may_shift = may_shift
         self._take(model)
@@ -80,7 +88,7 @@ class Chain:
         none = np.empty(0, dtype=np.int64)
         counters = np.zeros(4, dtype=np.int64)
         self._state = _State(np.empty((0, 3)), none, np.empty(0), none, counters, seed)
-        self._pool = _Pool(np.empty((0, 3)), none, np.empty(0))
+        self._pool = _Pool(np.empty((3, 0)), none, np.empty(0))
         self._widen(int(1.5 * self._count) + 32)
 
     @property
@@ -93,13 +101,18 @@ class Chain:
         """The number of each point's type."""
         return self._state.codes[self._slots]
 
+    def as_seen(self, points: Floats) -> Floats:
+        """Return the places whose trend these points have."""
+        is_cut = self.model._has_trend and self._seen != self.window
+        return nearest_inside(self._seen, points) if is_cut else points
+
     def change_to(self, model: Any) -> None:
         """Go on from the present pattern under another model, which has the same types."""
         self._take(model)
         self._cells, self._is_whole = _cells_for(self.window, self._table.radius, self._count)
         self._list_the_neighbours()
         state = self._state
-        state.factors[self._slots] = model._betas(self.points, self.codes)
+        state.factors[self._slots] = model._betas(self.as_seen(self.points), self.codes)
         state.counters[_USED] = len(self._pool.codes)
 
     def run(self, sweeps: float, scale: float = 1.0) -> tuple[float, float]:
@@ -146,10 +159,9 @@ class Chain:
         points, codes = self.window._uniform(size, self._rng), np.zeros(size, dtype=np.int64)
         if self._table.types > 1:
             codes = self._rng.integers(self._table.types, size=size)
-        places = np.zeros((size, 3))
-        for axis, lower in enumerate(self.window.lower):  # numpy is slow along rows of three.
-            np.subtract(points[:, axis], lower, out=places[:, axis])
-        self._pool = _Pool(places, codes, self.model._betas(points, codes))
+        places = np.zeros((3, size))
+        np.subtract(points.T, self.window.lower[:, np.newaxis], out=places[: self.window.d])
+        self._pool = _Pool(places, codes, self.model._betas(self.as_seen(points), codes))
         self._state.counters[_USED] = 0
 
     def _widen(self, slots: int) -> None:
@@ -171,7 +183,7 @@ class Chain:
     def _list_the_neighbours(self) -> None:
         state = self._state
         self._lists = Neighbours.of(state.places, self._slots, self._cells, self._count)
-        state.counters[_LONGEST] = self._lists.lengths.max()
+        state.counters[_LONGEST] = self._lists.lengths.max() if state.counters[_COUNT] else 0
 
 
 def rough_count(model: Any, window: Window) -> float:
@@ -249,8 +261,8 @@ def _advance(
     `sums` gathers the count at each step, and λ / β at each place that a birth was tried. The
     tuples come unpacked: numba takes those slowly, and in inner functions drops writes to them.
     """
-
-    squares, rows = np.empty(entries.shape[1]), np.empty(entries.shape[1], dtype=np.uint64)
+    room = entries.shape[1]
+    squares, rows = np.empty(room), np.empty(room, dtype=np.uint64)
 
     def product(x: float, y: float, z: float, code: int, cell: int, skipped: int) -> float:
         # Writing first and counting after spares a branch that cannot be predicted.
@@ -269,10 +281,10 @@ def _advance(
 
     n, used, step, counts, chances = counters[_COUNT], counters[_USED], 0, 0.0, 0.0
     longest = counters[_LONGEST]
-    while step < steps and used < len(pool) and n < len(order) and longest < entries.shape[1]:
+    while step < steps and used < len(pool_codes) and n < len(order) and longest < room:
         step, counts, kind, threshold = step + 1, counts + n, _uniform(seed), _uniform(seed)
         if kind < (1 - share_of_shifts) / 2:
-            x, y, z = pool[used, 0], pool[used, 1], pool[used, 2]
+            x, y, z = pool[0, used], pool[1, used], pool[2, used]
             cell = cell_of(scales, strides, x, y, z)
             chance = pool_factors[used] * product(x, y, z, pool_codes[used], cell, -1)
             if threshold * (n + 1) < mass * chance:

@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy.special import lambertw
 
 from dppstat._memory import require_memory
 from dppstat._remedies import argument
@@ -60,7 +61,9 @@ def _plan(name: str, request: Request) -> Plan:
     require_memory(_BYTES_PER_POINT * count, f"Simulating about {count:,.0f} points", _FEWER)
     is_asked = request.method in ("perfect", "exact")
     most_births = _MOST_BIRTHS if is_asked else _MOST_BIRTHS_UNASKED
-    may_be_perfect = request.method != "chain" and isinstance(model, PairProcess)
+    # Only the chain carries a trend on past the window.
+    needs_chain = request.method == "chain" or (name == "border" and model._has_trend)
+    may_be_perfect = not needs_chain and isinstance(model, PairProcess)
     is_perfect = may_be_perfect and _ends_soon(model, region, most_births)
     if is_asked and not is_perfect:
         raise InputError(
@@ -73,11 +76,17 @@ def _plan(name: str, request: Request) -> Plan:
     # The intensity has no closed form, so this count is only rough.
     if model._has_trend:
         places = spread_points(window, 1024)
-        shares = [own._factors(places).mean() for own in model._by_type]
+        shares = [_mean_share(own, places) for own in model._by_type]
         weights = [own._rough_intensity for own in model._by_type]
         plan.info["expected_count"] *= float(np.average(shares, weights=weights))
     plan.info |= info
     return plan
+
+
+def _mean_share(model: Any, places: Floats) -> float:
+    """Return about the mean intensity as a share of that at the highest β. A crowd levels it."""
+    load = max(model._root._load, 1e-12)
+    return float((lambertw(load * model._factors(places)).mean() / lambertw(load)).real)
 
 
 def _perfect_bytes(model: Any, region: Window) -> float:
@@ -123,12 +132,17 @@ def _chain_plan(model: Any, region: Window, window: Window) -> Plan:
             "hardly move, and the patterns may have too few. Lower beta or the radius."
         )
     return Plan(
-        window, partial(_chain_points, model, region, sweeps), _BYTES_PER_POINT * count, info
+        window,
+        partial(_chain_points, model, region, window, sweeps),
+        _BYTES_PER_POINT * count,
+        info,
     )
 
 
-def _chain_points(model: Any, region: Window, sweeps: int, rng: np.random.Generator) -> Sample:
-    chain = Chain(model, region, rng)
+def _chain_points(
+    model: Any, region: Window, window: Window, sweeps: int, rng: np.random.Generator
+) -> Sample:
+    chain = Chain(model, region, rng, seen=window)
     chain.run(sweeps)
     marks = model._marks(chain.codes)
     return chain.points if marks is None else (chain.points, marks)
@@ -137,12 +151,5 @@ def _chain_points(model: Any, region: Window, sweeps: int, rng: np.random.Genera
 SAMPLERS = [
     Sampler("perfect", PairProcess, partial(_plan, "perfect")),
     Sampler("chain", Interacting, partial(_plan, "chain"), stands_for=["auto"]),
-    # A trend need not be defined outside the window.
-    Sampler(
-        "border",
-        Interacting,
-        partial(_plan, "border"),
-        supports=lambda request: not request.model._has_trend,
-        stands_for=[],
-    ),
+    Sampler("border", Interacting, partial(_plan, "border"), stands_for=[]),
 ]

@@ -4,17 +4,15 @@ from functools import partial
 
 import numpy as np
 
-from dppstat._memory import require_memory
 from dppstat._types import Floats
 from dppstat.geometry.window import Frame, Window
 from dppstat.models.stationary.poisson import Poisson
-from dppstat.simulation.plan import FEWER_POINTS, Plan, Request, Sampler
+from dppstat.simulation.plan import Plan, Request, Sampler, reserve_points
 
 _BOUNDING_BOX_METHODS = ("periodic", "border", "rejection")
 # Past this many points in the box around a sparse window, only the window's own are drawn.
 _MOST_IN_THE_BOX, _LEAST_SPARSENESS = 1e7, 4
 _MILLISECONDS_FOR_A_POINT = 5e-4
-_BYTES_PER_COORDINATE = 32.0  # Four copies in float64, as points are drawn and clipped.
 
 
 def _poisson_plan(request: Request) -> Plan:
@@ -25,11 +23,13 @@ def _poisson_plan(request: Request) -> Plan:
     if method != "local" and not window._is_sphere:
         request.refuse_tolerance()
     if window._is_sphere or method == "parts" or _is_vast(window, count):
-        return Plan(window, partial(_in_window, count, window), _reserve(count, window), info)
+        size = reserve_points(count, window.d)
+        return Plan(window, partial(_in_window, count, window), size, info)
     frame = window._bounding_frame() if method in _BOUNDING_BOX_METHODS else window._smallest_frame
     around = request.model.rho * float(np.prod(frame.sides))
     sides = {"simulation_sides": tuple(frame.sides.tolist())}
-    return Plan(window, partial(_in_frame, around, frame), _reserve(around, window), info | sides)
+    size = reserve_points(around, window.d)
+    return Plan(window, partial(_in_frame, around, frame), size, info | sides)
 
 
 def _cost(request: Request) -> float:
@@ -45,14 +45,6 @@ def _is_vast(window: Window, count: float) -> bool:
     return (
         window.d == 2 and sparseness >= _LEAST_SPARSENESS and count * sparseness > _MOST_IN_THE_BOX
     )
-
-
-def _reserve(count: float, window: Window) -> float:
-    size = _BYTES_PER_COORDINATE * window.d * count
-    require_memory(
-        size, f"Simulating {count:,.0f} points, in the region around the window,", FEWER_POINTS
-    )
-    return size
 
 
 def _in_window(mean: float, window: Window, rng: np.random.Generator) -> Floats:

@@ -1,0 +1,1 @@
+"""Processes whose points gather in patches: cluster and Cox processes, and DPPs within those."""
