@@ -76,7 +76,7 @@ patchy.summary()
 
 # %%
 thomas = dpp.fit(stand, dpp.Thomas)
-dpp.pcf(stand, divisor="shell").plot(model={"Patchy": patchy.model, "Thomas": thomas.model})
+dpp.pcf(stand, divisor="shell").plot(model=[patchy, thomas])
 # %% [markdown]
 # Two tests ask whether each half of the model is needed. The first null has the patches without the
 # repulsion, and the second the repulsion without the patches.
