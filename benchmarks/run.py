@@ -11,6 +11,7 @@ import gibbs
 import intensity
 import large
 import likelihood
+import many_types
 import multitype
 import patches
 import peers
@@ -51,6 +52,8 @@ BENCHMARKS = [
     patches.rivals_beside_spatstat,
     patches.patchy_beside_its_base,
     patches.patches_growth,
+    many_types.many_types,
+    many_types.many_types_growth,
     summaries.estimators,
     summaries.growth,
     summaries.mosaic_measures,

@@ -80,6 +80,7 @@ from .simulation.conditional import simulate_conditional
 from .simulation.displacement import Displacement, displacement
 from .simulation.finite import FiniteDPP
 from .simulation.simulate import simulate, simulate_many
+from .summaries.cross.table import CrossTable, cross_table
 from .summaries.curve import Curve
 from .summaries.intensity.covariates import CovariateCurve
 from .summaries.intensity.dependence import RocCurve, rhohat, roc
@@ -105,6 +106,7 @@ __all__ = [
     "Circular",
     "ClassicalTest",
     "CovariateCurve",
+    "CrossTable",
     "Curve",
     "DPPWarning",
     "DiggleEglenTroy",
@@ -169,6 +171,7 @@ __all__ = [
     "clark_evans_test",
     "compare",
     "contrast_test",
+    "cross_table",
     "datasets",
     "density_recovery",
     "design",

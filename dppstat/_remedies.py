@@ -29,15 +29,16 @@ ALSO_TAKEN_BY = {
 
 # The commands that offer a function's arguments as options, or else just one argument of it.
 COMMANDS: dict[str | tuple[str, str], tuple[str, ...]] = {
-    "read_points": ("fit", "analyze"),
-    "read_patterns": ("fit", "analyze"),
+    "read_points": ("fit", "analyze", "cross"),
+    "read_patterns": ("fit", "analyze", "cross"),
     ("read_raster", "band"): (),
-    "read_window": ("fit", "analyze", "simulate"),
+    "read_window": ("fit", "analyze", "simulate", "cross"),
     "read_raster": ("fit", "analyze"),
     "fit": ("fit",),
     "FitResult": ("fit",),
     "simulate": ("simulate",),
     "analyze": ("analyze",),
+    "cross_table": ("cross",),
     ("fit", "trend"): ("fit", "analyze"),
     ("fit", "covariates"): ("fit", "analyze"),
     ("k_function", "correction"): ("fit",),

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from itertools import cycle
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -18,17 +18,27 @@ if TYPE_CHECKING:
 BLUE, VERMILION, GREEN = "#0072B2", "#D55E00", "#009E73"
 _PALETTE = (BLUE, VERMILION, GREEN, "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 _MARKERS = "o^sDvPX"
-_GREY, _LIGHT_GREY = "#555555", "#D4D8DD"
+_GREY, LIGHT_GREY = "#555555", "#D4D8DD"
 MAX_GROUPS = len(_PALETTE)
+MOST_HEAT_MAPS = 16
+_HEAT_REACH = 0.25, 2  # In doublings: the least and the most that the colours span on each side.
+MOST_COLOURS = 20  # A colour map with more is a gradient.
+_DEFAULT_REPLACED_BY = {
+    "c": "color",
+    "facecolor": "color",
+    "facecolors": "color",
+    "lw": "linewidths",
+    "linewidth": "linewidths",
+}
 
 
-def axes_or_new(ax: Axes | None) -> Axes:
-    """Return `ax`, or the Axes of a new figure."""
+def axes_or_new(ax: Axes | None, size: tuple[float, float] | None = None) -> Axes:
+    """Return `ax`, or the Axes of a new figure of this size in inches."""
     if ax is not None:
         return ax
     import matplotlib.pyplot as plt
 
-    return plt.subplots(layout="constrained")[1]
+    return plt.subplots(figsize=size, layout="constrained")[1]
 
 
 def panels(ax: Axes | None, count: int) -> list[Axes]:
@@ -104,33 +114,121 @@ def points_per(units: str | None, d: int) -> str:
     return f"Points per {measure}"
 
 
-def draw_map(
-    ax: Axes, groups: Mapping[str, Floats], mark: str, outlines: Sequence[Floats], units: str | None
-) -> None:
-    """Draw groups of planar points inside the closed outlines of their window, to scale."""
+def frame_map(ax: Axes, outlines: Sequence[Floats], units: str | None) -> None:
+    """Draw the closed outlines of a planar window, to scale."""
     draw_outlines(ax, outlines)
-    count = sum(len(points) for points in groups.values())
-    size = min(20.0, max(0.5, 4000 / max(count, 1)))
-    handles = [
-        ax.scatter(points[:, 0], points[:, 1], s=size, c=colour, marker=marker, linewidths=0)
-        for points, colour, marker in zip(groups.values(), cycle(_PALETTE), cycle(_MARKERS))
-    ]
-    if len(groups) > 1:
-        legend = ax.legend(
-            handles,
-            ["-"] * len(groups),
-            title=as_text(mark),
-            alignment="left",
-            markerscale=(20 / size) ** 0.5,
-            loc="upper left",
-            bbox_to_anchor=(1, 1),
-            frameon=False,
-        )
-        # Named afterwards, as older matplotlib drops a label that starts with an underscore.
-        for text, name in zip(legend.get_texts(), groups, strict=True):
-            text.set_text(as_text(name))
     ax.spines[["top", "right"]].set_visible(False)
     ax.set(aspect="equal", xlabel=with_units("x", units), ylabel=with_units("y", units))
+
+
+def scatter(ax: Axes, points: Floats, defaults: Mapping[str, Any], given: Mapping[str, Any]) -> Any:
+    """Draw points. A user's keywords replace the defaults, under any of matplotlib's names."""
+    keywords = dict(defaults)
+    for name in given:
+        keywords.pop(_DEFAULT_REPLACED_BY.get(name, name), None)
+    if "edgecolor" in given or "edgecolors" in given or "ec" in given:
+        keywords.pop("linewidths", None)
+    return ax.scatter(points[:, 0], points[:, 1], **keywords, **given)
+
+
+def colour_map(name: str) -> Any:
+    """Return matplotlib's colour map of this name."""
+    from matplotlib import colormaps
+
+    if name not in colormaps:
+        raise InputError(f"palette = {name!r} is no colour map. Try 'tab20', or 'viridis'.")
+    return colormaps[name]
+
+
+def styles_of(count: int, palette: Sequence[Any] | str | None) -> list[dict[str, Any]]:
+    """Return a colour and a marker for each of so many types."""
+    colours: Sequence[Any] = _PALETTE
+    if isinstance(palette, str):
+        colour_of = colour_map(palette)
+        is_listed = count <= colour_of.N <= MOST_COLOURS
+        colours = colour_of(np.arange(count) if is_listed else np.linspace(0, 1, count)).tolist()
+    elif palette is not None:
+        if len(colours := list(palette)) < count:
+            raise InputError(f"The palette has {len(colours)} colours for {count} types. Add some.")
+    elif count > MAX_GROUPS:
+        paired = colour_map("tab20").colors
+        colours = [*paired[::2], *paired[1::2]]
+    styles = zip(range(count), cycle(colours), cycle(_MARKERS))
+    return [{"color": colour, "marker": marker} for _, colour, marker in styles]
+
+
+def round_numbers(low: float, high: float) -> Floats:
+    """Return a few round numbers between two, for a legend."""
+    from matplotlib.ticker import MaxNLocator
+
+    ticks = np.asarray(MaxNLocator(5).tick_values(low, high))
+    return inside if len(inside := ticks[(ticks >= low) & (ticks <= high)]) else np.array([high])
+
+
+def draw_key(
+    place: Any,
+    title: str,
+    entries: Mapping[str, Mapping[str, Any]],
+    given: Mapping[str, Any],
+    columns: int,
+) -> None:
+    """Put a legend of symbols to the right of an Axes or a figure."""
+    is_figure = isinstance(place.axes, list)
+    ax = place.axes[0] if is_figure else place
+    nowhere = np.full((1, 2), np.nan)
+    handles = [scatter(ax, nowhere, {"linewidths": 0, **own}, given) for own in entries.values()]
+    beside = {"loc": "upper left", "bbox_to_anchor": (1, 1)}
+    legend = place.legend(
+        handles,
+        ["-"] * len(entries),
+        title=as_text(title),
+        alignment="left",
+        frameon=False,
+        ncols=columns,
+        fontsize="medium" if len(entries) <= MAX_GROUPS else "small",
+        **({"loc": "outside right upper"} if is_figure else beside),
+    )
+    # Named afterwards, as older matplotlib drops a label that starts with an underscore.
+    for handle, text, name in zip(handles, legend.get_texts(), entries, strict=True):
+        text.set_text(as_text(name))
+        handle.remove()
+
+
+def draw_heat_maps(
+    ax: Axes | None,
+    ratios: Mapping[str, Floats],
+    labels: Sequence[Hashable],
+    meaning: str,
+    is_starred: Booleans | None = None,
+) -> Axes:
+    """Draw the lower triangles of named matrices, red over 1, and return the first Axes."""
+    count, names = len(labels), list(map(as_text, labels))
+    if ax is None:
+        side = min(max(0.28 * count + 1.5, 3.5), 14)
+        columns = min(len(ratios), 4)
+        rows = -(-len(ratios) // columns)
+        ax = axes_or_new(None, (side * columns + 1.5, side * rows + 0.3))
+    grid = panels(ax, len(ratios))
+    with np.errstate(divide="ignore"):
+        logs = np.log2(np.maximum(list(ratios.values()), 0))
+    reach = float(np.clip(np.abs(logs[~np.isnan(logs)]).max(initial=0), *_HEAT_REACH))
+    for panel, name, values in zip(grid, ratios, logs.clip(-reach, reach), strict=True):
+        panel.imshow(np.where(np.tri(count), 0, np.nan), cmap="Greys", vmin=-1, vmax=3)
+        image = panel.imshow(values, cmap="RdBu_r", vmin=-reach, vmax=reach)
+        size = "medium" if count < 12 else "small"
+        panel.set_xticks(range(count), names, rotation=90, fontsize=size)
+        panel.set_yticks(range(count), names, fontsize=size)
+        panel.spines[:].set_visible(False)
+        name_panel(panel, name)
+    if is_starred is not None:
+        cells = np.argwhere(is_starred.T).astype(float)
+        style = {"marker": "*", "s": 90, "color": "white", "edgecolors": "black", "linewidths": 0.5}
+        scatter(grid[0], cells, style, {})
+    bar = ax.figure.colorbar(image, cax=grid[-1].inset_axes((1.04, 0, 0.04, 1)))
+    ticks = np.linspace(-reach, reach, 5)
+    bar.set_ticks(ticks.tolist(), labels=[f"{each:.2f}" for each in 2**ticks])
+    bar.set_label(as_text(meaning))
+    return grid[0]
 
 
 def draw_outlines(ax: Axes, outlines: Sequence[Floats]) -> None:
@@ -186,7 +284,7 @@ def draw_groups(ax: Axes, r: Floats, curves: Mapping[str, tuple[Floats, Floats]]
 def draw_band(ax: Axes, r: Floats, lower: Floats, upper: Floats, label: str) -> None:
     """Shade an envelope."""
     r, lower, upper = _as_lines(r, lower, upper)
-    ax.fill_between(r, lower, upper, color=_LIGHT_GREY, linewidth=0, label=label)
+    ax.fill_between(r, lower, upper, color=LIGHT_GREY, linewidth=0, label=label)
 
 
 def draw_exits(ax: Axes, r: Floats, values: Floats, outside: Booleans) -> None:
@@ -197,7 +295,7 @@ def draw_exits(ax: Axes, r: Floats, values: Floats, outside: Booleans) -> None:
 
 def draw_interval(ax: Axes, ends: Floats, estimate: float) -> None:
     """Shade a confidence interval, and mark the estimate at the height 0."""
-    ax.axvspan(ends[0], ends[1], color=_LIGHT_GREY, linewidth=0, label="Interval")
+    ax.axvspan(ends[0], ends[1], color=LIGHT_GREY, linewidth=0, label="Interval")
     ax.scatter([estimate], [0], s=24, c=VERMILION, zorder=4, clip_on=False, label="Estimate")
 
 
@@ -222,7 +320,7 @@ def draw_forest(
 
 def draw_histogram(ax: Axes, simulated: Floats, observed: float) -> None:
     """Draw simulated values of a statistic, and mark the data's."""
-    ax.hist(simulated, bins=30, color=_LIGHT_GREY, edgecolor=_GREY, linewidth=0.4, label="Null")
+    ax.hist(simulated, bins=30, color=LIGHT_GREY, edgecolor=_GREY, linewidth=0.4, label="Null")
     ax.axvline(observed, color=BLUE, linewidth=1.6, label="Data")
     ax.ticklabel_format(axis="x", scilimits=(-2, 4))
 
@@ -261,7 +359,7 @@ def draw_matrix(points: Floats, lower: Floats, upper: Floats, labels: Sequence[s
             counts, edges = np.histogram(points[:, row], 10, ends)
             # The bars are scaled into the panel, whose ticks serve the rest of its row.
             tops = lower[row] + 0.7 * (upper[row] - lower[row]) * counts / max(int(counts.max()), 1)
-            ax.stairs(tops, edges, baseline=lower[row], fill=True, color=_LIGHT_GREY)
+            ax.stairs(tops, edges, baseline=lower[row], fill=True, color=LIGHT_GREY)
         else:
             ax.scatter(points[:, column], points[:, row], s=area, c=BLUE, linewidths=0)
         ax.set(xlim=ends, ylim=heights, xlabel=labels[column], ylabel=labels[row], box_aspect=1)

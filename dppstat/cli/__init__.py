@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from dppstat._version import __version__
-from dppstat.cli import analyze, design, fit, options, simulate
+from dppstat.cli import analyze, cross, design, fit, options, simulate
 from dppstat.errors import DPPWarning, ExistenceError, InputError
 
 _INTERRUPTED = 130  # The shell's exit code for Ctrl-C.
@@ -32,6 +32,10 @@ def build_app() -> typer.Typer:
         (
             simulate.EXAMPLES,
             options.command(simulate.simulate, simulate.table_options(), options.PROJECTION),
+        ),
+        (
+            cross.EXAMPLES,
+            options.command(cross.cross, {"workers": options.RUNNING["workers"]}, options.READING),
         ),
         (design.EXAMPLES, options.command(design.design)),
     ):

@@ -97,7 +97,7 @@ READING = {
         str | None, option("ACTION", "Points outside the window: error (default) or drop.")
     ],
     "duplicates": Annotated[
-        str | None, option("ACTION", "Repeated points: error (default), drop or jitter.")
+        str | None, option("ACTION", "Repeated points: error (default), drop, jitter or keep.")
     ],
     "jitter": Annotated[float | None, option("R", "The furthest move of a jittered point.")],
     "layer": Annotated[str | None, option("NAME", "The sheet, layer or R object.")],

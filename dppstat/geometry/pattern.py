@@ -18,6 +18,7 @@ from dppstat._warnings import warn
 from dppstat.errors import InputError
 from dppstat.geometry.polygon import WindowLike, as_window
 from dppstat.geometry.sphere import flattened
+from dppstat.geometry.symbols import Palette, Symbols, default_mark
 from dppstat.geometry.units import distinct_units
 from dppstat.geometry.window import Window, as_coordinates, format_position
 
@@ -160,13 +161,45 @@ class PointPattern:
         notes = self.info.get("notes")
         return [str(note) for note in notes] if isinstance(notes, list | tuple) else []
 
-    def plot(self, ax: Axes | None = None) -> Axes:
+    def plot(
+        self,
+        ax: Axes | None = None,
+        *,
+        mark: Hashable | None = None,
+        palette: Palette = None,
+        **style: Any,
+    ) -> Axes:
         """Draw the pattern to scale, and return the Axes.
 
-        The first mark with two to seven values sets the symbols. A pattern in more than two
-        dimensions is projected on its first two axes, and one on the sphere on an equal-area map.
+        A pattern in more than two dimensions is projected on its first two axes, and one on the
+        sphere on an equal-area map.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+        mark : str, optional
+            Up to 40 types set the colours, and a measurement such as a diameter the widths. By
+            default the first mark with two to seven values.
+        palette : mapping, list or str, optional
+            Colours by type, with grey for the rest; or in the order of the legend; or the name of a
+            colour map, which colours a measurement too.
+        **style
+            Keywords of matplotlib's ``scatter``, such as ``s``, ``alpha`` and ``marker``.
+
+        Examples
+        --------
+        >>> cells = dpp.datasets.load("amacrine")
+        >>> ax = cells.plot(mark="type", palette={"on": "gold", "off": "navy"}, s=30)
         """
+        name = default_mark(self.marks) if mark is None else mark
+        symbols = symbols_for([self], name, palette)
         ax = plotting.axes_or_new(ax)
+        self._draw(ax, symbols, style)
+        symbols.explain(ax, style)
+        return ax
+
+    def _draw(self, ax: Axes, symbols: Symbols, style: dict[str, Any]) -> None:
+        """Draw the map without a legend."""
         window = self.window
         if window.d == 1:
             plane = np.column_stack([self.points, np.zeros(len(self))])
@@ -175,15 +208,14 @@ class PointPattern:
             plane, outlines = flattened(self.points), window._outlines()
         else:
             plane, outlines = self.points[:, :2], window._outlines()
-        mark, members = self._groups()
-        groups = {name: plane[rows] for name, rows in members.items()}
-        plotting.draw_map(ax, groups, mark, outlines, window.units)
+        plotting.frame_map(ax, outlines, window.units)
+        values = None if symbols.mark is None or not len(self) else self.marks[symbols.mark]
+        symbols.draw(ax, plane, values, style)
         if window._is_sphere:
             ax.set_axis_off()
         if window.d == 1:
             ax.set(aspect="auto", ylabel="", yticks=[])
             ax.spines["left"].set_visible(False)
-        return ax
 
     def _mark(self, name: Hashable | None) -> pd.Series:
         """Return a column of the marks, which needs no name if it is the only one."""
@@ -195,14 +227,6 @@ class PointPattern:
                 f"mark = {name!r} must name one of the pattern's marks, which are {columns}."
             )
         return self.marks[name]
-
-    def _groups(self) -> tuple[str, dict[str, Any]]:
-        """Return the mark that sets the symbols, and the rows with each of its values."""
-        for name, column in self.marks.items():
-            labels = column.map(str).astype(object).fillna("nan").to_numpy()
-            if 2 <= len(set(labels)) <= plotting.MAX_GROUPS:
-                return str(name), {label: labels == label for label in sorted(set(labels))}
-        return "", {"": slice(None)}
 
     def __repr__(self) -> str:
         names = ", ".join(map(str, self.marks.columns))
@@ -245,6 +269,32 @@ def as_replicates(data: PointPattern | Sequence[PointPattern], task: str) -> lis
     for doubt in doubts_on_units(patterns):
         warn(doubt)
     return patterns
+
+
+def require_mark(patterns: Sequence[PointPattern], mark: Hashable | None) -> None:
+    """Raise InputError if some of the patterns have a mark, and others with points lack it."""
+    has_it = {row: mark in each.marks for row, each in enumerate(patterns) if len(each)}
+    lacking = [row for row, has in has_it.items() if not has]
+    if 0 < len(lacking) < len(has_it):
+        raise InputError(
+            f"The mark {mark!r} is missing from {len(lacking):,} of the {len(patterns):,} "
+            f"patterns, the first in row {lacking[0]}, which has "
+            f"{list(patterns[lacking[0]].marks)}. Add it, or leave those patterns out."
+        )
+
+
+def symbols_for(
+    patterns: Sequence[PointPattern], mark: Hashable, palette: Palette, size: float = 1.0
+) -> Symbols:
+    """Return the symbols that these patterns share, in maps of this share of the full `size`."""
+    room = size / max(*map(len, patterns), 1)
+    if mark is None:
+        if palette is not None:
+            raise InputError("A palette needs a mark, whose values it colours. Name one.")
+        return Symbols(room)
+    require_mark(patterns, mark)
+    with_points = [each for each in patterns if len(each)] or patterns
+    return Symbols.of(room, [each._mark(mark) for each in with_points], palette)
 
 
 def doubts_on_units(patterns: Sequence[PointPattern]) -> list[str]:

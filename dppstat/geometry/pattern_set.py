@@ -12,10 +12,13 @@ import pandas as pd
 
 from dppstat import plotting
 from dppstat._arguments import as_count
+from dppstat._types import Integers
 from dppstat.errors import InputError
-from dppstat.geometry.pattern import PointPattern, SelectionError, require_pattern
+from dppstat.geometry.pattern import PointPattern, SelectionError, require_pattern, symbols_for
+from dppstat.geometry.symbols import Palette
 
 _MOST_PANELS = 64  # More cannot be read on one page.
+_INK_OF_A_PANEL = 0.35  # Its share of the area of a map on its own.
 _COLUMNS_IN_A_TITLE, _TITLE_WIDTH, _NOTES_SHOWN = 2, 26, 5
 
 
@@ -125,29 +128,45 @@ class PatternSet(Sequence[PointPattern]):
         """What was done to the patterns as they were read, each note once."""
         return list(dict.fromkeys(note for each in self for note in each.notes))
 
-    def plot(self, columns: int | None = None) -> np.ndarray:
-        """Draw up to 64 patterns in a grid of so many columns, and return its Axes."""
+    def plot(
+        self,
+        columns: int | None = None,
+        *,
+        mark: Hashable | None = None,
+        palette: Palette = None,
+        **style: Any,
+    ) -> np.ndarray:
+        """Draw up to 64 patterns in a grid of so many columns, and return its Axes.
+
+        The other arguments are those of `PointPattern.plot`. All the maps share one legend.
+        """
         if not 0 < len(self) <= _MOST_PANELS:
             raise InputError(
                 f"A grid takes from 1 to {_MOST_PANELS} patterns, not {len(self):,}. Draw a part, "
                 "as with patterns[:16].plot()."
             )
         across = math.ceil(len(self) ** 0.5) if columns is None else as_count("columns", columns, 1)
+        symbols = symbols_for(self, mark, palette, _INK_OF_A_PANEL)
         grid = plotting.grid_of_panels(
             math.ceil(len(self) / across), min(across, len(self)), (2.8, 2.8)
         )
         for number, (pattern, ax) in enumerate(zip(self, grid.flat, strict=False)):
-            PointPattern._from_valid(pattern.points, pattern.window, {}).plot(ax)
+            pattern._draw(ax, symbols, style)
             title = textwrap.fill(self._label(number), _TITLE_WIDTH)
             ax.set_title(plotting.as_text(title), fontsize="medium")
         for ax in grid.flat[len(self) :]:
             ax.set_axis_off()
+        symbols.explain(grid[0, 0].figure, style)
         return grid
 
-    def _table_with(self, columns: pd.DataFrame) -> pd.DataFrame:
-        """Return the table and more columns, which keep their names where it has the same."""
+    def _table_with(self, columns: pd.DataFrame, rows: Integers | None = None) -> pd.DataFrame:
+        """Return the table and more columns, which keep their names where it has the same.
+
+        `rows` has the pattern of each row of the `columns`, if a pattern has several.
+        """
+        table = self.table if rows is None else self.table.take(rows).reset_index(drop=True)
         renamed = {name: f"{name} (table)" for name in self.table if name in columns}
-        return self.table.rename(columns=renamed).join(columns)
+        return table.rename(columns=renamed).join(columns)
 
     def _label(self, number: int) -> str:
         """Name a pattern by the first columns of its row."""

@@ -32,13 +32,17 @@ CORRECTIONS = ("isotropic", "translation", "border", "periodic", "none")
 _MAX_WEIGHT = 100.0
 _CELLS_PER_DISTANCE = 4  # So that a cell of the look-up table seldom holds two distances.
 _NO_LIMITS = np.empty(0)
+_ONE_ROW = np.empty(0, dtype=np.int64)
 
 
 class PairSums:
     """Estimates ∫ k(t) g(t) dt over all offsets t, for radial test functions k.
 
     An ordered pair counts with its edge correction, over the intensities at both of its points.
+    A subclass may sort the pairs into several sums, which are the rows of its results.
     """
+
+    _rows_shape: tuple[int, ...] = ()
 
     def __init__(
         self,
@@ -95,33 +99,40 @@ class PairSums:
 
     def within(self, r: Floats) -> Floats:
         """Sum over the pairs at most r apart."""
-        rounding, steps = self._window._rounding, np.zeros(len(r) + 1)
+        rounding = self._window._rounding
+        steps = np.zeros((*self._rows_shape, len(r) + 1))
         index = _index(r + rounding)
-        for distances, weights, limits in self._weighted(r[-1] + rounding):
-            _add_steps(index, distances, weights, limits + rounding, steps)
+        for distances, weights, limits, rows in self._weighted(r[-1] + rounding):
+            _add_steps(index, distances, weights, limits + rounding, rows, steps.ravel())
         # Pairs that leave at the border can cancel to just under 0.
-        return self._normalise(np.maximum(steps[:-1].cumsum(), 0), r)
+        return self._normalise(np.maximum(steps[..., :-1].cumsum(axis=-1), 0), r)
 
     def smoothed(self, r: Floats, half_width: float) -> Floats:
         """Sum Epanechnikov's kernel of the pairs' distance less r."""
-        sums, index = np.zeros(len(r)), _index(r + half_width)
-        for distances, weights, limits in self._weighted(r[-1] + half_width):
-            _add_kernels(index, half_width, distances, weights, limits, sums)
+        sums = np.zeros((*self._rows_shape, len(r)))
+        index = _index(r + half_width)
+        for distances, weights, limits, rows in self._weighted(r[-1] + half_width):
+            _add_kernels(index, half_width, distances, weights, limits, rows, sums.ravel())
         return self._normalise(sums * 0.75 / half_width, r + half_width)
 
-    def _weighted(self, radius: float) -> Iterator[tuple[Floats, Floats, Floats]]:
-        """Yield distances, weights, and for the border correction how far each pair counts."""
+    def _weighted(self, radius: float) -> Iterator[tuple[Floats, Floats, Floats, Integers]]:
+        """Yield distances, weights, how far each pair counts at a border, and the pairs' rows."""
         source, target, border = self._source, self._target, self._border
         for first, second, distances in self._pairs(radius):
             forward, backward = self._edge_weights(first, second, distances)
             if not self._is_uniform:
                 forward = forward * source[first] * target[second]
                 backward = backward * source[second] * target[first]
+            rows = self._rows(first, second)
             if border is None:
-                yield distances, forward + backward, _NO_LIMITS
+                yield distances, forward + backward, _NO_LIMITS, rows
             else:
-                yield distances, forward, border[first]
-                yield distances, backward, border[second]
+                yield distances, forward, border[first], rows
+                yield distances, backward, border[second], rows
+
+    def _rows(self, first: Integers, second: Integers) -> Integers:
+        """Return the sum in which each pair of points counts; nothing if there is only one."""
+        return _ONE_ROW
 
     def _pairs(self, radius: float) -> Iterator[Pairs]:
         if self._correction == "periodic":
@@ -220,16 +231,18 @@ def _add_steps(
     distances: Floats,
     weights: Floats,
     limits: Floats,
+    rows: Integers,
     steps: Floats,
 ) -> None:
     """Add each weight where its pair starts to count, and take it off past its limit, if any."""
     grid, starts, scale = index
     for p in range(len(distances)):
+        offset = rows[p] * (len(grid) + 1) if len(rows) else 0
         if len(limits):
             if limits[p] < distances[p]:
                 continue
-            steps[_place(grid, starts, scale, limits[p])] -= weights[p]
-        steps[_place(grid, starts, scale, distances[p])] += weights[p]
+            steps[offset + _place(grid, starts, scale, limits[p])] -= weights[p]
+        steps[offset + _place(grid, starts, scale, distances[p])] += weights[p]
 
 
 @compiled
@@ -239,17 +252,19 @@ def _add_kernels(
     distances: Floats,
     weights: Floats,
     limits: Floats,
+    rows: Integers,
     sums: Floats,
 ) -> None:
     """Add 1 − u² at each r within `half_width` of a pair. The grid is r + half_width."""
     grid, starts, scale = index
     inverse = 1 / half_width
     for p in range(len(distances)):
+        offset = rows[p] * len(grid) if len(rows) else 0
         end = distances[p] + 2 * half_width
         if len(limits):
             end = min(end, limits[p])
         k = _place(grid, starts, scale, distances[p])
         while k < len(grid) and grid[k] <= end:
             u = (grid[k] - distances[p]) * inverse - 1
-            sums[k] += weights[p] * max(1 - u * u, 0.0)
+            sums[offset + k] += weights[p] * max(1 - u * u, 0.0)
             k += 1

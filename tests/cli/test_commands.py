@@ -9,6 +9,7 @@ import time
 from functools import partial
 from pathlib import Path
 
+import pandas as pd
 import psutil
 import pytest
 import shapely
@@ -256,3 +257,23 @@ def test_a_missing_argument_gives_the_usage_and_no_traceback(run):
     code, _, errors = run("analyze")
     assert code == 2
     assert "Missing argument" in errors
+
+
+def test_cross_writes_the_table_of_pairs_with_text_kept_as_text(run, tmp_path):
+    cells = dpp.datasets.load("amacrine").to_frame()[["x", "y", "type"]]
+    shared = cells[:1].assign(type="=other")
+    pd.concat([each.assign(image=i) for i in (1, 2) for each in (cells, shared)]).to_csv(
+        tmp_path / "cells.csv", index=False
+    )
+    command = ("cross", "cells.csv", "--by", "image", "--window", "0,1.61,0,1", "--r", "0.06")
+    command += ("--types", "type")
+    code, _, errors = run(*command)
+    assert code == 1
+    assert "keep those with --duplicates keep" in errors
+    code, output, _ = run(*command, "--duplicates", "keep", "--out", "pairs.csv")
+    assert code == 0
+    assert "12 rows, of which 6 have no effect" in output
+    table = pd.read_csv(tmp_path / "pairs.csv").set_index(["image", "first", "second"])
+    assert table["observed"][2, "off", "on"] == 142
+    assert table["note"][1, "'=other", "on"] == "A type has under 3 points."
+    assert "twice r" in run("cross", "amacrine", "--r", "0.06", "--bandwidth", "0.1")[2]

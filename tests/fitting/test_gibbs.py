@@ -154,7 +154,6 @@ def test_clustered_points_get_a_warning():
         (PSEUDO, {"fixed": {"radius": 0.1}, "rmax": 1}, "rmax cannot apply"),
         (PSEUDO, {"rmin": 1}, "rmin = 1 must be under"),
         (PSEUDO, {"rng": 1}, "rng"),
-        ("moments", {"trend": "x"}, "with a trend needs"),
         ("contrast", {}, "cannot fit the Strauss family"),
         ("mle", {"likelihood": "periodic"}, "exact"),
     ],

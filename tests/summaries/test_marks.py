@@ -58,7 +58,6 @@ def test_a_multitype_null_is_checked_between_all_pairs():
     ("call", "message"),
     [
         (lambda: dpp.mark_correlation(CELLS), "not numeric"),
-        (lambda: dpp.envelope_test(dpp.datasets.load("ants"), "shift"), "coherence is held at 0"),
         (lambda: dpp.envelope_test(dpp.datasets.load("towns"), "labelling"), "has none"),
         (lambda: dpp.envelope_test(CELLS, "shuffle"), "labelling"),
         (lambda: dpp.envelope_test(CELLS, "labelling", "F"), "statistic"),

@@ -17,7 +17,7 @@ from dppstat.fitting.intensity.terms import Terms
 from dppstat.fitting.intensity.thinning import Thinning
 from dppstat.fitting.intensity.trend import TrendStep
 from dppstat.geometry.pattern import PointPattern, require_points
-from dppstat.geometry.types import TypedPattern, Types
+from dppstat.geometry.types import TypedPattern, Types, set_apart
 from dppstat.models.base import Model
 from dppstat.models.multitype.model import Multitype
 
@@ -68,7 +68,8 @@ class TypeStep(ByType):
         self._terms = terms
         self._fixed = fixed
         self._height_name = height_name
-        self.types, self.typed = types, TypedPattern.of(pattern, types)
+        self.types = types
+        self.typed = set_apart(TypedPattern.of(pattern, types))
         super().__init__([self.typed])
         if steps is None:
             for name, part in zip(types.names, self.typed.parts, strict=True):

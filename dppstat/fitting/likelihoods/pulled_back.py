@@ -8,7 +8,7 @@ import numpy as np
 
 from dppstat.fitting.intensity.thinning import Thinning
 from dppstat.geometry.pattern import PointPattern
-from dppstat.geometry.types import TypedPattern
+from dppstat.geometry.types import TypedPattern, set_apart
 from dppstat.models.base import Model
 from dppstat.models.capabilities import HasSpectralDensity
 from dppstat.models.derived.maps import LinearMap
@@ -31,12 +31,14 @@ class PulledBack(NamedTuple):
 def pulled_back(model: Any, pattern: PointPattern, thinning: Thinning | None) -> PulledBack:
     """Return the model under all maps and thinnings, but for a stretch of an isotropic one."""
     if isinstance(model, MultitypeGibbs):
-        return PulledBack(cast(Model, model), TypedPattern.of(pattern, model._types), None)
+        return PulledBack(
+            cast(Model, model), set_apart(TypedPattern.of(pattern, model._types)), None
+        )
     if isinstance(model, Multitype):
         members = [pulled_back(each, pattern, thinning) for each in model.members]
         thinnings = [each.thinning for each in members]
         stationary = model._with_members([each.model for each in members])
-        typed = TypedPattern.of(pattern, model._types)
+        typed = set_apart(TypedPattern.of(pattern, model._types))
         return PulledBack(
             cast(Model, stationary), typed, None, thinnings=thinnings if any(thinnings) else None
         )

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,17 +13,22 @@ from dppstat._warnings import warn
 from dppstat.errors import InputError
 from dppstat.fitting.likelihoods.exact import ExactLikelihood
 from dppstat.fitting.likelihoods.pulled_back import pulled_back
+from dppstat.fitting.likelihoods.types.exact import TypedExactLikelihood
 from dppstat.geometry.box import Box
 from dppstat.geometry.pattern import PointPattern, require_pattern
 from dppstat.geometry.quadrature import MAX_QUADRATURE_DIMENSION
 from dppstat.geometry.raster import Raster
+from dppstat.geometry.types import TypedPattern
 from dppstat.geometry.window import Window, as_locations
 from dppstat.models.base import Model
 from dppstat.models.capabilities import HasConditionalIntensity
 from dppstat.models.checks import require_model_on
 from dppstat.models.derived.thinned import Thinned
 from dppstat.models.derived.transformed import Transformed
+from dppstat.models.gibbs.base import Interacting
 from dppstat.models.kernels.palm import Palm
+from dppstat.models.multitype.model import Multitype
+from dppstat.models.multitype.typed import HasTypes
 from dppstat.models.operators.expansion import Expansion, blocks, eigenpairs, is_much
 from dppstat.models.stationary.isotropic import IsotropicDPP
 from dppstat.parallel.progress import with_progress
@@ -38,6 +44,7 @@ def papangelou(model: Model, pattern: PointPattern, points: ArrayLike) -> Floats
 
     where f is the density on the pattern's window, and Cˣ the kernel of the `Palm` process at X, as
     an operator there (Lavancier, Møller and Rubak 2015, Theorem 2.8). It is 0 at the points of X.
+    For a model with types it is the sum over the types that the further point may have.
 
     Parameters
     ----------
@@ -65,6 +72,8 @@ def papangelou(model: Model, pattern: PointPattern, points: ArrayLike) -> Floats
 
 def conditional_at(model: Model, pattern: PointPattern, places: Floats) -> Floats:
     """Do as `papangelou` does, for arguments that are already checked."""
+    if isinstance(model._root, HasTypes):
+        return np.sum(conditional_by_type(model, pattern, places), axis=0)
     if isinstance(model, HasConditionalIntensity):
         return model._papangelou(places, pattern.points, pattern.window)
     if model._is_poisson or not len(places):
@@ -89,6 +98,27 @@ def conditional_at_points(model: Model, pattern: PointPattern) -> Floats:
     )
 
 
+def conditional_by_type(model: Any, pattern: PointPattern, places: Floats | None) -> list[Floats]:
+    """Return for each type its conditional intensity at places, or else at its own points."""
+    typed = TypedPattern.of(pattern, model._root._types)
+    by_type = [part.points for part in typed.parts]
+    if isinstance(model, Interacting):
+        return [model._papangelou_of_type(code, places, by_type) for code in range(len(by_type))]
+    if not isinstance(model, Multitype):
+        raise InputError(
+            f"The conditional intensity of {model} is not known. Thin each of its types instead."
+        )
+    at = by_type if places is None else [places] * len(by_type)
+    intensities = [own._intensity(x) for own, x in zip(model.members, at, strict=True)]
+    if model._is_poisson or not any(map(len, at)):
+        return intensities
+    base, data, _, _, thinnings = pulled_back(model, pattern, None)
+    likelihood = TypedExactLikelihood(cast(TypedPattern, data), thinnings)
+    ratios = _trusted(model, *likelihood.log_ratios(base, places))
+    codes = typed.codes if places is None else np.arange(len(at)).repeat(len(places))
+    return [own * ratios[codes == code] for code, own in enumerate(intensities)]
+
+
 def _is_for_tiles(model: Model) -> bool:
     if isinstance(model, Thinned) or (isinstance(model, Transformed) and model.d <= 2):
         return _is_for_tiles(model.base)
@@ -102,7 +132,11 @@ def _ratios(model: Model, pattern: PointPattern, places: Floats | None) -> Float
         places = pulled_back(
             model, PointPattern._from_valid(places, pattern.window, {}), None
         ).pattern.points
-    logs, error = ExactLikelihood(data, thinning).log_ratios(base, places)
+    return _trusted(model, *ExactLikelihood(data, thinning).log_ratios(base, places))
+
+
+def _trusted(model: object, logs: Floats, error: float) -> Floats:
+    """Return ratios from their logarithms, with a warning if their error would show."""
     if error > _TOLERABLE_ERROR:
         warn(
             f"The conditional intensity of {model} may be off by {error:.0%}, as its kernel fades "

@@ -12,7 +12,7 @@ from dppstat._types import Floats, Seed
 from dppstat.errors import InputError
 from dppstat.fitting.estimator import Estimator
 from dppstat.fitting.intensity.log_linear import LogLinear
-from dppstat.fitting.residuals.measure import KINDS, Measure
+from dppstat.fitting.residuals.measure import KINDS, Measure, members_of
 from dppstat.fitting.results.refitting import on_simulations
 from dppstat.geometry.pattern import PointPattern
 from dppstat.geometry.regions import window_around
@@ -91,6 +91,7 @@ class Lurking(ABC):
         running = {"rng": rng, "workers": workers, "progress": progress}
         data = self._patterns if len(self._patterns) > 1 else self._patterns[0]
         job = {"source": self.source, "pattern": data, "kind": self.kind, "nsim": nsim}
+        job |= {} if self._code is None else {"type": self._code}
         stored = Checkpoint.of(checkpoint, "lurking", rng, covariate=covariate, **job)
         return self._lurking(
             [self._covariate(covariate, name)], nsim, level, checkpoint=stored, **running
@@ -98,12 +99,18 @@ class Lurking(ABC):
 
     @functools.cached_property
     def _measure(self) -> Measure:
-        return _measure_of(self.model, self._patterns, self.kind)
+        return _measure_of(self.model, self._patterns, self.kind, self._code)
+
+    @property
+    def _code(self) -> int | None:
+        """The number of the one type whose residuals these are; None for all."""
+        return None
 
     @property
     def _trend(self) -> LogLinear | None:
         """The first trend among the patterns' models, which all have the same terms."""
-        models = map(self.model._for_pattern, range(len(self._patterns)))
+        whole = map(self.model._for_pattern, range(len(self._patterns)))
+        models = (members_of(each)[self._code or 0] for each in whole)
         retentions = (getattr(x, "retention", getattr(x, "trend", None)) for x in models)
         return next((each for each in retentions if isinstance(each, LogLinear)), None)
 
@@ -130,7 +137,9 @@ class Lurking(ABC):
         if nsim:
             estimator = getattr(self.source, "_estimator", None)
             source = estimator or self.model
-            analysis = functools.partial(_of_a_simulation, source, self.kind, fields, grids)
+            analysis = functools.partial(
+                _of_a_simulation, source, self.kind, self._code, fields, grids
+            )
             simulated, *_ = on_simulations(
                 self.model, self._patterns, analysis, nsim, estimator, **running
             )
@@ -158,8 +167,12 @@ class Lurking(ABC):
         ]
 
 
-def _measure_of(model: Model, patterns: Sequence[PointPattern], kind: str) -> Measure:
-    measures = (Measure.of(model._for_pattern(i), each, kind) for i, each in enumerate(patterns))
+def _measure_of(
+    model: Model, patterns: Sequence[PointPattern], kind: str, code: int | None
+) -> Measure:
+    measures = (
+        Measure.of(model._for_pattern(i), each, kind, code) for i, each in enumerate(patterns)
+    )
     return Measure.joined(measures)
 
 
@@ -175,10 +188,11 @@ def _cumulative(measure: Measure, fields: Sequence[Covariate], grids: Sequence[F
 def _of_a_simulation(
     source: Estimator | Model,
     kind: str,
+    code: int | None,
     fields: Sequence[Covariate],
     grids: Sequence[Floats],
     patterns: Sequence[PointPattern],
     rng: np.random.Generator,
 ) -> Floats:
     model = source(patterns).model if isinstance(source, Estimator) else source
-    return _cumulative(_measure_of(model, patterns, kind), fields, grids)
+    return _cumulative(_measure_of(model, patterns, kind, code), fields, grids)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import functools
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,10 +12,10 @@ from scipy.special import ndtri
 
 from dppstat import plotting
 from dppstat._arguments import as_generator, as_probability, check_choice
-from dppstat._types import Seed
+from dppstat._types import Floats, Seed
 from dppstat.errors import InputError
 from dppstat.fitting.residuals.conditional import conditional_at, map_of
-from dppstat.fitting.residuals.measure import KINDS, Measure
+from dppstat.fitting.residuals.measure import KINDS, Measure, members_of
 from dppstat.fitting.results.lurking import Lurking
 from dppstat.geometry.pattern import PointPattern, require_pattern, require_points
 from dppstat.geometry.quadrature import MAX_QUADRATURE_DIMENSION
@@ -23,6 +23,7 @@ from dppstat.geometry.raster import Raster
 from dppstat.models.base import Model
 from dppstat.models.capabilities import HasMoments
 from dppstat.models.checks import require_model_on
+from dppstat.models.multitype.typed import HasTypes
 from dppstat.models.patches.base import HasPatches
 from dppstat.summaries.intensity import smoothing
 from dppstat.summaries.intensity.covariates import (
@@ -54,6 +55,9 @@ class Residuals(Lurking):
     source : Model or FitResult
     pattern : PointPattern
     kind : {"raw", "pearson", "inverse"}
+    of_type : value or None
+        For a model with types, ``residuals["on"]`` are those of one, given the points of all. None
+        stands for their sum.
 
     Examples
     --------
@@ -64,6 +68,7 @@ class Residuals(Lurking):
     source: Any
     pattern: PointPattern
     kind: str = "raw"
+    of_type: Hashable = None
 
     def __post_init__(self) -> None:
         require_pattern(self.pattern, "residuals")
@@ -80,6 +85,22 @@ class Residuals(Lurking):
                 f"Residuals take flat windows of up to {MAX_QUADRATURE_DIMENSION} dimensions, not "
                 f"{window!r}. Check the model with envelope_test."
             )
+
+    def __getitem__(self, label: Hashable) -> Residuals:
+        """Return the residuals of one type."""
+        if not isinstance(root := self.model._root, HasTypes):
+            raise InputError(f"{self.model} has no types, and so no residuals of {label!r}.")
+        return dataclasses.replace(self, of_type=root.labels[root._types.code(label)])
+
+    @property
+    def _code(self) -> int | None:
+        return None if self.of_type is None else self.model._root._types.code(self.of_type)
+
+    @property
+    def _own_points(self) -> Floats:
+        if self._code is None:
+            return self.pattern.points
+        return self.pattern.points[self.model._root._types.codes(self.pattern) == self._code]
 
     @property
     def _patterns(self) -> Sequence[PointPattern]:
@@ -117,6 +138,8 @@ class Residuals(Lurking):
         """Draw the `smoothed` residuals, red for too many points, and return the Axes."""
         image, window, ax = self.smoothed(bandwidth), self.pattern.window, plotting.axes_or_new(ax)
         label = f"Smoothed {KINDS[self.kind][1]} residuals"
+        if self.of_type is not None:
+            label += f" of {self.of_type}"
         plotting.draw_image(
             ax, image.values, window.lower, window.upper, window.units, label, is_signed=True
         )
@@ -163,9 +186,18 @@ class Residuals(Lurking):
         >>> fit.residuals().partial("y")
         CovariateCurve(partial residual at 257 values of y from ...)
         """
-        require_points(len(self.pattern), "a partial residual", 2)
+        require_points(len(self._own_points), "a partial residual", 2)
+        if len(members_of(self.model)) > 1 and self.of_type is None:
+            raise InputError(
+                "Each type has its own trend. Pick one first, as with "
+                f"residuals[{self.model._root.labels[0]!r}]."
+            )
         field, z = self._covariate(covariate, name), ndtri((1 + as_probability("level", level)) / 2)
-        raw = self._measure if self.kind == "raw" else Measure.of(self.model, self.pattern, "raw")
+        raw = (
+            self._measure
+            if self.kind == "raw"
+            else Measure.of(self.model, self.pattern, "raw", self._code)
+        )
         at_nodes, at_points = field.over(raw.nodes), field.at(raw.points)
         smoother = Smoother(at_points, at_nodes, bandwidth)
         expected, effect = smoother.exposure(at_nodes, raw.taken), np.zeros(len(smoother.grid))
@@ -215,10 +247,11 @@ class Residuals(Lurking):
         """
         window = self.pattern.window
         # A model without an intensity shows that of a point which has no neighbours.
-        alone = functools.partial(conditional_at, self.model, self.pattern[:0])
-        has_intensity = isinstance(self.model, HasMoments)
+        model = self.model if self._code is None else members_of(self.model)[self._code]
+        alone = functools.partial(conditional_at, model, self.pattern[:0])
+        has_intensity = isinstance(model, HasMoments)
         image = map_of(
-            self.model._intensity if has_intensity else alone,
+            model._intensity if has_intensity else alone,
             window,
             as_pixels(smoothing.PIXELS, window),
         )
@@ -229,14 +262,15 @@ class Residuals(Lurking):
         grid = plotting.grid_of_panels(2, 2)
         image.plot(grid[0, 0], label=f"The model's {'intensity' if has_intensity else 'trend'}")
         plotting.draw_outlines(grid[0, 0], window._outlines())
-        plotting.draw_points_on_image(grid[0, 0], self.pattern.points)
+        plotting.draw_points_on_image(grid[0, 0], self._own_points)
         self.plot(grid[0, 1])
         for curve, ax in zip(curves, grid[1], strict=True):
             curve.plot(ax)
         return grid
 
     def __repr__(self) -> str:
-        return f"Residuals({self.kind}, of {self.model}, total={self.total:.4g})"
+        subject = self.model if self.of_type is None else f"{self.of_type} in {self.model}"
+        return f"Residuals({self.kind}, of {subject}, total={self.total:.4g})"
 
 
 def residuals(model: Model, pattern: PointPattern, kind: str = "raw") -> Residuals:

@@ -12,7 +12,7 @@ from dppstat.fitting.intensity.terms import Terms
 from dppstat.fitting.sets.intensity import SetStep
 from dppstat.fitting.sets.slopes import Sharing
 from dppstat.geometry.pattern import PointPattern, require_points
-from dppstat.geometry.types import TypedPattern, Types
+from dppstat.geometry.types import TypedPattern, Types, set_apart
 from dppstat.models.base import Model
 from dppstat.models.derived.varying import Varying
 
@@ -52,7 +52,7 @@ class TypesOfASet(ByType):
         heights: Sequence[Floats] | None = None,
     ) -> "TypesOfASet":
         """Estimate each type's intensities, but for any `theta` and `heights` that are known."""
-        typed, steps = [TypedPattern.of(pattern, types) for pattern in patterns], []
+        typed, steps = [set_apart(TypedPattern.of(pattern, types)) for pattern in patterns], []
         for code, name in enumerate(types.names):
             own = [pattern.parts[code] for pattern in typed]
             require_points(sum(map(len, own)), f"fitting the type {name!r}", 2)

@@ -1,8 +1,8 @@
 """Global envelopes from ready-made curves."""
 
+import dataclasses
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,6 +10,8 @@ from numpy.typing import ArrayLike
 from dppstat._arguments import as_floats, as_probability, check_choice
 from dppstat._types import Floats, Integers
 from dppstat.errors import InputError
+from dppstat.inference.envelopes.discoveries import discovery_band
+from dppstat.inference.envelopes.pair_table import table_of_envelope
 from dppstat.inference.envelopes.ranks import (
     continuous_measure,
     extreme_rank_length,
@@ -41,12 +43,14 @@ def global_envelope(
     ----------
     observed : array_like, shape (m,), or Curve
     simulated : array_like, shape (nsim, m)
-    kind : {"rank", "erl", "cont", "area", "pointwise"}
+    kind : {"rank", "erl", "cont", "area", "fdr", "pointwise"}
         "erl" breaks ties by how often each rank is reached, "cont" by how far the curve lies from
         its neighbours, and "area" by both; their band is the hull of the curves not rejected.
         "rank" has the p-value of "erl" and a band between order statistics, which the data leave
         when the whole p-interval is at most 1 − level. "pointwise" is a band of quantiles at each
-        distance: not a test, and with no p-value.
+        distance: not a test, and with no p-value. "fdr" has none either: of the distances at which
+        the data leave its band, the share 1 − level or less are expected to do so by chance
+        (Mrkvička and Myllymäki 2023). That finds more of a wide departure.
     alternative : {"two-sided", "less", "greater"}
         The side on which the data may be extreme. The other bound is infinite.
     level : float, default 0.95
@@ -70,7 +74,7 @@ def global_envelope(
     return build_envelope([part], rest, Settings(kind, alternative, level))
 
 
-@dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True)
 class Settings:
     """Which envelope is wanted."""
 
@@ -79,7 +83,7 @@ class Settings:
     level: float
 
     def __post_init__(self) -> None:
-        check_choice("kind", self.kind, [*GLOBAL_KINDS, "pointwise"])
+        check_choice("kind", self.kind, [*GLOBAL_KINDS, "fdr", "pointwise"])
         check_choice("alternative", self.alternative, ALTERNATIVES)
         as_probability("level", self.level)
 
@@ -137,6 +141,7 @@ class Ordering:
         self._curves, self._settings = curves[:, self.defined], settings
         ranks = pointwise_ranks(self._curves, settings.alternative)
         self._extreme = ranks.min(axis=1)
+        self._data_ranks = ranks[0].copy()
         self._measure: np.ndarray = (
             continuous_measure(self._curves, settings.kind, settings.alternative)
             if settings.kind in ("cont", "area")
@@ -165,7 +170,10 @@ class Ordering:
     def band(self, allowed: int) -> Floats:
         """Return the lower and upper bound that at most `allowed` curves leave."""
         kind, alternative = self._settings.kind, self._settings.alternative
-        if kind in ("rank", "pointwise"):
+        if kind == "fdr":
+            rate = 1 - self._settings.level
+            lower, upper = discovery_band(self._curves, self._data_ranks, alternative, rate)
+        elif kind in ("rank", "pointwise"):
             critical = np.sort(self._extreme)[allowed] if kind == "rank" else allowed + 1
             ordered = np.sort(self._curves, axis=0)
             lower, upper = ordered[int(critical) - 1], ordered[int(len(ordered) - critical)]
@@ -193,7 +201,7 @@ def build_envelope(
     allowed = settings.allowed(nsim)
     ordering = Ordering(np.vstack([observed, simulated]), settings)
     pvalue, p_interval = ordering.as_extreme() / (nsim + 1), ordering.p_interval()
-    if settings.kind == "pointwise":
+    if settings.kind not in GLOBAL_KINDS:
         pvalue, p_interval = math.nan, (math.nan, math.nan)
     if calibration:
         # A p-value is replaced by the share of the refitted patterns that have one as small.
@@ -203,4 +211,5 @@ def build_envelope(
         p_interval = (low, high)
         allowed = sorted(calibration)[settings.allowed(len(calibration)) - 1] - 1
     band = np.vstack([ordering.central(), ordering.band(allowed)])
-    return settings.result(parts, band, pvalue, p_interval, nsim, len(calibration), notes)
+    test = settings.result(parts, band, pvalue, p_interval, nsim, len(calibration), notes)
+    return dataclasses.replace(test, table=table_of_envelope(test, simulated))

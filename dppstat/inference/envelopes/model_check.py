@@ -13,6 +13,7 @@ from dppstat._remedies import argument, in_python
 from dppstat._types import Seed
 from dppstat._warnings import each_warning_once
 from dppstat.errors import InputError
+from dppstat.fitting.intensity.terms import Covariates, Terms
 from dppstat.fitting.results.fit_result import FitResult
 from dppstat.fitting.results.like_the_data import Simulator, method_for, recorder_of
 from dppstat.geometry.pattern import PointPattern, as_replicates
@@ -20,6 +21,7 @@ from dppstat.geometry.pattern_set import PatternSet
 from dppstat.geometry.types import Types
 from dppstat.inference.envelopes.bands import (
     COPIES_OF_THE_CURVES,
+    GLOBAL_KINDS,
     Ordering,
     Settings,
     build_envelope,
@@ -32,7 +34,8 @@ from dppstat.inference.envelopes.nulls import (
     simulator_of,
     with_the_count_of,
 )
-from dppstat.inference.envelopes.result import EnvelopeResult
+from dppstat.inference.envelopes.result import EnvelopeResult, Part
+from dppstat.inference.envelopes.shifts import Shifts
 from dppstat.inference.envelopes.statistics import Distances, Statistic, Statistics
 from dppstat.models.base import Model
 from dppstat.models.multitype.typed import HasTypes
@@ -61,6 +64,8 @@ def envelope_test(
     alternative: str = "two-sided",
     r: Distances = None,
     types: Hashable | None = None,
+    trend: str | None = None,
+    covariates: Covariates | None = None,
     method: str = "auto",
     adjusted: bool = False,
     refits: int | None = None,
@@ -85,8 +90,10 @@ def envelope_test(
         joined into one p-value.
     null : Model, FitResult, callable, list of PointPattern, "labelling" or "shift"
         A callable takes a numpy Generator, and returns a pattern in the data's window. "labelling"
-        permutes the marks among the points. "shift" moves each type on its own around a box
-        (Lotwick and Silverman 1982), which tests whether the types are independent.
+        permutes the marks among the points. "shift" tests whether the types are independent. It
+        moves each on its own around a box (Lotwick and Silverman 1982). In any other window, or
+        with a `trend`, it takes "L", "K" or "g" where the shifted windows overlap, and corrects
+        their variance (Mrkvička, Dvořák, González and Mateu 2021).
     statistic : {"L", "K", "g", "R", "F", "G", "J"}, callable, or a list of them
         A callable takes a pattern, and returns a Curve or an array. The curves of a list are
         joined end to end, for one p-value from one set of simulations. For a fit with a trend or a
@@ -103,6 +110,9 @@ def envelope_test(
         The mark that holds the types. "L", "K", "g", "G" and the mark connection "p" are then taken
         between all pairs of types, as one test. That is the default for a multitype null, and for
         "labelling" and "shift". A shift leaves each type alike, so only pairs of two types count.
+        A type with too few points is set aside. The result's `table` has a row for each pair.
+    trend, covariates : optional
+        For "shift": as for `fit`. Each type gets its own coefficients.
     method : str, default "auto"
         How a model or a fit is simulated, as in `simulate`. Here "auto" is the cheapest method:
         "parts" on a scattered window, and past about 2,000 points the approximate "local" if it
@@ -131,14 +141,19 @@ def envelope_test(
     patterns, settings = as_replicates(pattern, "envelope_test"), Settings(kind, alternative, level)
     if method != "auto" and not isinstance(null, PointProcess | FitResult):
         raise InputError(f"method = {method!r} applies only to a model or a fit. Leave it out.")
+    if (trend is not None and not _is_shift(null)) or (covariates is not None and trend is None):
+        raise InputError(
+            "trend and its covariates apply only to the null 'shift'. For any other, give a fit "
+            "that has the trend."
+        )
     method_in = partial(_method_in, method, null, patterns)
     is_vast = isinstance(null, FitResult) and null._has_vast_patches
     if not isinstance(pattern, PointPattern):
         if types is not None:
             raise InputError("types needs one pattern, not a set. Test each on its own.")
-        if adjusted or refits is not None or kind == "pointwise":
+        if adjusted or refits is not None or kind not in GLOBAL_KINDS:
             raise InputError(
-                "Several patterns take the plain global test, not adjusted or pointwise."
+                "Several patterns take the plain global test, not adjusted, pointwise or fdr."
             )
         if not isinstance(null, PointProcess | FitResult):
             raise InputError(
@@ -182,17 +197,31 @@ def envelope_test(
     )
     settings.allowed(nsim)
     job = {"null": null, "statistic": statistic, "r": r, "nsim": nsim, "method": method_in(1)}
+    if _is_shift(null) and (trend is not None or not pattern.window._is_box):
+        kinds = kinds or Types.of(pattern, types)
+        terms = None if trend is None else Terms(trend, covariates, pattern.window)
+        typed = {"types": kinds.codes(pattern), "trend": terms}
+        stored = Checkpoint.of(checkpoint, "envelope_test", rng, pattern=pattern, **job, **typed)
+        shifts = Shifts(pattern, kinds, statistic, r, terms)
+        _require_room_to_rank(shifts.parts, nsim, 0)
+        draws = replicate(
+            shifts,
+            nsim,
+            rng=as_generator(rng),
+            workers=workers,
+            progress=progress,
+            checkpoint=stored,
+            shortened_by=in_python("nsim", "--nsim"),
+        )
+        notes = [*shifts.notes, *pattern.notes]
+        envelope = build_envelope(shifts.parts, shifts.corrected(draws), settings, notes)
+        return dataclasses.replace(envelope, _draws="shifts", _explains_gaps=True)
     stages = {"refits": refits, "ranking": settings if adjusted else None}
     job |= {} if kinds is None else {"types": kinds.codes(pattern)}
     stored = Checkpoint.of(checkpoint, "envelope_test", rng, pattern=pattern, **job, **stages)
     revision = revision_of(stored)
     statistics = statistics_of(across_frame=revision == 1, thins_alike=thins_alike(stored))
-    length = sum(len(part.r) for part in statistics.parts)
-    require_memory(
-        8.0 * COPIES_OF_THE_CURVES * (nsim * (length + 4) + refits),
-        f"Ranking {nsim:,} curves of {length:,} distances",
-        f"Lower {argument('envelope_test', 'nsim')}.",
-    )
+    _require_room_to_rank(statistics.parts, nsim, refits)
     on_torus = adjusted and pattern.window._is_box
     like_data = partial(
         simulator_of,
@@ -234,6 +263,15 @@ def envelope_test(
     calibration = [rank for rank, _ in second_stage]
     envelope = build_envelope(statistics.parts, curves, settings, notes, calibration)
     return dataclasses.replace(envelope, sampler=source.sampler, conclusive=not is_vast)
+
+
+def _require_room_to_rank(parts: Sequence[Part], nsim: int, refits: int) -> None:
+    length = sum(len(part.r) for part in parts)
+    require_memory(
+        8.0 * COPIES_OF_THE_CURVES * (nsim * (length + 4) + refits),
+        f"Ranking {nsim:,} curves of {length:,} distances",
+        f"Lower {argument('envelope_test', 'nsim')}.",
+    )
 
 
 def _method_in(given: str, null: object, patterns: Sequence[PointPattern], revision: int) -> str:
@@ -292,6 +330,11 @@ def _check_two_stage(
     if settings.kind == "pointwise":
         raise InputError(
             "A pointwise band is not a test, and cannot be adjusted. Use "
+            f"{argument('envelope_test', 'kind', 'erl')}."
+        )
+    if settings.kind == "fdr":
+        raise InputError(
+            "An envelope of false discoveries has no p-value to adjust. Use "
             f"{argument('envelope_test', 'kind', 'erl')}."
         )
     refits = as_count("refits", _TWO_STAGE_NSIM if refits is None else refits)

@@ -77,9 +77,6 @@ def _with_shuffled_marks(data: PointPattern, rng: np.random.Generator) -> PointP
 
 
 def _shift(data: PointPattern, types: Types | None) -> Callable[..., PointPattern]:
-    data.window._require_box(
-        "A random shift", "Use as the null a multitype fit whose coherence is held at 0."
-    )
     return partial(_with_shifted_types, data, (types or Types.of(data, None)).codes(data))
 
 

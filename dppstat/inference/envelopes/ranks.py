@@ -19,13 +19,18 @@ def extreme_rank_length(ranks: Floats) -> Integers:
     return np.unique(keys.view(f"V{keys.strides[0]}").ravel(), return_inverse=True)[1]
 
 
+def continuous_ranks(curves: Floats, alternative: str) -> Floats:
+    """Rank the curves at each distance, and by how far each lies from its neighbours there."""
+    from_below = np.column_stack([_continuous_ranks(column) for column in curves.T])
+    return _towards(alternative, from_below, len(curves))
+
+
 def continuous_measure(curves: Floats, kind: str, alternative: str) -> Floats:
     """Return each curve's least continuous rank ("cont"), or its area rank ("area").
 
     The area rank is the least rank rounded up, less the mean depth of the ranks under that.
     """
-    from_below = np.column_stack([_continuous_ranks(column) for column in curves.T])
-    ranks = _towards(alternative, from_below, len(curves))
+    ranks = continuous_ranks(curves, alternative)
     least = ranks.min(axis=1)
     if kind == "cont":
         return least

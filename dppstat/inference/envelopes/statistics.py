@@ -13,7 +13,7 @@ from dppstat._arguments import check_choice, distinct_names
 from dppstat._types import Floats
 from dppstat.errors import InputError
 from dppstat.geometry.box import Box
-from dppstat.geometry.pattern import PointPattern
+from dppstat.geometry.pattern import PointPattern, TooFewPointsError
 from dppstat.geometry.polygon import Polygon
 from dppstat.geometry.types import TypedPattern, Types
 from dppstat.inference.envelopes.homogenising import Homogeniser
@@ -101,6 +101,10 @@ class Statistics:
         }
         self.has_users_code = any(map(callable, wanted))
         self.notes = list(homogeniser.notes) if named else []
+        self._tested: list[int] = []
+        if types is not None and named:
+            self._tested, notes = common_types(pattern, types, 2, 2 if unlike_only else 1)
+            self.notes += notes
         self._thinned_to: dict[tuple[str, Any], float] = {}
         parts = self._evaluate(pattern)
         for curve in (part.curve for part in parts if thins_alike and part.curve is not None):
@@ -164,13 +168,12 @@ class Statistics:
         if name == "p" and intensity is not None:
             raise InputError("p has no inhomogeneous form, which this null needs. Use 'L' or 'g'.")
         parts = []
-        for i, j in itertools.product(range(len(types.labels)), repeat=2):
+        for i, j in itertools.product(self._tested, repeat=2):
             if (i <= j or name == "G") and not (self._unlike_only and i == j):
                 pair = types.labels[i], types.labels[j]
                 options = self._reweighting(pattern, intensity, name, pair)
                 curve = _CROSS[name](pattern, self._r[name], types=pair, mark=types.mark, **options)
-                label = f"{curve.name}[{types.names[i]},{types.names[j]}]"
-                parts.append(Part(label, curve.r, curve.values, curve))
+                parts.append(Part.between(curve))
         return parts
 
     def _reweighting(
@@ -184,6 +187,22 @@ class Statistics:
         # A point where the intensity is lower still is kept for certain.
         values = np.maximum(intensity_at(intensity, pattern.points), least)
         return {"intensity": values, "min_intensity": least}
+
+
+def common_types(
+    pattern: PointPattern, types: Types, fewest_points: int, fewest_types: int
+) -> tuple[list[int], list[str]]:
+    """Return the numbers of the types that have enough points, and a note on any others."""
+    counts = np.bincount(types.codes(pattern), minlength=len(types.labels))
+    kept = np.flatnonzero(counts >= fewest_points).tolist()
+    if len(kept) < fewest_types:
+        raise TooFewPointsError(
+            f"Too few points: this test needs {fewest_types} of the types to have {fewest_points} "
+            f"or more, and they have {counts.tolist()}. Use a larger window or more data."
+        )
+    rare = [f"{x} ({n})" for x, n in zip(types.names, counts, strict=True) if n < fewest_points]
+    note = f"Types with under {fewest_points} points were set aside: {', '.join(rare)}."
+    return kept, [note] if rare else []
 
 
 def name_of(function: Callable[..., Any]) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dppstat._arguments import check_choice
-from dppstat._types import Floats
+from dppstat._types import Booleans, Floats
 from dppstat._warnings import warn
 from dppstat.errors import InputError
 from dppstat.geometry.levels import Levels
@@ -17,10 +17,12 @@ from dppstat.geometry.pattern_set import PatternSet
 from dppstat.inference.envelopes.result import Part
 from dppstat.inference.envelopes.statistics import NAMED, Statistic, name_of
 from dppstat.inference.groups.evidence import (
+    Weight,
     default_distances,
     pairs_for_each_weight,
     reach_of,
     size_of,
+    stated_weights,
 )
 from dppstat.models.capabilities import k_to_l
 from dppstat.numerics.balls import ball_volume
@@ -66,6 +68,16 @@ def divided(numerator: Floats, denominator: Floats, otherwise: float = 0.0) -> F
     return np.divide(numerator, denominator, out=np.full(shape, otherwise), where=denominator > 0)
 
 
+def as_study(patterns: Any, by: Hashable | None, unit: Hashable | None) -> PatternSet:
+    """Return patterns as a set, whose table must have these columns."""
+    replicates = as_replicates(patterns, "pooling")
+    study = patterns if isinstance(patterns, PatternSet) else PatternSet(replicates)
+    for argument, column in {"The group": by, "unit": unit}.items():
+        if column is not None:
+            Levels.of(study.table, column, argument)
+    return study
+
+
 def curves_of(
     patterns: Any,
     statistic: Statistic,
@@ -74,15 +86,11 @@ def curves_of(
     by: Hashable | None,
     unit: Hashable | None,
     is_weighted: bool,
+    weight: Weight,
     workers: int,
 ) -> Curves:
     """Return the curves of the units, which are the patterns unless a column names others."""
-    replicates = as_replicates(patterns, "pooling")
-    if not isinstance(patterns, PatternSet):
-        patterns = PatternSet(replicates)
-    for argument, column in {"The group": by, "unit": unit}.items():
-        if column is not None:
-            Levels.of(patterns.table, column, argument)
+    patterns = as_study(patterns, by, unit)
     estimator = _estimator(patterns, statistic, r, by)
     parts = map_on_workers(estimator, patterns, workers, has_users_code=callable(statistic))
     kept, notes = _with_curves(parts)
@@ -98,20 +106,42 @@ def curves_of(
     is_l = first.curve is not None and first.curve.name == "L"
     as_k_in = d if is_l and is_weighted else None
     values = values if as_k_in is None else ball_volume(values, d)
-    has_say = np.isfinite(values)
     if r is None and not callable(statistic):
-        in_reach = first.r <= np.array([[reach_of(patterns[i].window)] for i in kept])
-        notes += _note_on_small_windows(np.array(kept)[~in_reach.all(axis=1)].tolist())
-        has_say &= in_reach
-    sizes = [size_of(parts[i].curve, patterns[i]) if is_weighted else 1.0 for i in kept]
-    weights = np.array(sizes)[:, np.newaxis] * has_say
+        is_in_reach, more = in_reach(patterns, kept, first.r)
+        values = np.where(is_in_reach, values, np.nan)
+        notes += more
+    sizes: Floats = np.ones(len(kept))
+    if weight is not None:
+        sizes = stated_weights(weight, patterns)[kept]
+    elif is_weighted:
+        sizes = np.array([size_of(parts[i].curve, patterns[i]) for i in kept])
+    found = weighted(first, values, sizes, groups, [*notes, *patterns.notes], as_k_in)
+    if weight is not None or not is_weighted:  # Such weights do not count pairs.
+        found = found._replace(pairs=np.full_like(found.pairs, np.inf))
+    return found if unit is None else by_unit(found, Levels.of(table, unit, "unit"), is_weighted)
+
+
+def weighted(
+    part: Part, values: Floats, sizes: Floats, groups: Levels, notes: list[str], as_k_in: int | None
+) -> Curves:
+    """Give each pattern's curve its size as its weight, wherever the curve is finite."""
+    has_say = np.isfinite(values)
+    weights = sizes[:, np.newaxis] * has_say
     values = np.where(has_say, values, 0.0)
     pooled = divided((weights * values).sum(axis=0), weights.sum(axis=0))
-    pairs = np.full((len(groups), len(first.r)), np.inf)
-    if is_weighted and (each := pairs_for_each_weight(first.curve, pooled)) is not None:
+    pairs = np.full((len(groups), len(part.r)), np.inf)
+    if (each := pairs_for_each_weight(part.curve, pooled)) is not None:
         pairs = groups.totals(weights) * each
-    found = Curves(first, values, weights, groups, [*notes, *patterns.notes], as_k_in, pairs)
-    return found if unit is None else _by_unit(found, Levels.of(table, unit, "unit"), is_weighted)
+    return Curves(part, values, weights, groups, notes, as_k_in, pairs)
+
+
+def in_reach(patterns: PatternSet, rows: Sequence[int], r: Floats) -> tuple[Booleans, list[str]]:
+    """Tell at which default distances each of these patterns counts, and note those that end."""
+    counts = r <= np.array([[reach_of(patterns[i].window)] for i in rows])
+    if not (small := np.array(rows)[~counts.all(axis=1)].tolist()):
+        return counts, []
+    note = f"{len(small):,} small windows count only up to half their width: {_listed(small)}."
+    return counts, [note]
 
 
 def _estimator(
@@ -159,48 +189,59 @@ def _with_curves(parts: Sequence[Part | None]) -> tuple[list[int], list[str]]:
     return kept, [note]
 
 
-def _note_on_small_windows(rows: list[int]) -> list[str]:
-    if not rows:
-        return []
-    return [f"{len(rows):,} small windows count only up to half their width: {_listed(rows)}."]
-
-
 def _listed(rows: list[int]) -> str:
     more = ", …" if len(rows) > _ROWS_LISTED else ""
     return f"rows {', '.join(map(str, rows[:_ROWS_LISTED]))}{more}"
 
 
-def _by_unit(curves: Curves, units: Levels, is_weighted: bool) -> Curves:
-    """Pool the patterns of each unit. Its weight allows for the variance between units."""
-    groups, rows = curves.groups, units.rows()
-    for label, own in zip(units.labels, rows, strict=True):
-        if len(found := sorted({groups.labels[groups.codes[i]] for i in own})) > 1:
-            raise InputError(
-                f"{units.column} = {label} is in two groups, {found[0]} and {found[1]}, and can be "
-                "in only one. If its numbers start again in each group, make them distinct."
-            )
+def by_unit(
+    curves: Curves, units: Levels, is_weighted: bool, least_variance: Floats | None = None
+) -> Curves:
+    """Pool the patterns of each unit. Its weight allows for the variance between units.
+
+    `least_variance` is what chance alone gives a curve of weight 1, if that is known.
+    """
+    groups = groups_of_units(curves.groups, units)
     weights = units.totals(curves.weights)
     values = divided(units.totals(curves.weights * curves.values), weights)
-    if not is_weighted:
+    if is_weighted:
+        variance = _variance_within(curves, units, values, weights)
+        if least_variance is not None:
+            variance = np.maximum(variance, least_variance)
+        weights = weights / (1 + weights * _variance_between(values, weights, variance))
+    else:
         weights = 1.0 * (weights > 0)
-    elif len(curves.values) > len(units) > 1:
-        weights = weights / (1 + weights * _variance_between(curves, units, values, weights))
-    codes = tuple(groups.codes[own[0]] for own in rows)
-    return curves._replace(
-        values=values, weights=weights, groups=Levels(groups.column, groups.labels, codes)
-    )
+    return curves._replace(values=values, weights=weights, groups=groups)
 
 
-def _variance_between(curves: Curves, units: Levels, values: Floats, weights: Floats) -> Floats:
+def groups_of_units(groups: Levels, units: Levels) -> Levels:
+    """Return the group of each unit, all of whose patterns must be in one."""
+    codes: dict[int, int] = {}
+    for unit, group in zip(units.codes, groups.codes, strict=True):
+        if codes.setdefault(unit, group) != group:
+            first, second = sorted([groups.labels[codes[unit]], groups.labels[group]])
+            raise InputError(
+                f"{units.column} = {units.labels[unit]} is in two groups, {first} and {second}, "
+                "and can be in only one. If its numbers start again in each group, make them "
+                "distinct."
+            )
+    return Levels(groups.column, groups.labels, tuple(codes[i] for i in range(len(units))))
+
+
+def _variance_within(curves: Curves, units: Levels, values: Floats, weights: Floats) -> Floats:
+    """Return the variance of a curve of weight 1 about its unit's; 0 if no unit has two."""
+    curve_count, unit_count = (np.count_nonzero(each, axis=0) for each in (curves.weights, weights))
+    squares = curves.weights * (curves.values - values[list(units.codes)]) ** 2
+    return divided(squares.sum(axis=0), curve_count - unit_count)
+
+
+def _variance_between(values: Floats, weights: Floats, variance: Floats) -> Floats:
     """Return the moment estimate of DerSimonian and Laird (1986) at each distance.
 
-    It is in units of the variance of a curve whose weight is 1.
+    It is in units of `variance`, which is that of a curve whose weight is 1.
     """
-    curve_count, unit_count = (np.count_nonzero(each, axis=0) for each in (curves.weights, weights))
-    within = curves.weights * (curves.values - values[list(units.codes)]) ** 2
-    variance = divided(within.sum(axis=0), curve_count - unit_count)
     total = weights.sum(axis=0)
     centre = divided((weights * values).sum(axis=0), total)
     between = (weights * (values - centre) ** 2).sum(axis=0)
-    excess = (divided(between, variance) - unit_count + 1).clip(0)
+    excess = (divided(between, variance) - np.count_nonzero(weights, axis=0) + 1).clip(0)
     return divided(excess, total - divided((weights**2).sum(axis=0), total))

@@ -3,19 +3,24 @@
 See "Sets of patterns" in docs/methods.md.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Hashable, Sequence
+from typing import TypeAlias
 
 import numpy as np
 
+from dppstat._arguments import as_floats
 from dppstat._types import Floats
+from dppstat.errors import InputError
 from dppstat.geometry.levels import Levels
 from dppstat.geometry.pattern import PointPattern
+from dppstat.geometry.pattern_set import PatternSet
 from dppstat.geometry.window import Window
 from dppstat.numerics.balls import ball_volume, unit_ball_volume
+from dppstat.summaries.cross.sums import FEWEST_PAIRS
 from dppstat.summaries.curve import Curve, distances_for
 
-# With fewer pairs a group's mean takes only a few values, which no permutation of residuals mimics.
-FEWEST_PAIRS = 10
+Weight: TypeAlias = Callable[[PointPattern], float] | Hashable | None
+
 # Default distances go on until each group would have so many, if the windows allow.
 _PAIRS_WANTED = 4 * FEWEST_PAIRS
 _OF_PAIRS = ("K", "L", "g", "R")
@@ -49,6 +54,22 @@ def size_of(curve: Curve | None, pattern: PointPattern) -> float:
     if name in _OF_PAIRS:
         return _pairs_by_volume(pattern)
     return pattern.window.volume if name == "F" else max(len(pattern), 1)
+
+
+def stated_weights(weight: Weight, patterns: PatternSet) -> Floats:
+    """Return the weights that a user gives, by a function of a pattern or as a column."""
+    if callable(weight):
+        weights = as_floats("weight", [weight(each) for each in patterns])
+    else:
+        weights = as_floats("weight", patterns.table[patterns._columns(weight)[0]])
+    if weights.ndim != 1:
+        raise InputError(f"weight must give one number for a pattern, not {weights[0].size}.")
+    if len(rows := np.flatnonzero(~(np.isfinite(weights) & (weights >= 0)))):
+        raise InputError(
+            f"The weight of row {rows[0]} is {weights[rows[0]]:g}, and must be finite and 0 or "
+            "more. Give 0 to a pattern that has nothing to say."
+        )
+    return weights
 
 
 def pairs_for_each_weight(curve: Curve | None, pooled: Floats) -> Floats | None:

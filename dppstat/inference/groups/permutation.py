@@ -7,7 +7,8 @@ import dataclasses
 import itertools
 import math
 from collections import Counter
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,13 +21,16 @@ from dppstat.errors import InputError
 from dppstat.geometry.levels import Levels
 from dppstat.geometry.pattern_set import PatternSet
 from dppstat.inference.envelopes.bands import COPIES_OF_THE_CURVES, Settings, build_envelope
+from dppstat.inference.envelopes.pair_table import spans_of
 from dppstat.inference.envelopes.result import EnvelopeResult, Part
 from dppstat.inference.envelopes.statistics import Statistic
+from dppstat.inference.groups.by_type import check_types_or_weight, curves_by_pair
 from dppstat.inference.groups.curves import Curves, curves_of, divided
-from dppstat.inference.groups.evidence import FEWEST_PAIRS
+from dppstat.inference.groups.evidence import Weight
+from dppstat.inference.groups.sign_flips import flip_test
+from dppstat.summaries.cross.sums import FEWEST_PAIRS
 
 _DIGITS = 12  # Sums in another order differ past these, and must count as ties.
-_SPANS_LISTED = 3
 
 
 @each_warning_once()
@@ -35,10 +39,14 @@ def group_test(
     by: Hashable,
     statistic: Statistic = "L",
     nsim: int = 2499,
-    kind: str = "erl",
+    kind: str | None = None,
     level: float = 0.95,
     *,
     unit: Hashable | None = None,
+    types: Hashable | None = None,
+    pairs: Iterable[Sequence[Hashable]] | None = None,
+    null: str = "independence",
+    weight: Weight = None,
     contrasts: bool = False,
     variances: str = "size",
     r: ArrayLike | None = None,
@@ -53,19 +61,38 @@ def group_test(
     `pooled_curves`, and what is permuted is √wᵢ (Tᵢ − T̄) (Diggle, Lange and Benes 1991).
     Distances at which a whole group would have under 10 pairs of points are left out.
 
+    With `types`, every pair of types is tested, by its greatest weighted t statistic over the
+    distances. That is ranked among those of random flips of the signs of the subjects' residuals,
+    which holds its level where a type is rarer in one group. The p-values allow for all the pairs
+    (Westfall and Young 1993).
+
     Parameters
     ----------
     patterns : PatternSet
     by : str
         The column of its table that holds two or more groups.
     statistic : {"L", "K", "g", "R", "F", "G", "J"} or callable
-        As for `envelope_test`. F, G and J differ if the intensity does; the others do not.
+        As for `envelope_test`; with `types`, "L", "K" or "g". F, G and J differ if the intensity
+        does. Thinning at random leaves the others as they are.
     nsim : int, default 2499
-    kind, level
-        As for `global_envelope`.
+    kind : str, optional
+        As for `global_envelope`, and "erl" by default. With `types` it can only be "fdr", which
+        controls the share of false discoveries among the pairs (Benjamini and Hochberg 1995).
+    level : float, default 0.95
     unit : str, optional
         The column that holds the subjects, if some have several patterns. Whole subjects are then
         permuted. Without it, subjects that differ by chance count as evidence against the null.
+    types : str, optional
+        The mark that holds the types.
+    pairs : list of (value, value), optional
+        The pairs of types to test. By default all, each type with itself included.
+    null : {"independence", "labelling"}
+        "labelling" takes each pair's curve relative to that of all the points of its pattern, so
+        that gaps and crowding which all the types share make no difference.
+    weight : callable or str, optional
+        A pattern's weight, from the pattern or as a column of the table, in inverse proportion to
+        its curve's variance. Give it if your function returns an array that rests on only some of
+        the points, such as those of two types. A `Curve` of K, L or g knows its own.
     contrasts : bool, default False
         Rank the differences of the pairs of groups, in place of their means.
     variances : {"size", "equal", "unequal"}
@@ -80,7 +107,8 @@ def group_test(
     Returns
     -------
     EnvelopeResult
-        ``test["treated"]`` has the curves of one group.
+        ``test["treated"]`` has the curves of one group. With `types`, ``test.table`` has a row for
+        each pair, and ``test["a", "b"]`` has its curves, each in a band around the other groups'.
 
     Examples
     --------
@@ -94,13 +122,33 @@ def group_test(
             "PatternSet(patterns, {'group': labels}), or with read_patterns."
         )
     check_choice("variances", variances, ["size", "equal", "unequal"])
-    settings, nsim = Settings(kind, "two-sided", level), as_count("nsim", nsim)
-    settings.allowed(nsim, "permutations")
-    is_weighted = variances == "size"
-    curves = curves_of(
-        patterns, statistic, r, by=by, unit=unit, is_weighted=is_weighted, workers=workers
-    )
-    _require_enough(curves, "patterns" if unit is None else f"values of {unit}", level)
+    settings = Settings("erl" if kind is None else kind, "two-sided", level)
+    settings.allowed(nsim := as_count("nsim", nsim), "permutations")
+    check_types_or_weight(types, pairs, null, weight)
+    if variances != "size" and (types is not None or weight is not None):
+        raise InputError(f"variances = {variances!r} cannot apply with types or a weight.")
+    study: dict[str, Any] = {"by": by, "unit": unit, "workers": workers}
+    things = "patterns" if unit is None else f"values of {unit}"
+    subject = f"by {by}" + f", with each {unit} as one" * (unit is not None)
+    if types is None:
+        is_weighted = variances == "size"
+        curves = curves_of(patterns, statistic, r, is_weighted=is_weighted, weight=weight, **study)
+        _require_enough(curves.groups, things, level)
+        if variances == "unequal":
+            curves = _with_equal_spread(curves)
+        test = _permutation_test(curves, nsim, settings, contrasts, as_generator(rng))
+        return dataclasses.replace(test, _subject=f"{curves.part.name} {subject}")
+    if kind not in (None, "fdr"):
+        raise InputError(f"With types, kind can only be 'fdr', not {kind!r}. Leave it out.")
+    found = curves_by_pair(patterns, statistic, r, types=types, pairs=pairs, null=null, **study)
+    _require_enough(found.groups, things, level)
+    test = flip_test(found, nsim, settings, contrasts, as_generator(rng))
+    return dataclasses.replace(test, _subject=f"{statistic} between the types, {subject}")
+
+
+def _permutation_test(
+    curves: Curves, nsim: int, settings: Settings, contrasts: bool, rng: np.random.Generator
+) -> EnvelopeResult:
     labels, (count, length) = curves.groups.labels, curves.values.shape
     pairs = list(itertools.combinations(range(len(labels)), 2)) if contrasts else []
     require_memory(
@@ -108,9 +156,7 @@ def group_test(
         f"Ranking {nsim:,} permutations of {len(labels):,} groups",
         "Use fewer permutations, groups or distances.",
     )
-    if variances == "unequal":
-        curves = _with_equal_spread(curves)
-    orders = as_generator(rng).permuted(np.tile(np.arange(count), (nsim + 1, 1)), axis=1)
+    orders = rng.permuted(np.tile(np.arange(count), (nsim + 1, 1)), axis=1)
     orders[0] = np.arange(count)
     means = curves.shown(_permuted_means(curves, orders))
     names, part = list(labels), curves.part
@@ -122,8 +168,7 @@ def group_test(
     is_tested, notes = _tested_distances(curves)
     permuted = np.where(is_tested, means[:, 1:], np.nan)
     result = build_envelope(parts, np.hstack(list(permuted)), settings, [*notes, *curves.notes])
-    subject = f"{part.name} by {by}" + f", with each {unit} as one" * (unit is not None)
-    return dataclasses.replace(result, _subject=subject, _draws="permutations", _explains_gaps=True)
+    return dataclasses.replace(result, _draws="permutations", _explains_gaps=True)
 
 
 def _tested_distances(curves: Curves) -> tuple[Booleans, list[str]]:
@@ -151,13 +196,7 @@ def _tested_distances(curves: Curves) -> tuple[Booleans, list[str]]:
 
 
 def _left_out(r: Floats, which: Booleans) -> str:
-    edges = np.flatnonzero(np.diff(which, prepend=False, append=False))
-    spans = [
-        f"{r[start]:.3g}" if end == start + 1 else f"{r[start]:.3g} to {r[end - 1]:.3g}"
-        for start, end in edges.reshape(-1, 2)
-    ]
-    listed = ", ".join(spans if len(spans) <= _SPANS_LISTED else [spans[0], "…", spans[-1]])
-    return f"{which.sum()} of {len(r)} distances were left out (r = {listed})"
+    return f"{which.sum()} of {len(r)} distances were left out (r = {spans_of(r, which)})"
 
 
 def _permuted_means(curves: Curves, orders: Integers) -> Floats:
@@ -205,9 +244,9 @@ def _with_equal_spread(curves: Curves) -> Curves:
     return curves._replace(values=means + (curves.values - means) * np.sqrt(ratios[codes]))
 
 
-def _require_enough(curves: Curves, things: str, level: float) -> None:
+def _require_enough(groups: Levels, things: str, level: float) -> None:
     """Refuse groups so small that no permutation is rare enough to reject."""
-    groups, sizes = curves.groups, np.bincount(curves.groups.codes).tolist()
+    sizes = np.bincount(groups.codes).tolist()
     if len(sizes) < 2:
         raise InputError(f"{groups.column} has the one value {groups.labels[0]}. A test needs two.")
     # Groups of one size can trade places, which gives a statistic that is as extreme.

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Hashable, Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Hashable, Iterable, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -13,13 +13,18 @@ from numpy.typing import ArrayLike
 from dppstat import plotting
 from dppstat._types import Floats
 from dppstat._warnings import each_warning_once
+from dppstat.errors import InputError
 from dppstat.geometry.pattern import PointPattern
-from dppstat.inference.envelopes.result import Part
+from dppstat.inference.envelopes.result import Part, pair_of, places_of
 from dppstat.inference.envelopes.statistics import Statistic
-from dppstat.inference.groups.curves import curves_of, divided
+from dppstat.inference.groups.by_type import check_types_or_weight, curves_by_pair
+from dppstat.inference.groups.curves import Curves, curves_of, divided
+from dppstat.inference.groups.evidence import Weight
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_MOST_PANELS = 21
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -31,6 +36,7 @@ class PooledCurves:
     groups : tuple of str
     values, errors : numpy.ndarray
         The means and their standard errors, a row for each group. A group of one has no error.
+        With types they have a first axis for the `pairs`, and ``pooled["a", "b"]`` picks one out.
     counts : tuple of int
         The patterns or units in each group.
     notes : tuple of str
@@ -47,6 +53,18 @@ class PooledCurves:
     counts: tuple[int, ...]
     notes: tuple[str, ...]
     _part: Part
+    _parts: tuple[Part, ...] = ()  # One for each pair of types.
+
+    @property
+    def pairs(self) -> list[tuple[Hashable, ...]]:
+        """The pairs of types, if there are several."""
+        return list(map(pair_of, self._parts))
+
+    def __getitem__(self, pair: tuple[Hashable, Hashable]) -> PooledCurves:
+        """Return the curves between two types."""
+        (place,) = places_of(self._parts, pair)
+        own = {"values": self.values[place], "errors": self.errors[place]}
+        return dataclasses.replace(self, **own, _part=self._parts[place], _parts=())
 
     @property
     def r(self) -> Floats:
@@ -54,32 +72,52 @@ class PooledCurves:
         return self._part.r
 
     def to_frame(self) -> pd.DataFrame:
-        """Return a table with a row for each group and distance."""
-        return pd.DataFrame(
-            {
-                "group": np.repeat(self.groups, len(self.r)),
-                "r": np.tile(self.r, len(self.groups)),
-                self._part.name: self.values.ravel(),
-                "std_err": self.errors.ravel(),
-            }
-        )
+        """Return a table with a row for each pair of types, group and distance."""
+        rows = {
+            "group": np.repeat(self.groups, len(self.r)),
+            "r": np.tile(self.r, len(self.groups)),
+        }
+        table = pd.DataFrame(rows)
+        if self._parts:
+            table = pd.DataFrame(self.pairs, columns=["first", "second"]).merge(table, "cross")
+        return table.assign(**{self._name: self.values.ravel(), "std_err": self.errors.ravel()})
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """Draw each mean with two standard errors on either side, and return the Axes."""
-        ax, part = plotting.axes_or_new(ax), self._part
+        """Draw each mean with two standard errors on either side, and return the Axes.
+
+        Up to 21 pairs of types get a panel each, and the first is returned.
+        """
+        if len(self._parts) > _MOST_PANELS:
+            raise InputError(
+                f"{len(self._parts):,} pairs of types are over the limit of {_MOST_PANELS} panels. "
+                f"Draw one at a time, as with pooled[{self.pairs[1]!r}].plot()."
+            )
+        shown = [self[first, second] for first, second in self.pairs] or [self]
+        panels = plotting.panels(ax, len(shown))
+        for each, panel in zip(shown, panels, strict=True):
+            each._draw(panel)
+        panels[0].set_title("Pooled, with two standard errors", loc="left", fontsize="medium")
+        plotting.shared_legend(panels)
+        return panels[0]
+
+    @property
+    def _name(self) -> str:
+        curve = self._part.curve
+        return self._part.name if curve is None else curve.name
+
+    def _draw(self, ax: Axes) -> None:
+        part = self._part
         rows = zip(self.groups, self.values - part.baseline, 2 * self.errors, strict=True)
         plotting.draw_groups(ax, self.r, {name: (mean, reach) for name, mean, reach in rows})
         # For these three the Poisson curve varies with ρ.
         if part.curve is not None and part.curve.name not in ("F", "G", "DRP"):
             plotting.draw_reference(ax, self.r, part.curve.theoretical - part.baseline, "Poisson")
         part.label(ax)
-        ax.set_title("Pooled, with two standard errors", loc="left", fontsize="medium")
-        plotting.shared_legend([ax])
-        return ax
 
     def __repr__(self) -> str:
         listed = ", ".join(f"{x} ({n})" for x, n in zip(self.groups, self.counts, strict=True))
-        title = f"PooledCurves({self._part.name} at {len(self.r)} distances: {listed})"
+        name = f"{self._name} for {len(self._parts):,} pairs" if self._parts else self._part.name
+        title = f"PooledCurves({name} at {len(self.r)} distances: {listed})"
         return "\n".join([title, *self.notes])
 
 
@@ -90,6 +128,10 @@ def pooled_curves(
     by: Hashable | None = None,
     *,
     unit: Hashable | None = None,
+    types: Hashable | None = None,
+    pairs: Iterable[Sequence[Hashable]] | None = None,
+    null: str = "independence",
+    weight: Weight = None,
     r: ArrayLike | None = None,
     workers: int = -1,
 ) -> PooledCurves:
@@ -109,8 +151,9 @@ def pooled_curves(
         The column of the set's table that holds the groups.
     unit : str, optional
         The column that holds the subjects. Their means are then what is averaged.
-    r : array_like, optional
-        By default as for `group_test`.
+    types, pairs, null, weight, r : optional
+        As for `group_test`. Between two types a and b the weight is nₐ n_b / |W|, lessened where
+        the patterns differ by more than chance.
     workers : int, default -1
 
     Returns
@@ -124,7 +167,22 @@ def pooled_curves(
       group     r        K  std_err
     0   All  0.05  0.00476  0.00053
     """
-    curves = curves_of(patterns, statistic, r, by=by, unit=unit, is_weighted=True, workers=workers)
+    check_types_or_weight(types, pairs, null, weight)
+    study: dict[str, Any] = {"by": by, "unit": unit, "workers": workers}
+    if types is None:
+        return _pooled(curves_of(patterns, statistic, r, is_weighted=True, weight=weight, **study))
+    found = curves_by_pair(patterns, statistic, r, types=types, pairs=pairs, null=null, **study)
+    by_pair = list(map(_pooled, found.curves))
+    return dataclasses.replace(
+        by_pair[0],
+        values=np.array([each.values for each in by_pair]),
+        errors=np.array([each.errors for each in by_pair]),
+        notes=tuple(found.notes),
+        _parts=tuple(each._part for each in by_pair),
+    )
+
+
+def _pooled(curves: Curves) -> PooledCurves:
     groups, means = curves.groups, curves.means()
     counts = groups.totals(curves.weights > 0)
     squares = groups.totals((curves.weights * (curves.values - means[list(groups.codes)])) ** 2)

@@ -54,7 +54,7 @@ class Reading:
     def __post_init__(self) -> None:
         check_choice("missing", self.missing, ["error", "drop"])
         check_choice("outside", self.outside, ["error", "drop"])
-        check_choice("duplicates", self.duplicates, ["warn", "error", "drop", "jitter"])
+        check_choice("duplicates", self.duplicates, ["warn", "error", "drop", "jitter", "keep"])
         if self.duplicates != "jitter" and not (self.jitter is None and self.rng is None):
             raise InputError(
                 f"jitter{in_python(' and rng')} cannot apply without "

@@ -85,14 +85,23 @@ class Rows:
         fault = f"are duplicates (the first repeats {self.table.name_rows([original])})"
         drop, move = (argument("read_points", "duplicates", each) for each in ("drop", "jitter"))
         advice = f"No DPP has any. Move them slightly with {move}, or"
+        shared = ""
+        if len(self.marks.columns):
+            keep = argument("read_points", "duplicates", "keep")
+            shared = f"Points of different types may share a place: keep those with {keep}. "
         if cause and choice == "error":
             raise InputError(f"{cause} That may be why {self._describe(repeats, fault)}")
-        if choice == "warn":
+        if choice == "keep":
+            self.notes.append(f"{self._describe(repeats, fault)} They were kept.")
+        elif choice == "warn":
             message = (
                 f"{self.table.source}: {self._describe(repeats, fault)} They were kept, but a fit "
                 "will refuse them. "
             )
-            warn(message + ("Select one pattern first." if cause else f"Use {drop} or {move}."))
+            warn(
+                message
+                + ("Select one pattern first." if cause else f"{shared}Use {drop} or {move}.")
+            )
         elif choice == "jitter":
             reach = jitter or _rounding_error(self.points, window)
             self.notes.append(
@@ -102,7 +111,7 @@ class Rows:
             self.points = self.points.copy()
             self.points[repeats] = _jittered(self.points[repeats], reach, window, rng)
         else:
-            self.settle(repeats, "duplicates", choice, fault, advice)
+            self.settle(repeats, "duplicates", choice, fault, shared + advice)
 
     def _describe(self, bad: Booleans, fault: str) -> str:
         rows, first = self.table.name_rows(self.marks.index[bad]), self.points[np.argmax(bad)]

@@ -61,9 +61,9 @@ def read_points(
         The columns to keep as marks. By default all.
     missing, outside : {"error", "drop"}
         What to do with rows that lack a coordinate, and with points outside the window.
-    duplicates : {"warn", "error", "drop", "jitter"}
+    duplicates : {"warn", "error", "drop", "jitter", "keep"}
         What to do with a point that repeats an earlier one. "warn" keeps it, which summaries
-        allow and fits refuse.
+        allow and fits refuse. "keep" is for points of different types that share a place.
     jitter : float, optional
         The furthest move along each axis. By default half of the last decimal place, kept between
         1% and 50% of the mean spacing.

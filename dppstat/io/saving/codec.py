@@ -52,6 +52,7 @@ from dppstat.models.patches.patchy import Patchy
 from dppstat.models.process import PointProcess
 from dppstat.models.separable.products import Dirichlet, L1Exponential, Separable
 from dppstat.simulation.marginal import Projected
+from dppstat.summaries.cross.table import CrossTable
 from dppstat.summaries.curve import Curve
 from dppstat.summaries.intensity.covariates import CovariateCurve
 from dppstat.summaries.intensity.dependence import RocCurve
@@ -181,6 +182,9 @@ _KINDS = {
         lambda iso: datetime.date.fromisoformat(iso),
     ),
     "series": _Kind(pd.Series, frames.series_fields, frames.series),
+    "cross table": _Kind(
+        CrossTable, frames.table_fields, lambda **fields: CrossTable(frames.table(**fields))
+    ),
     "table": _Kind(pd.DataFrame, frames.table_fields, frames.table),
     "outline": _Kind(shapely.Polygon | shapely.MultiPolygon, _polygon_fields, _polygon),
     "box": _window(Box, "lower upper"),
@@ -244,7 +248,7 @@ _KINDS = {
     "multitype fit": _Kind(MultitypeFitResult, fits.multitype_fit_fields, fits.multitype_fit),
     "set fit": _Kind(SetFitResult, fits.set_fit_fields, fits.set_fit),
     "fit": _Kind(FitResult, fits.fit_fields, fits.fit),
-    "residuals": _attributes(Residuals, "source pattern kind"),
+    "residuals": _attributes(Residuals, "source pattern kind of_type"),
     "set residuals": _attributes(SetResiduals, "source kind"),
     "covariate curve": _attributes(
         CovariateCurve, "r values theoretical lower upper name window settings labels"
@@ -257,10 +261,10 @@ _KINDS = {
     "envelope": _attributes(
         EnvelopeResult,
         "r observed central lower upper pvalue p_interval kind alternative level nsim refits "
-        "_notes _parts _subject _draws _whole _explains_gaps sampler conclusive",
+        "_notes _parts _subject _draws _whole _explains_gaps sampler conclusive table",
     ),
     "set envelope": _attributes(SetEnvelopeResult, "pvalue table level nsim notes _envelopes"),
-    "pooled curves": _attributes(PooledCurves, "groups values errors counts notes _part"),
+    "pooled curves": _attributes(PooledCurves, "groups values errors counts notes _part _parts"),
     "monte carlo test": _attributes(
         MonteCarloTest, "title statistic_name statistic null_distribution nsim notes"
     ),

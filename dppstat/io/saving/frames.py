@@ -49,11 +49,15 @@ def table(index: dict[str, Any], names: list[Any], columns: list[dict[str, Any]]
 
 
 def _index_fields(index: pd.Index) -> dict[str, Any]:
+    if isinstance(index, pd.MultiIndex):
+        return {"name": None, "labels": index.tolist(), "levels": list(index.names)}
     is_plain = index.equals(pd.RangeIndex(len(index)))
     return {"name": index.name, "labels": len(index) if is_plain else index.tolist()}
 
 
-def _index(name: Any, labels: int | list[Any]) -> pd.Index:
+def _index(name: Any, labels: int | list[Any], levels: list[Any] | None = None) -> pd.Index:
+    if levels is not None:
+        return pd.MultiIndex.from_tuples(labels, names=levels)
     return (
         pd.RangeIndex(labels, name=name) if isinstance(labels, int) else pd.Index(labels, name=name)
     )

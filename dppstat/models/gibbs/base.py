@@ -59,6 +59,23 @@ class Interacting(PointProcess):
             shares[is_own] = own._factors(places[is_own]) * own._root.beta / self._highest_beta
         return shares
 
+    def _papangelou_of_type(
+        self, code: int, places: Floats | None, by_type: Sequence[Floats]
+    ) -> Floats:
+        """Return λ for one type at places, or else at its own points given all the others."""
+        own, at = self._by_type[code], by_type[code] if places is None else places
+        logs = np.zeros(len(at))
+        for other, points in enumerate(by_type):
+            if (pair := self._interactions.get((min(code, other), max(code, other)))) is None:
+                continue
+            for start in range(0, len(at), _PLACES_PER_STEP):
+                part = at[start : start + _PLACES_PER_STEP]
+                rows, others, distances = pairs_within(part, points, pair.radius)
+                is_itself = (places is None and other == code) & (rows + start == others)
+                terms = np.where(is_itself, 0, pair._log_interaction(distances))
+                logs[start : start + len(part)] += np.bincount(rows, terms, len(part))
+        return own._root.beta * own._factors(at) * np.exp(logs)
+
     @cached_property
     def _highest_beta(self) -> float:
         """The greatest β of any type, anywhere."""
@@ -101,21 +118,10 @@ class PairProcess(HasConditionalIntensity, Interacting):
         return np.ones(len(places))
 
     def _papangelou(self, places: Floats, points: Floats, window: Window) -> Floats:
-        return self._conditional(places, points, are_the_same=False)
+        return self._papangelou_of_type(0, places, [points])
 
     def _papangelou_at_points(self, points: Floats, window: Window) -> Floats:
-        return self._conditional(points, points, are_the_same=True)
-
-    def _conditional(self, places: Floats, points: Floats, are_the_same: bool) -> Floats:
-        root, logs = self._root, np.zeros(len(places))
-        for start in range(0, len(places), _PLACES_PER_STEP):
-            part = places[start : start + _PLACES_PER_STEP]
-            rows, others, distances = pairs_within(part, points, root.radius)
-            terms = np.where(
-                are_the_same & (rows + start == others), 0, root._log_interaction(distances)
-            )
-            logs[start : start + len(part)] = np.bincount(rows, terms, len(part))
-        return root.beta * self._factors(places) * np.exp(logs)
+        return self._papangelou_of_type(0, None, [points])
 
 
 class Gibbs(PairProcess):

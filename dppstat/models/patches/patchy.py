@@ -108,11 +108,6 @@ class Patchy(HasPatches, HasExistenceBound):
         """The reach of the repulsion: the distance past which the base's g stays above 0.99."""
         return self.base.correlation_range
 
-    @property
-    def _field_variance(self) -> float:
-        """The variance of each of the Gaussian fields."""
-        return self.kept ** (-2 / self.fields) - 1
-
     def _excess(self, r: Floats) -> Floats:
         squares = np.exp(-2 * (r / self.patch_scale) ** 2)
         depth = (1 - self.kept ** (2 / self.fields)) ** 2
@@ -190,5 +185,5 @@ def _require_stationary(base: Any) -> None:
     if has_trend or not (isinstance(root, HasKernel) and has_one_intensity):
         raise InputError(
             f"The base of a patchy model must be a stationary DPP or Poisson, not {base}. For a "
-            "trend, thin the patchy model: Thinned(base=Patchy(...), retention=...)."
+            "trend, thin the patchy model: Thinned(base=patchy, retention=trend)."
         )

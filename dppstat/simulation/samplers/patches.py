@@ -43,7 +43,9 @@ def _patchy_points(
     points = base.draw(rng).points
     places = frame.offsets_of(points)
     squares = sum(field.draw(places, rng) ** 2 for _ in range(model.fields))
-    chances = np.exp(-model._field_variance / 2 * squares)
+    # With this variance for each field, the mean chance is `kept`.
+    variance = model.kept ** (-2 / model.fields) - 1
+    chances = np.exp(-variance / 2 * squares)
     return points[rng.random(len(points)) < chances]
 
 

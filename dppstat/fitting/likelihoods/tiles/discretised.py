@@ -141,11 +141,12 @@ class Discretised:
         most_work = framed._budget(plain, *_WORK_OF_A_SEARCH)
         resolution = forecast.resolution_for(_GOAL_OF_A_RATIO * root, most_work, plain.tolerance)
         tiles = dataclasses.replace(framed, resolution=resolution, further=places)
-        kernel = tiles.kernel(model, stretch)
-        values = tiles.interaction.log_ratios(
-            kernel, tiles._retention, at_places=places is not None
-        )
+        values = tiles._log_ratios(tiles.kernel(model, stretch))
         return values, (forecast.error(resolution) - forecast.bias(resolution)) / root
+
+    def _log_ratios(self, kernel: Kernel) -> Floats:
+        at_places = self.further is not None
+        return self.interaction.log_ratios(kernel, self._retention, at_places=at_places)
 
     def foreseen_error(self, model: IsotropicDPP) -> float:
         """Return the error that these tiles may leave."""

@@ -11,14 +11,12 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from dppstat._memory import require_memory
-from dppstat._threads import in_threads
 from dppstat._types import Floats, Integers
 from dppstat.fitting.criterion import Evaluation
 from dppstat.fitting.intensity.thinning import Thinning
 from dppstat.fitting.likelihoods.base import rounding_at
 from dppstat.fitting.likelihoods.tiles.blocks import (
     Patch,
-    members_of,
     patches_of,
     steps_in_a_block,
 )
@@ -26,8 +24,8 @@ from dppstat.fitting.likelihoods.tiles.determinants import (
     Layout,
 )
 from dppstat.fitting.likelihoods.tiles.masses import Masses, MassRule
-from dppstat.fitting.likelihoods.tiles.pivots import log_pivots_at_places, log_pivots_at_points
 from dppstat.fitting.likelihoods.tiles.projection import Kernel, Projection
+from dppstat.fitting.likelihoods.tiles.ratios import NEAREST_PLACE, log_ratios
 from dppstat.fitting.likelihoods.tiles.resolution import Resolution, tile_basis
 from dppstat.fitting.likelihoods.tiles.sums import BlockSum
 from dppstat.geometry.pattern import PointPattern
@@ -35,8 +33,6 @@ from dppstat.geometry.tiling import REMEDY, TileQuadrature, Tiling
 
 _RIM = 0.25  # In wavelengths of the cutoff: the depth at which the high band feels the edge.
 _MOST_NODES_ON_THE_RIM = 20_000
-_NEAREST_PLACE = 1e-7  # In spacings. A place that is nearer to a point is taken to be this far.
-_PLACES_PER_STEP = 4096  # Bounds the memory of their couplings.
 
 
 class Retention(NamedTuple):
@@ -84,7 +80,7 @@ class Interaction:
 
         shortest = shortest_gap(pattern.points, spacing)
         self._rounding = rounding_at(shortest, spacing)
-        shortest = shortest if places is None else min(shortest, _NEAREST_PLACE * spacing)
+        shortest = shortest if places is None else min(shortest, NEAREST_PLACE * spacing)
         # A point's couplings are interpolated, and that error does not enter squared.
         count = max(basis.rank_to_miss(resolution.tolerance**2), self._rank)
         self.projection = Projection(
@@ -109,31 +105,12 @@ class Interaction:
 
         λ is the conditional intensity, and ρ the plain one.
         """
-        system, n = self.block_sum(retention).system(kernel), int(self._layout.starts[-1])
-
-        def on_patch(patch: Patch) -> tuple[Integers, Floats]:
-            couplings = self.projection.couplings(kernel, patch.members)
-            blocks = system, patch.tiles, patch.weights, couplings, patch.first_members
-            if not at_places:
-                return patch.members, log_pivots_at_points(*blocks)
-            rows = n + members_of(patch.tiles, starts)[0]
-            parts = np.array_split(rows, len(rows) // _PLACES_PER_STEP + 1)
-            return rows, np.concatenate(
-                [
-                    log_pivots_at_places(
-                        *blocks, each, self._owners[each], self.projection.couplings(kernel, each)
-                    )
-                    for each in parts
-                ]
-            )
-
-        starts, sums = (
-            np.searchsorted(self._owners[n:], np.arange(len(self._tiling) + 1)),
-            np.zeros(len(self.points)),
+        system, starts = self.block_sum(retention).system(kernel), self._layout.starts
+        logs = np.empty(len(self.points))
+        logs[self._order] = log_ratios(
+            system, kernel, self.projection, self._patches, starts, self._owners
         )
-        for rows, values in in_threads(on_patch, self._patches):
-            sums[self._order[rows]] += values
-        return sums[n:] if at_places else sums[:n]
+        return logs[starts[-1] :] if at_places else logs
 
     def _block_sum(self, masses: Masses, retention: Retention | None) -> BlockSum:
         def other_terms(kernel: Kernel) -> float:

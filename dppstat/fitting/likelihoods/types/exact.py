@@ -9,6 +9,7 @@ from typing import Any, Self, cast
 
 import numpy as np
 
+from dppstat._types import Floats
 from dppstat.fitting.criterion import Evaluation, Score
 from dppstat.fitting.intensity.thinning import Thinning
 from dppstat.fitting.likelihoods.base import PatternLikelihood
@@ -75,12 +76,15 @@ class _TypedTiles(Discretised):
     def _block_sum(self) -> BlockSum:
         return self._typed.block_sum
 
+    def _log_ratios(self, kernel: Kernel) -> Floats:
+        return self._typed.log_ratios(kernel, at_places=self.further is not None)
+
     def _forecast(self, model: Any, is_for_search: bool = False) -> Forecast:
         return _TypedForecast(model, self._loads, self._load, is_for_search)
 
     @cached_property
     def _typed(self) -> TypedInteraction:
-        return TypedInteraction(self.pattern, self.resolution, self.thinnings)
+        return TypedInteraction(self.pattern, self.resolution, self.thinnings, self.further)
 
     @cached_property
     def _loads(self) -> list[Load]:
@@ -136,6 +140,10 @@ class TypedExactLikelihood(TypedPoissonLikelihood):
         if not self.has_gradient(model):
             return Score(self(model), None)
         return score_on_tiles(super().__call__, self._tiles, model)
+
+    def log_ratios(self, model: Any, places: Floats | None) -> tuple[Floats, float]:
+        """Return log(λ/ρ) at these places, type after type, or at the points; and its error."""
+        return self._tiles.log_ratios(model, None, places)
 
     def has_gradient(self, model: Any) -> bool:
         """Tell whether every type repels, with a smooth spectrum."""

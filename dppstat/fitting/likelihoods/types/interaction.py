@@ -22,6 +22,7 @@ from dppstat.fitting.likelihoods.tiles.determinants import (
 from dppstat.fitting.likelihoods.tiles.interaction import Normaliser, require_room, shortest_gap
 from dppstat.fitting.likelihoods.tiles.masses import MassRule
 from dppstat.fitting.likelihoods.tiles.projection import Kernel, Projection
+from dppstat.fitting.likelihoods.tiles.ratios import NEAREST_PLACE, log_ratios
 from dppstat.fitting.likelihoods.tiles.resolution import Resolution, low_share, tile_basis
 from dppstat.fitting.likelihoods.tiles.sums import BlockSum
 from dppstat.geometry.tiling import Tiling
@@ -138,19 +139,29 @@ class _TypedProjection(Projection):
 
 
 class TypedInteraction:
-    """A pattern of several types on tiles, with a thinning or None for each type."""
+    """A pattern of several types on tiles, with a thinning or None for each type.
+
+    Any further `places` follow the points, once for each type.
+    """
 
     def __init__(
-        self, pattern: TypedPattern, resolution: Resolution, thinnings: Sequence[Thinning | None]
+        self,
+        pattern: TypedPattern,
+        resolution: Resolution,
+        thinnings: Sequence[Thinning | None],
+        places: Floats | None = None,
     ) -> None:
         window, spacing, count = pattern.window, resolution.spacing, len(thinnings)
-        tiling, cutoff = (
-            Tiling(window, resolution.side * spacing, pattern.points),
-            resolution.cutoff / spacing,
-        )
-        owners = tiling.tile_of(pattern.points) * count + pattern.codes
-        order = np.lexsort([*pattern.points.T, owners])
-        points, codes = pattern.points[order], pattern.codes[order]
+        given, given_codes, n = pattern.points, pattern.codes, len(pattern)
+        if places is not None:
+            given = np.vstack([given, *[places] * count])
+            given_codes = np.append(given_codes, np.arange(count).repeat(len(places)))
+        tiling = Tiling(window, resolution.side * spacing, given)
+        cutoff = resolution.cutoff / spacing
+        owners = tiling.tile_of(given) * count + given_codes
+        self._order = order = np.lexsort([*given.T, owners, np.arange(len(given)) >= n])
+        self._owners = owners[order]
+        points, codes = given[order], given_codes[order]
         basis = tile_basis(tuple((tiling.sides / spacing).tolist()), resolution.cutoff)
 
         rules = [MassRule(tiling, basis, resolution, each) for each in thinnings]
@@ -167,7 +178,7 @@ class TypedInteraction:
         ]
 
         firsts = np.cumsum([0, *(rule.size for rule in rules[:-1])])
-        starts = np.append(0, np.cumsum(np.bincount(owners, minlength=len(tiling) * count)))
+        starts = np.append(0, np.cumsum(np.bincount(owners[:n], minlength=len(tiling) * count)))
         layout = Layout(
             np.column_stack([rule.ranks for rule in rules]).ravel(),
             (np.column_stack([rule.slots for rule in rules]) + firsts).ravel(),
@@ -175,10 +186,13 @@ class TypedInteraction:
         )
         patches = [_by_type(each, starts, count) for each in patches_of(tiling, starts[::count])]
         require_room(layout, patches)
+        self._patches = patches
+        self._starts = starts
         steps = np.kron(steps_in_a_block(window.d), np.ones((count, count), int))
         types = np.tile(np.arange(count), 2**window.d)
 
-        shortest, rank = shortest_gap(points, spacing), int(layout.ranks.max())
+        gap, rank = shortest_gap(pattern.points, spacing), int(layout.ranks.max())
+        shortest = gap if places is None else min(gap, NEAREST_PLACE * spacing)
         degrees = basis.degrees[: max(basis.rank_to_miss(resolution.tolerance**2), rank)]
         self.projection = _TypedProjection(tiling, points, degrees, rank, cutoff, shortest)
         self.projection.codes = codes
@@ -191,8 +205,17 @@ class TypedInteraction:
             ((steps * count + types[:, np.newaxis]) * count + types, steps * count + types),
             chances,
             self._other_terms,
-            rounding_at(shortest, spacing),
+            rounding_at(gap, spacing),
         )
+
+    def log_ratios(self, kernel: Kernel, *, at_places: bool) -> Floats:
+        """Return log(λ/ρ) at the places for one type after another, or else at the points."""
+        system = self.block_sum.system(kernel)
+        logs = np.empty(len(self._order))
+        logs[self._order] = log_ratios(
+            system, kernel, self.projection, self._patches, self._starts, self._owners
+        )
+        return logs[self._starts[-1] :] if at_places else logs
 
     def _other_terms(self, kernel: Kernel) -> float:
         count, value = len(self._masses), 0.0

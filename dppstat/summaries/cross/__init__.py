@@ -1,0 +1,1 @@
+"""Close pairs between all the types of a pattern at once."""
