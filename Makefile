@@ -36,7 +36,7 @@ bench: $(READY)  ## Speed and memory, beside the peers that are installed; ONLY=
 	$(BIN)/python benchmarks/run.py $(ONLY)
 
 study: $(READY)  ## The long statistical studies
-	for study in studies/*.py; do $(BIN)/python $$study || exit 1; done
+	status=0; for study in studies/*.py; do $(BIN)/python $$study || status=1; done; exit $$status
 
 vignettes: $(READY)  ## Run the vignettes, and build the documentation site in build/site
 	$(BIN)/python -m pip install --quiet --editable '.[docs]'

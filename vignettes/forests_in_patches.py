@@ -13,6 +13,8 @@
 # forest here we ask which habitat a species prefers, and in the second whether its trees repel.
 
 # %%
+import warnings
+
 import numpy as np
 
 import dppstat as dpp
@@ -27,7 +29,7 @@ NSIM = 199
 
 # %%
 bei, covariates = dpp.datasets.load("bei"), dpp.datasets.covariates("bei")
-bei.plot(covariates["grad"].plot(label="Slope"))
+bei.plot(covariates["grad"].plot(label="Slope"), color="white", s=2)
 # %% [markdown]
 # If the trees were independent, both would matter beyond doubt.
 
@@ -75,17 +77,19 @@ patchy = dpp.fit(stand, dpp.Gaussian, patchy=True)
 patchy.summary()
 
 # %%
-thomas = dpp.fit(stand, dpp.Thomas)
-dpp.pcf(stand, divisor="shell").plot(model=[patchy, thomas])
+gaussian = dpp.fit(stand, dpp.Gaussian)
+dpp.pcf(stand, divisor="shell").plot(model=[patchy, gaussian])
 # %% [markdown]
 # Two tests ask whether each half of the model is needed. The first null has the patches without the
 # repulsion, and the second the repulsion without the patches.
 
 # %%
-dpp.likelihood_ratio_test(dpp.fit(stand, dpp.Poisson, patchy=True), patchy, NSIM, rng=1)
+with warnings.catch_warnings(action="ignore", category=dpp.DPPWarning):  # That the trees repel.
+    without_repulsion = dpp.fit(stand, dpp.Poisson, patchy=True)
+dpp.likelihood_ratio_test(without_repulsion, patchy, NSIM, rng=1)
 
 # %%
-dpp.likelihood_ratio_test(dpp.fit(stand, dpp.Gaussian), patchy, NSIM, rng=1)
+dpp.likelihood_ratio_test(gaussian, patchy, NSIM, rng=1)
 
 # %% [markdown]
 # Both are needed. The model passes the combined check, and the bootstrap says how well it is known.

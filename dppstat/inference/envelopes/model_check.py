@@ -203,19 +203,8 @@ def envelope_test(
         typed = {"types": kinds.codes(pattern), "trend": terms}
         stored = Checkpoint.of(checkpoint, "envelope_test", rng, pattern=pattern, **job, **typed)
         shifts = Shifts(pattern, kinds, statistic, r, terms)
-        _require_room_to_rank(shifts.parts, nsim, 0)
-        draws = replicate(
-            shifts,
-            nsim,
-            rng=as_generator(rng),
-            workers=workers,
-            progress=progress,
-            checkpoint=stored,
-            shortened_by=in_python("nsim", "--nsim"),
-        )
-        notes = [*shifts.notes, *pattern.notes]
-        envelope = build_envelope(shifts.parts, shifts.corrected(draws), settings, notes)
-        return dataclasses.replace(envelope, _draws="shifts", _explains_gaps=True)
+        running = {"rng": as_generator(rng), "workers": workers, "progress": progress}
+        return _against_shifts(shifts, pattern, nsim, settings, checkpoint=stored, **running)
     stages = {"refits": refits, "ranking": settings if adjusted else None}
     job |= {} if kinds is None else {"types": kinds.codes(pattern)}
     stored = Checkpoint.of(checkpoint, "envelope_test", rng, pattern=pattern, **job, **stages)
@@ -354,6 +343,16 @@ def _against_ready_made(
     if nsim not in (None, len(curves)):
         raise InputError(f"nsim = {nsim}, but there are {len(curves)} patterns. Leave nsim out.")
     return build_envelope(statistics.parts, np.array(curves), settings, [*notes, *data.notes])
+
+
+def _against_shifts(
+    shifts: Shifts, data: PointPattern, nsim: int, settings: Settings, **running: Any
+) -> EnvelopeResult:
+    _require_room_to_rank(shifts.parts, nsim, 0)
+    draws = replicate(shifts, nsim, shortened_by=in_python("nsim", "--nsim"), **running)
+    notes = [*shifts.notes, *data.notes]
+    envelope = build_envelope(shifts.parts, shifts.corrected(draws), settings, notes)
+    return dataclasses.replace(envelope, _draws="shifts", _explains_gaps=True)
 
 
 def _refitted_rank(

@@ -168,7 +168,7 @@ def _permutation_test(
     is_tested, notes = _tested_distances(curves)
     permuted = np.where(is_tested, means[:, 1:], np.nan)
     result = build_envelope(parts, np.hstack(list(permuted)), settings, [*notes, *curves.notes])
-    return dataclasses.replace(result, _draws="permutations", _explains_gaps=True)
+    return dataclasses.replace(result, table=None, _draws="permutations", _explains_gaps=True)
 
 
 def _tested_distances(curves: Curves) -> tuple[Booleans, list[str]]:

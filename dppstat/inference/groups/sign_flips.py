@@ -149,7 +149,7 @@ def _comparison(curves: Curves, sides: _Sides, signs: Floats) -> _Comparison:
     variances = np.maximum(within, least) * scale
     scores = np.sqrt(np.max((own_means - other_means) ** 2 / variances, axis=1, initial=0))
 
-    of_data = np.full((3, len(is_tested)), np.nan)
+    of_data = np.full((3, len(curves.part.r)), np.nan)
     of_data[:, is_tested] = centre + own_means[0], centre + other_means[0], np.sqrt(variances[0])
     return _Comparison(own=of_data[0], others=of_data[1], error=of_data[2], scores=scores)
 

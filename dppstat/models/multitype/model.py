@@ -41,8 +41,9 @@ class Multitype(HasPairCorrelation, HasKFunction, HasTypes):
 
     where φᵢ is that of type i, and the coherence τ is a correlation matrix. It exists when no
     eigenvalue of Φ exceeds 1. Each type on its own is the model that was given for it, and between
-    types gᵢⱼ = 1 − Cᵢⱼ² / (ρᵢ ρⱼ), so they cannot attract. τ = 0 is independence. τ = 1, with one
-    shape and scale, is the random labelling of Lavancier, Møller and Rubak (2015, section 5.5).
+    types gᵢⱼ = 1 − Cᵢⱼ² / (ρᵢ ρⱼ), so with this symmetric kernel they cannot attract. τ = 0 is
+    independence. τ = 1, with one shape and scale, is the random labelling of Lavancier, Møller and
+    Rubak (2015, section 5.5).
 
     Parameters
     ----------
