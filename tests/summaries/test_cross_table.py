@@ -76,6 +76,13 @@ def test_the_error_between_independent_types_allows_for_their_clumps():
     assert (table["effect"] * np.sqrt(table["expected"])).std() > 3  # Poisson's error is wrong.
 
 
+def test_a_window_that_is_thinner_than_the_grid_does_not_pass_for_clumps():
+    strip = dpp.Polygon(shapely.LineString([(0, 0), (900, 900)]).buffer(4))
+    pattern = uniform({"a": 300, "b": 300}, np.random.default_rng(1), strip)
+    row = dpp.cross_table(pattern, r=1.5).iloc[1]
+    assert row["std_err"] == pytest.approx(row["expected"] ** -0.5, rel=0.25)
+
+
 @pytest.mark.parametrize("null", ["independence", "labelling"])
 def test_a_bandwidth_takes_out_the_types_own_trends(null):
     rng = np.random.default_rng(4)

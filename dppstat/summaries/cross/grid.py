@@ -8,14 +8,16 @@ from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
+from scipy import fft, ndimage
 
 from dppstat._types import Floats, Integers
 from dppstat.geometry.pattern import PointPattern
+from dppstat.geometry.window import Window
 
 _CELLS_PER_RADIUS = 1.5
 _CELLS_PER_POINT, _LEAST_CELLS = 4, 4096  # Past these the cells grow, so that the cost is linear.
 _KERNEL_REACH = 4  # In bandwidths.
+_SAMPLES_PER_SIDE = 4  # In a cell that the window's edge may cut.
 BYTES_PER_CELL = 40  # For each type.
 
 
@@ -101,15 +103,10 @@ class _Grid:
         self.shape = tuple(fft.next_fast_len(int(n), True) for n in np.ceil(spans / steps))
         self._axes = tuple(range(-window.d, 0))
 
-        indices = np.minimum(((pattern.points - window.lower) / steps).astype(int), filled - 1)
-        self._cells = np.ravel_multi_index(tuple(np.maximum(indices, 0).T), self.shape)
+        indices = ((pattern.points - window.lower) / steps).astype(int).clip(0, filled - 1)
+        self._cells = np.ravel_multi_index(tuple(indices.T), self.shape)
         self.shares = np.zeros(self.shape, dtype=np.float32)
-        is_inside = np.ones(filled, dtype=bool)
-        if not window._is_box:
-            centres = window.lower + (np.argwhere(is_inside) + 0.5) * steps
-            is_inside = window._contains(centres).reshape(filled)
-        self.shares[tuple(map(slice, filled))] = is_inside
-        self.shares.flat[self._cells[self.shares.flat[self._cells] == 0]] = 0.5
+        self.shares[tuple(map(slice, filled))] = _covered(window, filled, indices)
         self.shares /= self.shares.sum()
 
         squares = [(fft.fftfreq(n) * n * h) ** 2 for n, h in zip(self.shape, steps, strict=True)]
@@ -131,3 +128,23 @@ class _Grid:
     def smoothed(self, values: Floats, response: Floats) -> Floats:
         """Convolve values with the kernel whose transform is `response`."""
         return fft.irfftn(self.transform(values) * response, self.shape, axes=self._axes)
+
+
+def _covered(window: Window, filled: Integers, occupied: Integers) -> Floats:
+    """Return the share of each cell of the bounding box that lies in the window."""
+    if window._is_box:
+        return np.ones(filled)
+    steps = window.sides / filled
+    centres = window.lower + (np.argwhere(np.ones(filled)) + 0.5) * steps
+    is_inside = window._contains(centres).reshape(filled)
+    has_points = np.zeros_like(is_inside)
+    has_points[tuple(occupied.T)] = True
+    is_near = ndimage.maximum_filter(is_inside | has_points, 3)
+    is_on_edge = is_near & ~ndimage.minimum_filter(is_inside, 3, mode="constant")
+
+    offsets = (np.argwhere(np.ones([_SAMPLES_PER_SIDE] * window.d)) + 0.5) / _SAMPLES_PER_SIDE
+    samples = window.lower + (np.argwhere(is_on_edge)[:, np.newaxis] + offsets) * steps
+    is_sample_inside = window._contains(samples.reshape(-1, window.d))
+    shares = 1.0 * is_inside
+    shares[is_on_edge] = is_sample_inside.reshape(-1, len(offsets)).mean(axis=1)
+    return np.maximum(shares, has_points / len(offsets))

@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_TYPES = 1000  # More labels are identifiers.
+_MOST_DIMENSIONS = 3  # Of the grid.
 _BYTES_PER_ROW = 300
 _DRAWN = {"first", "second", "expected", "effect"}
 _LEAST_EXPECTED = 5  # With fewer pairs the count is too skewed for effect / std_err to be normal.
@@ -159,6 +160,10 @@ def cross_table(
     replicates = as_replicates(patterns, "cross_table")
     members = patterns if isinstance(patterns, PatternSet) else PatternSet(replicates)
     check_choice("null", null, NULLS)
+    if (d := members[0].window.d) > _MOST_DIMENSIONS:
+        raise InputError(
+            f"cross_table takes up to {_MOST_DIMENSIONS} dimensions, not {d}. Project the patterns."
+        )
     radius, min_count = as_positive("r", r), as_count("min_count", min_count, 1)
     bandwidth = _checked_bandwidth(bandwidth, radius)
     chosen = pairs_among(members, types, pairs, _BYTES_PER_ROW + 16 * members.table.shape[1])
