@@ -32,9 +32,9 @@ BETWEEN = {
     0.6: dpp.StraussHardCore(beta=1, core=0.1, radius=0.4, gamma=0.6),
     0.3: dpp.StraussHardCore(beta=1, core=0.1, radius=0.4, gamma=0.3),
 }
-RUNS_OF_TYPES = {1.0: 200, 0.6: 50, 0.3: 50}
+RUNS_OF_TYPES = {1.0: 200, 0.6: 20, 0.3: 20}
 SMOOTH = dpp.DiggleEglenTroy, dpp.DiggleGratton, dpp.PiecewiseGibbs
-RUNS_OF_GAINS = {50: 200, 150: 200, 500: 60}
+RUNS_OF_GAINS = {50: 80, 150: 80, 500: 20}
 
 
 def square(n: int) -> dpp.Box:

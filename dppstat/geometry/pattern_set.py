@@ -176,6 +176,7 @@ class PatternSet(Sequence[PointPattern]):
         )
 
     def _columns(self, given: Hashable | list[Hashable]) -> list[Hashable]:
+        """Return one name or several as a list, if the table has such columns."""
         names = given if isinstance(given, list) else [given]
         if not names or any(name not in self.table for name in names):
             raise InputError(f"The table has no column {given!r}. It has {list(self.table)}.")

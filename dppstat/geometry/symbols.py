@@ -72,10 +72,11 @@ class Symbols(NamedTuple):
             plotting.scatter(ax, points, {**base, "color": plotting.BLUE}, style)
         elif self.styles is not None:
             labels = _as_labels(values)
-            # The rarest come last, so that the common ones do not hide them.
-            for label in labels.value_counts().index:
-                own = points[(labels == label).to_numpy()]
-                plotting.scatter(ax, own, {**base, **self.styles[label]}, style)
+            for label, symbol in self.styles.items():
+                if len(own := points[(labels == label).to_numpy()]):
+                    # The rarer a type, the higher it lies, so that the common ones do not hide it.
+                    height = 1 + 1 / (1 + len(own))
+                    plotting.scatter(ax, own, {**base, **symbol, "zorder": height}, style)
         else:
             numbers = values.to_numpy(float, na_value=np.nan)
             is_known = np.isfinite(numbers)

@@ -25,7 +25,8 @@ def texts(legend):
 def test_sixteen_types_get_their_own_colours_with_the_rarest_on_top():
     ax = marked(np.arange(16).repeat(np.arange(1, 17))).plot(mark="mark")
     counts, colours = zip(*drawn(ax), strict=True)
-    assert counts == tuple(range(16, 0, -1))
+    assert counts == tuple(range(1, 17))
+    assert (np.diff([each.get_zorder() for each in ax.collections]) < 0).all()
     assert len(set(colours)) == 16
     assert texts(ax.get_legend()) == list(map(str, range(16)))
 
@@ -36,7 +37,7 @@ def test_a_palette_and_matplotlibs_keywords_are_followed():
     assert drawn(ax).count((2, "#ff0000")) == 1
     assert all(x.get_sizes() == [33] and x.get_alpha() == 0.5 for x in ax.collections)
     assert texts(ax.get_legend()) == [r"\$c\$", "a", "b", "nan"]
-    assert drawn(marked([1, 2, 2]).plot(palette=["#00ff00", "#0000ff"]))[0] == (2, "#0000ff")
+    assert drawn(marked([1, 2, 2]).plot(palette=["#00ff00", "#0000ff"]))[1] == (2, "#0000ff")
     assert drawn(dpp.PointPattern([[0, 0]], UNIT).plot(c="#123456")) == [(1, "#123456")]
 
 
@@ -54,7 +55,7 @@ def test_a_measurement_sets_the_widths_and_a_missing_one_is_still_drawn():
 def test_the_maps_of_a_set_share_their_colours_and_one_legend():
     patterns = [marked(["a", "b", "b"]), marked(["b"] * 2), dpp.PointPattern([], UNIT)]
     grid = dpp.PatternSet(patterns).plot(mark="mark")
-    assert drawn(grid[0, 0])[0] == drawn(grid[0, 1])[0]
+    assert drawn(grid[0, 0])[1] == drawn(grid[0, 1])[0]
     (legend,) = grid[0, 0].figure.legends
     assert texts(legend) == ["a", "b"]
     assert not any(ax.get_legend() for ax in grid.flat)
