@@ -37,8 +37,8 @@ _MOST_POINTS, _MOST_POINTS_IF_EXACT = 1000, 200
 _HELD_SHAPES = {Matern: 1.0, PowerExponential: 4.0}
 GIBBS_RIVALS: dict[Any, Any] = {StraussHardCore: None, DiggleGratton: {"core": 0}}
 _MOST_POINTS_FOR_GIBBS = 2000
-# A radius is the best of many, so one Gaussian pattern in twenty gives a Gibbs model this gain.
-GAIN_FOR_GIBBS = 6.0
+# The range is optimised, so one Gaussian pattern in twenty gives a Gibbs model this gain in AIC.
+GAIN_FOR_GIBBS = 8.0
 
 
 @dataclass(frozen=True)
