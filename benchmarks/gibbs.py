@@ -3,7 +3,14 @@
 from functools import partial
 
 import numpy as np
-from harness import Spatstat, duration, in_turns, print_table, seconds, time_and_memory
+from harness import (
+    Spatstat,
+    beside_spatstat,
+    duration,
+    print_table,
+    seconds,
+    time_and_memory,
+)
 
 import dppstat as dpp
 from dppstat.simulation.gibbs.chain import proposals_per_sweep
@@ -27,13 +34,7 @@ def gibbs_beside_spatstat(r: Spatstat | None) -> None:
     rows = []
 
     def add(title: str, ours: partial, theirs: str, repeats: int = 1) -> None:
-        ours()
-        timers = [partial(seconds, ours)]
-        if r is not None:
-            timers.append(lambda: r.seconds(f"for (i in 1:{repeats}) {theirs}") / repeats)
-        taken, *other = in_turns(timers, 3)
-        beside = [duration(other[0]), f"{other[0] / taken:.1f}×"] if other else ["", ""]
-        rows.append([title, duration(taken), *beside])
+        rows.append([title, *beside_spatstat(ours, r, theirs, repeats, 3)])
 
     for beta, radius, repeats in ((100, 0.05, 100), (100, 0.08, 30), (2000, 0.015, 2)):
         model = dpp.Strauss(beta=beta, gamma=0.3, radius=radius)

@@ -11,6 +11,7 @@ import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 
@@ -146,3 +147,16 @@ def describe_machine(r: Spatstat | None) -> None:
         print("Missing: the R package rcdpp (AdriMaz/rcdpp on GitHub).")
     if not r.has_mledpp():
         print("Missing: MLEDPP (APoinas/MLEDPP on GitHub). Set MLEDPP to its folder.")
+
+
+def beside_spatstat(
+    ours: Callable[[], object], r: Spatstat | None, theirs: str, repeats: int, turns: int
+) -> list[str]:
+    """Return our time, that of some R code, and their ratio; the last two are blank without R."""
+    ours()
+    timers = [partial(seconds, ours)]
+    if r is not None:
+        timers.append(lambda: r.seconds(f"for (i in 1:{repeats}) {theirs}") / repeats)
+    taken, *other = in_turns(timers, turns)
+    beside = [duration(other[0]), f"{other[0] / taken:.1f}×"] if other else ["", ""]
+    return [duration(taken), *beside]

@@ -4,7 +4,15 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
-from harness import Spatstat, duration, in_turns, print_table, seconds, time_and_memory
+from harness import (
+    Spatstat,
+    beside_spatstat,
+    duration,
+    in_turns,
+    print_table,
+    seconds,
+    time_and_memory,
+)
 
 import dppstat as dpp
 
@@ -25,13 +33,7 @@ def rivals_beside_spatstat(r: Spatstat | None) -> None:
     rows, rng = [], np.random.default_rng(1)
 
     def add(title: str, ours: Callable[[], object], theirs: str, repeats: int) -> None:
-        ours()
-        timers = [partial(seconds, ours)]
-        if r is not None:
-            timers.append(lambda: r.seconds(f"for (i in 1:{repeats}) {theirs}") / repeats)
-        taken, *other = in_turns(timers, 5)
-        beside = [duration(other[0]), f"{other[0] / taken:.1f}×"] if other else ["", ""]
-        rows.append([title, duration(taken), *beside])
+        rows.append([title, *beside_spatstat(ours, r, theirs, repeats, 5)])
 
     for name, repeats in (("redwood", 3), ("bei", 1)):
         for family, theirs in _IN_R.items():

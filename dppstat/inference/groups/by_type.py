@@ -23,6 +23,7 @@ from dppstat.inference.groups.curves import (
     groups_of_units,
     in_reach,
     weighted,
+    weighted_mean,
 )
 from dppstat.inference.groups.evidence import default_distances, pairs_for_each_weight
 from dppstat.parallel.replicates import map_on_workers
@@ -118,7 +119,7 @@ def _of_units(
     curve = wanted.curve(values[0], window, types=labels)
     as_k_in = window.d if curve.name == "L" else None
     curves = weighted(Part.between(curve), values, sizes, groups, [], as_k_in)
-    pooled = divided((curves.weights * curves.values).sum(axis=0), curves.weights.sum(axis=0))
+    pooled = weighted_mean(curves.values, curves.weights)
     # A Poisson count of pairs has the relative variance 1 / its mean.
     pairs_each = pairs_for_each_weight(curve, pooled)
     assert pairs_each is not None

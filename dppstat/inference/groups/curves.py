@@ -68,6 +68,11 @@ def divided(numerator: Floats, denominator: Floats, otherwise: float = 0.0) -> F
     return np.divide(numerator, denominator, out=np.full(shape, otherwise), where=denominator > 0)
 
 
+def weighted_mean(values: Floats, weights: Floats) -> Floats:
+    """Return the mean of the rows at each distance; 0 where none has a weight."""
+    return divided((weights * values).sum(axis=0), weights.sum(axis=0))
+
+
 def as_study(patterns: Any, by: Hashable | None, unit: Hashable | None) -> PatternSet:
     """Return patterns as a set, whose table must have these columns."""
     replicates = as_replicates(patterns, "pooling")
@@ -128,7 +133,7 @@ def weighted(
     has_say = np.isfinite(values)
     weights = sizes[:, np.newaxis] * has_say
     values = np.where(has_say, values, 0.0)
-    pooled = divided((weights * values).sum(axis=0), weights.sum(axis=0))
+    pooled = weighted_mean(values, weights)
     pairs = np.full((len(groups), len(part.r)), np.inf)
     if (each := pairs_for_each_weight(part.curve, pooled)) is not None:
         pairs = groups.totals(weights) * each
@@ -241,7 +246,7 @@ def _variance_between(values: Floats, weights: Floats, variance: Floats) -> Floa
     It is in units of `variance`, which is that of a curve whose weight is 1.
     """
     total = weights.sum(axis=0)
-    centre = divided((weights * values).sum(axis=0), total)
+    centre = weighted_mean(values, weights)
     between = (weights * (values - centre) ** 2).sum(axis=0)
     excess = (divided(between, variance) - np.count_nonzero(weights, axis=0) + 1).clip(0)
     return divided(excess, total - divided((weights**2).sum(axis=0), total))
