@@ -15,6 +15,7 @@ import many_types
 import multitype
 import patches
 import peers
+import predictions
 import reading
 import sets
 import simulation
@@ -54,6 +55,8 @@ BENCHMARKS = [
     patches.patches_growth,
     many_types.many_types,
     many_types.many_types_growth,
+    predictions.exact_coverage,
+    predictions.structure_factor_growth,
     summaries.estimators,
     summaries.growth,
     summaries.mosaic_measures,

@@ -74,6 +74,9 @@ from .models.stationary.families import (
 from .models.stationary.ginibre import Ginibre
 from .models.stationary.isotropic import IsotropicDPP
 from .models.stationary.poisson import Poisson
+from .prediction.counts import count_distribution
+from .prediction.curves import coverage, structure_factor
+from .prediction.laplace import laplace_functional
 from .report.analysis import Analysis
 from .report.pipeline import analyze
 from .simulation.conditional import simulate_conditional
@@ -93,6 +96,7 @@ from .summaries.mosaics.voronoi import voronoi_cells
 from .summaries.neighbours import f_function, g_function, j_function
 from .summaries.pcf import pcf
 from .summaries.ripley import k_function, l_function, r_function
+from .summaries.spectrum import structure_factor_map
 
 __all__ = [
     "Analysis",
@@ -171,6 +175,8 @@ __all__ = [
     "clark_evans_test",
     "compare",
     "contrast_test",
+    "count_distribution",
+    "coverage",
     "cross_table",
     "datasets",
     "density_recovery",
@@ -191,6 +197,7 @@ __all__ = [
     "k_function",
     "kernel_intensity",
     "l_function",
+    "laplace_functional",
     "likelihood_ratio_test",
     "load",
     "loglik",
@@ -217,6 +224,8 @@ __all__ = [
     "simulate",
     "simulate_conditional",
     "simulate_many",
+    "structure_factor",
+    "structure_factor_map",
     "voronoi_cells",
     "write_points",
 ]

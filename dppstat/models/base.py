@@ -36,6 +36,10 @@ class Model(
     def __subclasshook__(cls, other: type) -> bool:
         return (PointProcess if cls is Model else cls) in other.__mro__
 
+    @property
+    def _is_stationary(self) -> bool:
+        return True
+
     def _r_function(self, r: Floats) -> Floats:
         return isotropic_r_function(self, r)
 

@@ -23,6 +23,7 @@ from dppstat.geometry.window import Window, as_locations
 from dppstat.models.intensity import Intensity
 from dppstat.models.parameters import ShapeRange
 from dppstat.models.process import PointProcess
+from dppstat.numerics import hankel
 from dppstat.numerics.balls import unit_ball_volume
 
 
@@ -109,6 +110,35 @@ class HasPairCorrelation(HasMoments):
         array([0.   , 0.865])
         """
         return _at("r", r, self._pcf)
+
+    def structure_factor(self, k: ArrayLike) -> Floats:
+        """Return the structure factor S(k) = 1 + ρ ∫ (g(x) − 1) exp(−i k·x) dx.
+
+        It is a mean over the directions of k. S(0) is 1 − `repulsiveness`: the variance of the
+        count in a large region, over its mean (Lavancier, Møller and Rubak 2015, Appendix J).
+
+        Parameters
+        ----------
+        k : array_like
+            Angular wavenumbers: 2π over the wavelength.
+
+        Examples
+        --------
+        >>> dpp.Gaussian.most_repulsive(rho=100).structure_factor([0, 50]).round(3)
+        array([0.5  , 0.815])
+        """
+        if not (self._is_stationary and isinstance(self, HasKFunction)):
+            raise InputError(
+                f"A structure factor needs a stationary model whose g is a function of distance, "
+                f"and {self} is none. Ask its base, or estimate S from a simulation."
+            )
+        return _at("k", k, self._structure_factor)
+
+    def _structure_factor(self, k: Floats) -> Floats:
+        if self._is_poisson:
+            return np.ones_like(k)
+        transform = hankel.fourier_transform(lambda r: self._pcf(r) - 1, self.d)
+        return np.maximum(1 + self.rho * transform(k / (2 * math.pi)), 0)
 
     @abstractmethod
     def _pcf(self, r: Floats) -> Floats:

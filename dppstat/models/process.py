@@ -25,6 +25,7 @@ _MEANINGS = {
         "The kernel as a function of distance": "kernel _correlation",
         "The spectral density": "spectral_density _spectrum",
         "g as a function of distance": "pcf _pcf",
+        "The structure factor": "structure_factor",
         "K, and so L,": "k_function l_function _k_function",
         "R": "r_function _r_function",
         "F, G or J": "f_function g_function j_function _empty_ball",
@@ -147,6 +148,11 @@ class PointProcess(_Frozen, ABC):
         return False
 
     @property
+    def _is_stationary(self) -> bool:
+        """Whether the process is known to be the same about every place of the whole space."""
+        return False
+
+    @property
     def _has_trend(self) -> bool:
         """Whether it is a stationary process thinned by a function, as inhomogeneous K assumes."""
         return False
@@ -160,6 +166,11 @@ class PointProcess(_Frozen, ABC):
     def _name(self) -> str:
         """The family's name, for titles and tables."""
         return type(self).__name__
+
+    @property
+    def _other_names(self) -> dict[str, float]:
+        """Functions of the parameters that some fields quote in their place, for a summary."""
+        return {}
 
     def _lacking(self, what: str) -> UndefinedError:
         """Return the error for something that this process does not have."""

@@ -227,11 +227,25 @@ def characteristic_function(density: radial.Profile, d: int) -> RadialTable:
     """Tabulate the Fourier transform of a radial probability density, refining as it needs."""
     # An abrupt edge goes midway between two nodes, where the sum's error is of second order.
     centre = radial.cutoff(density, d) or radial.median_radius(density, d)
+    return _refined(density, d, centre, 1e-11)._replace(at_zero=1.0)
+
+
+def fourier_transform(function: radial.Profile, d: int) -> RadialTable:
+    """Tabulate that of a radial function of either sign, to about 10⁻⁷ of its size."""
+
+    def size(r: Floats) -> Floats:
+        return np.abs(function(r))
+
+    centre = radial.median_radius(size, d)
+    return _refined(function, d, centre, 1e-7 * centre**d * float(size(np.array([0.0]))[0]))
+
+
+def _refined(function: radial.Profile, d: int, centre: float, tolerance: float) -> RadialTable:
     for nodes_per_log in (64, 256, 1024, 4096):
         offsets = (np.arange(-56 * nodes_per_log, 40 * nodes_per_log) + 0.5) / nodes_per_log
         log_frequencies = math.log(centre) + offsets
-        values = density(np.exp(log_frequencies))
+        values = function(np.exp(log_frequencies))
         table, error = transform(values, log_frequencies, d, 1e-11 / centre, 1e7 / centre)
-        if error < 1e-11:
+        if error <= tolerance:
             break
-    return table._replace(at_zero=1.0)
+    return table

@@ -9,6 +9,7 @@ from dppstat.plotting.curves import (
     draw_histogram,
     draw_interval,
     draw_models,
+    draw_probabilities,
     draw_reference,
 )
 from dppstat.plotting.figures import (
@@ -63,6 +64,7 @@ __all__ = [
     "draw_models",
     "draw_outlines",
     "draw_points_on_image",
+    "draw_probabilities",
     "draw_reference",
     "frame_map",
     "grid_of_panels",

@@ -101,3 +101,12 @@ def draw_histogram(ax: Axes, simulated: Floats, observed: float) -> None:
     ax.hist(simulated, bins=30, color=LIGHT_GREY, edgecolor=GREY, linewidth=0.4, label="Null")
     ax.axvline(observed, color=BLUE, linewidth=1.6, label="Data")
     ax.ticklabel_format(axis="x", scilimits=(-2, 4))
+
+
+def draw_probabilities(ax: Axes, counts: Integers, chances: Floats, intervals: Floats) -> None:
+    """Draw a bar for each count, and its interval unless that is NaN."""
+    width = 0.8 if len(counts) < 100 else 1
+    ax.bar(counts, chances, width=width, color=BLUE, alpha=0.5, label="Model")
+    if np.isfinite(intervals).any():
+        ax.vlines(counts, *intervals.T, color=VERMILION, linewidth=1.4, label="Interval")
+    ax.locator_params(axis="x", integer=True)

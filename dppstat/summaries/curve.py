@@ -77,20 +77,24 @@ class Curve:
         model : Model, FitResult or a list of them, optional
             Models whose exact curves are drawn too.
         """
+        theories = self._theories(model)
+        ax = plotting.axes_or_new(ax)
+        reference = "Independent marks" if self.name in ("p", "k") else "Poisson"
+        plotting.draw_estimate(ax, self.r, self.values - self._baseline(), "Data")
+        plotting.draw_reference(ax, self.r, self.theoretical - self._baseline(), reference)
+        plotting.draw_models(ax, self.r, theories)
+        self._label(ax)
+        ax.legend(frameon=False)
+        return ax
+
+    def _theories(self, model: Any) -> list[tuple[str, Floats]]:
+        """Return the label and the curve of each model, as a plot shows it."""
         listed = [] if model is None else model if isinstance(model, list | tuple) else [model]
         models = [getattr(each, "model", each) for each in listed]
         theories = [self._theory(each) - self._baseline() for each in models]
         names = [each._name for each in models]
         labels = names if len({"Poisson", *names}) > len(names) else map(str, models)
-
-        ax = plotting.axes_or_new(ax)
-        reference = "Independent marks" if self.name in ("p", "k") else "Poisson"
-        plotting.draw_estimate(ax, self.r, self.values - self._baseline(), "Data")
-        plotting.draw_reference(ax, self.r, self.theoretical - self._baseline(), reference)
-        plotting.draw_models(ax, self.r, list(zip(labels, theories, strict=True)))
-        self._label(ax)
-        ax.legend(frameon=False)
-        return ax
+        return list(zip(labels, theories, strict=True))
 
     def _theory(self, model: Any) -> Floats:
         require_model_on(model, self.window)
@@ -135,10 +139,12 @@ class Curve:
         if "difference" in self.settings:
             text = f"Difference in {text}"
         ax.set_xlabel(plotting.with_units("Distance r", units))
-        text = plotting.with_units(text, units, power)
-        if "types" in self.settings:
-            text = "{} to {}\n".format(*map(plotting.as_text, self.settings["types"])) + text
-        ax.set_ylabel(text)
+        ax.set_ylabel(self._under_types(plotting.with_units(text, units, power)))
+
+    def _under_types(self, label: str) -> str:
+        if "types" not in self.settings:
+            return label
+        return "{} to {}\n".format(*map(plotting.as_text, self.settings["types"])) + label
 
     def __repr__(self) -> str:
         settings = "".join(
@@ -156,13 +162,18 @@ def distances_for(window: Window, r: ArrayLike | None, share: float = 0.25) -> F
     if r is None:
         side = 2 * np.pi if window._is_sphere else window._width
         return share * side * _DEFAULT_SHARES
-    distances = np.atleast_1d(as_distances("r", r))
-    if distances.ndim != 1 or distances.size == 0:
-        raise InputError(f"r has shape {distances.shape}, but must be a list of distances.")
-    if (falls := np.flatnonzero(distances[1:] < distances[:-1])).size:
-        before, after = distances[falls[0] : falls[0] + 2]
-        raise InputError(f"r must increase, but {after:g} follows {before:g}. Sort it.")
-    return distances
+    return as_axis("r", as_distances("r", r), "distances")
+
+
+def as_axis(name: str, given: Floats, meaning: str) -> Floats:
+    """Check that the values along a curve are a list that increases."""
+    values = np.atleast_1d(given)
+    if values.ndim != 1 or values.size == 0:
+        raise InputError(f"{name} has shape {values.shape}, but must be a list of {meaning}.")
+    if (falls := np.flatnonzero(values[1:] < values[:-1])).size:
+        before, after = values[falls[0] : falls[0] + 2]
+        raise InputError(f"{name} must increase, but {after:g} follows {before:g}. Sort it.")
+    return values
 
 
 def ratio(numerator: Floats, denominator: Floats) -> Floats:

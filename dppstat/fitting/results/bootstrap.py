@@ -1,7 +1,7 @@
 """The parametric bootstrap."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dppstat._arguments import as_count, as_probability
+from dppstat._arguments import as_count, as_floats, as_probability
 from dppstat.errors import InputError
 from dppstat.fitting.earlier import notes_on_refits
 from dppstat.fitting.estimate import Estimate
@@ -18,6 +18,9 @@ from dppstat.fitting.layout import Role
 from dppstat.fitting.results.limits import within_limits
 from dppstat.fitting.results.refitting import converged, on_simulations
 from dppstat.geometry.pattern import PointPattern
+from dppstat.models.base import Model
+
+Prediction = Callable[[Any], Any]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -91,15 +94,19 @@ def bootstrap(
     nsim: int,
     notes: Sequence[str],
     limits: Mapping[str, tuple[float, float]],
+    of: Prediction | None,
     **running: Any,
 ) -> Bootstrap:
-    """Refit simulations of a fitted model."""
+    """Refit simulations of a fitted model, and keep the parameters or a function `of` the model."""
     held = {*estimator.fixed, *([estimate.stationary._height_name] if estimate.step.label else [])}
     params = pd.Series({k: v for k, v in estimate.params.items() if k not in held}, dtype=float)
     if params.empty:
         raise InputError("Every parameter is fixed, so there is nothing to bootstrap.")
     nsim = as_count("nsim", nsim, minimum=2)
-    refit = partial(_parameters, estimator)
+    if of is not None:
+        params, limits = pd.Series(_predicted(of, estimate.model), dtype=float), {}
+        running["has_users_code"] = True
+    refit = partial(_parameters, estimator, of)
     notes = [*notes, *notes_on_refits([estimator], running.get("checkpoint"))]
     rows, failures, _ = on_simulations(estimate.model, patterns, refit, nsim, estimator, **running)
     estimates = pd.DataFrame(rows)[params.index]
@@ -117,6 +124,20 @@ def bootstrap(
 
 
 def _parameters(
-    estimator: Estimator, patterns: Sequence[PointPattern], rng: np.random.Generator
+    estimator: Estimator,
+    of: Prediction | None,
+    patterns: Sequence[PointPattern],
+    rng: np.random.Generator,
 ) -> Mapping[str, float]:
-    return converged(estimator(patterns)).params
+    estimate = converged(estimator(patterns))
+    return estimate.params if of is None else _predicted(of, estimate.model)
+
+
+def _predicted(of: Prediction, model: Model) -> dict[str, float]:
+    """Return a function's numbers under their names, or else under their places."""
+    if not callable(of):
+        raise InputError(f"of = {of!r} must be a function of a model, such as lambda m: m.rho.")
+    given = of(model)
+    if isinstance(given, Mapping | pd.Series):
+        return {str(name): float(as_floats("of", value)) for name, value in given.items()}
+    return {str(i): value for i, value in enumerate(as_floats("of", given).ravel().tolist())}

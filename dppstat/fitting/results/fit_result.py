@@ -28,7 +28,7 @@ from dppstat.fitting.layout import Role
 from dppstat.fitting.likelihoods.base import poisson_baseline
 from dppstat.fitting.method import WholeMethod
 from dppstat.fitting.patches import has_vast_patches
-from dppstat.fitting.results.bootstrap import Bootstrap, bootstrap
+from dppstat.fitting.results.bootstrap import Bootstrap, Prediction, bootstrap
 from dppstat.fitting.results.interaction import interaction_of
 from dppstat.fitting.results.limits import limits_of, within_limits
 from dppstat.fitting.results.profile import Profile, as_grid, profiled, profiler_of
@@ -327,6 +327,7 @@ class FitResult:
         self,
         nsim: int = 199,
         *,
+        of: Prediction | None = None,
         rng: Seed = None,
         workers: int = -1,
         progress: bool | None = None,
@@ -340,6 +341,9 @@ class FitResult:
         Parameters
         ----------
         nsim : int, default 199
+        of : callable, optional
+            A function of a model that gives a number, an array or a dict of numbers. They take the
+            place of the parameters, so that any prediction gets an interval.
         rng, workers, progress, checkpoint
             As for `simulate_many`.
 
@@ -365,15 +369,16 @@ class FitResult:
                 f"ignore any differences by {clusters.column}. The summary's allow for them."
             )
             warn(notes[-1])
+        job = {"fit": self, "nsim": nsim} | ({} if of is None else {"of": of})
         running = {
             "rng": rng,
             "workers": workers,
             "progress": progress,
             "bytes_each": self._peak_bytes,
-            "checkpoint": Checkpoint.of(checkpoint, "bootstrap", rng, fit=self, nsim=nsim),
+            "checkpoint": Checkpoint.of(checkpoint, "bootstrap", rng, **job),
         }
         return bootstrap(
-            self._estimator, self._estimate, self.patterns, nsim, notes, self._limits, **running
+            self._estimator, self._estimate, self.patterns, nsim, notes, self._limits, of, **running
         )
 
     def residuals(self, kind: str = "raw") -> Residuals | SetResiduals:

@@ -262,6 +262,7 @@ def _facts(fit: Any) -> tuple[dict[str, str], dict[str, str]]:
     elif isinstance(root, HasExistenceBound):
         right["Repulsiveness"] = f"{model.repulsiveness:.3f}"
         right["Correlation range"] = f"{model.correlation_range:.4g}"
+    right |= {name: f"{value:.3f}" for name, value in root._other_names.items()}
     if scale:
         right[f"{scale} / {scale}_max"] = f"{root._relative_scale:.3f}"
         right["At boundary"] = str(fit.at_boundary)

@@ -99,7 +99,8 @@ def envelope_test(
         joined end to end, for one p-value from one set of simulations. For a fit with a trend or a
         separable intensity, named statistics allow for it, and it is fitted again to every
         simulation. A callable gets the pattern as it is. So do "DRP", for `density_recovery`, and
-        the measures of `regularity`, such as "nn_regularity"; with types, these are of each type.
+        the measures of `regularity`, such as "nn_regularity", "S", for `structure_factor`, and
+        "coverage"; with types, these are of each type. `r` gives the last two their own axes.
     nsim : int, optional
         By default 2,499; 199 if `adjusted`; or the number of ready-made patterns.
     kind, level, alternative

@@ -17,11 +17,11 @@ from dppstat.geometry.pattern import PointPattern, TooFewPointsError
 from dppstat.geometry.polygon import Polygon
 from dppstat.geometry.types import TypedPattern, Types
 from dppstat.inference.envelopes.homogenising import Homogeniser
+from dppstat.inference.envelopes.measures import MEASURES, OWN_AXES, measure_named
 from dppstat.inference.envelopes.result import Part
 from dppstat.models.intensity import Intensity, intensity_at
 from dppstat.summaries.curve import Curve, distances_for
 from dppstat.summaries.marks import mark_connection
-from dppstat.summaries.mosaics.regularity import STATISTICS, refuse_distances, statistic_named
 from dppstat.summaries.neighbours import f_function, few_test_points, g_function, j_function
 from dppstat.summaries.pcf import pcf
 from dppstat.summaries.ripley import k_function, l_function, r_function
@@ -76,27 +76,21 @@ class Statistics:
         if not wanted:
             raise InputError("statistic is empty. Give at least one, such as 'L'.")
         for name in (each for each in wanted if not callable(each)):
-            check_choice("statistic", name, [*(NAMED if types is None else _CROSS), *STATISTICS])
-        # The measures of a mosaic take no distances, and have no inhomogeneous form.
-        measures = [each for each in wanted if not callable(each) and each in STATISTICS]
-        named = [each for each in wanted if not callable(each) and each not in STATISTICS]
-        if r is not None and measures and not named:
-            refuse_distances(measures[0])
-        if r is not None and not named:
-            raise InputError("r cannot apply to your own function. Set the distances inside it.")
-        for name in r if isinstance(r, Mapping) else ():
-            check_choice("A key of r", name, named)
+            check_choice("statistic", name, [*(NAMED if types is None else _CROSS), *MEASURES])
+        measures = [each for each in wanted if not callable(each) and each in MEASURES]
+        named = [each for each in wanted if not callable(each) and each not in MEASURES]
+        axes = _axes_by_name(r, named, measures)
 
         self._types, self._unlike_only = types, unlike_only
         self._wanted, self._view = wanted, homogeniser.view if named else None
-        self._r = {name: r.get(name) if isinstance(r, Mapping) else r for name in named}
+        self._r = {name: axes.get(name) for name in named}
         window = pattern.window
         if across_frame and isinstance(window, Polygon):
             around = Box([0, 0], window._smallest_frame.sides)
             for name in (name for name, given in self._r.items() if given is None):
                 self._r[name] = distances_for(around, None, 0.5 if name == "R" else 0.25)
         self._measures = {
-            name: [statistic_named(name, [part]) for part in self._by_type(pattern)]
+            name: [measure_named(name, [part], axes.get(name)) for part in self._by_type(pattern)]
             for name in measures
         }
         self.has_users_code = any(map(callable, wanted))
@@ -147,7 +141,7 @@ class Statistics:
         return [pattern] if self._types is None else TypedPattern.of(pattern, self._types).parts
 
     def _measured(self, name: str, pattern: PointPattern) -> list[Part]:
-        """Return a measure of a mosaic, for the pattern or else for each of its types."""
+        """Return one of the `MEASURES`, for the pattern or else for each of its types."""
         pairs = zip(self._measures[name], self._by_type(pattern), strict=True)
         values = [measure(own) for measure, own in pairs]
         if self._types is None:
@@ -187,6 +181,22 @@ class Statistics:
         # A point where the intensity is lower still is kept for certain.
         values = np.maximum(intensity_at(intensity, pattern.points), least)
         return {"intensity": values, "min_intensity": least}
+
+
+def _axes_by_name(r: Distances, named: list[str], measures: list[str]) -> Mapping[str, ArrayLike]:
+    """Tell which statistics `r` is for. One list is of distances, if any statistic takes those."""
+    if r is None:
+        return {}
+    if not (named or measures):
+        raise InputError("r cannot apply to your own function. Set the distances inside it.")
+    own = [name for name in measures if name in OWN_AXES]
+    if not isinstance(r, Mapping):
+        if not named and len(set(own)) > 1:
+            raise InputError(f"{' and '.join(own)} have different axes. Give r as a dict by name.")
+        return dict.fromkeys(named or own or measures, r)
+    for name in r:
+        check_choice("A key of r", name, [*named, *own] or measures)
+    return r
 
 
 def common_types(

@@ -14,6 +14,7 @@ from dppstat.errors import InputError
 from dppstat.geometry.levels import Levels
 from dppstat.geometry.pattern import PointPattern, TooFewPointsError, as_replicates
 from dppstat.geometry.pattern_set import PatternSet
+from dppstat.inference.envelopes.measures import MEASURES, OWN_AXES, measure_named
 from dppstat.inference.envelopes.result import Part
 from dppstat.inference.envelopes.statistics import NAMED, Statistic, name_of
 from dppstat.inference.groups.evidence import (
@@ -28,7 +29,6 @@ from dppstat.models.capabilities import k_to_l
 from dppstat.numerics.balls import ball_volume
 from dppstat.parallel.replicates import map_on_workers
 from dppstat.summaries.curve import distances_for
-from dppstat.summaries.mosaics.regularity import STATISTICS, refuse_distances, statistic_named
 
 _ROWS_LISTED = 10
 
@@ -111,7 +111,7 @@ def curves_of(
     is_l = first.curve is not None and first.curve.name == "L"
     as_k_in = d if is_l and is_weighted else None
     values = values if as_k_in is None else ball_volume(values, d)
-    if r is None and not callable(statistic):
+    if r is None and not callable(statistic) and statistic not in OWN_AXES:
         is_in_reach, more = in_reach(patterns, kept, first.r)
         values = np.where(is_in_reach, values, np.nan)
         notes += more
@@ -156,11 +156,9 @@ def _estimator(
         if r is not None:
             raise InputError("r cannot apply to your own function. Set the distances inside it.")
         return partial(_part_or_none, statistic, name_of(statistic))
-    check_choice("statistic", statistic, [*NAMED, *STATISTICS])
-    if statistic in STATISTICS:
-        if r is not None:
-            refuse_distances(statistic)
-        return partial(_part_or_none, statistic_named(statistic, patterns), statistic)
+    check_choice("statistic", statistic, [*NAMED, *MEASURES])
+    if statistic in MEASURES:
+        return partial(_part_or_none, measure_named(statistic, patterns, r), statistic)
     groups = Levels.shared(len(patterns)) if by is None else Levels.of(patterns.table, by, "by")
     given = default_distances(patterns, groups) if r is None else r
     options: dict[str, Any] = {"r": distances_for(patterns[0].window, given)}

@@ -110,7 +110,7 @@ class PooledCurves:
         rows = zip(self.groups, self.values - part.baseline, 2 * self.errors, strict=True)
         plotting.draw_groups(ax, self.r, {name: (mean, reach) for name, mean, reach in rows})
         # For these three the Poisson curve varies with ρ.
-        if part.curve is not None and part.curve.name not in ("F", "G", "DRP"):
+        if part.curve is not None and part.curve.name not in ("F", "G", "DRP", "coverage"):
             plotting.draw_reference(ax, self.r, part.curve.theoretical - part.baseline, "Poisson")
         part.label(ax)
 

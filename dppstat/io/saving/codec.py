@@ -51,14 +51,19 @@ from dppstat.models.multitype.model import Multitype
 from dppstat.models.patches.patchy import Patchy
 from dppstat.models.process import PointProcess
 from dppstat.models.separable.products import Dirichlet, L1Exponential, Separable
+from dppstat.prediction.counts import CountLaw, distribution_of
+from dppstat.prediction.laplace import Expectation
 from dppstat.simulation.marginal import Projected
+from dppstat.summaries.coverage import Coverage
 from dppstat.summaries.cross.table import CrossTable
 from dppstat.summaries.curve import Curve
 from dppstat.summaries.intensity.covariates import CovariateCurve
 from dppstat.summaries.intensity.dependence import RocCurve
 from dppstat.summaries.intensity.kernel import KernelIntensity
+from dppstat.summaries.spectrum import StructureFactor, StructureFactorMap
 
 _ARRAY_TYPES = {"f": "float64", "i": "int64", "u": "uint64", "b": "bool", "U": "str"}
+_OF_A_BANDED_CURVE = "r values theoretical lower upper name window settings labels"
 _NOT_FINITE = {"nan": math.nan, "inf": math.inf, "-inf": -math.inf}
 
 
@@ -165,6 +170,7 @@ def _polygon(parts: list[list[np.ndarray]], multi: bool) -> shapely.Geometry:
 
 # The first kind that an object is of is taken, so subclasses come before their bases.
 _KINDS = {
+    "expectation": _attributes(Expectation, "value error interval"),
     "float": _Kind(float, lambda value: {"value": str(value)}, lambda value: _NOT_FINITE[value]),
     "array": _Kind(np.ndarray, _array_fields, _array),
     "part": _attributes(Part, "name r values curve"),
@@ -198,6 +204,7 @@ _KINDS = {
         KernelIntensity, "values window points at_points bandwidth correction"
     ),
     "smoothing": _attributes(Smoothing, "bandwidth correction pixels"),
+    "structure factor map": _attributes(StructureFactorMap, "values box"),
     "raster": _attributes(Raster, "values box"),
     "terms": _Kind(Terms, fits.terms_fields, fits.terms),
     "trend": _attributes(Retention, "terms weights maximum"),
@@ -250,9 +257,10 @@ _KINDS = {
     "fit": _Kind(FitResult, fits.fit_fields, fits.fit),
     "residuals": _attributes(Residuals, "source pattern kind of_type"),
     "set residuals": _attributes(SetResiduals, "source kind"),
-    "covariate curve": _attributes(
-        CovariateCurve, "r values theoretical lower upper name window settings labels"
-    ),
+    "coverage": _attributes(Coverage, _OF_A_BANDED_CURVE),
+    "structure factor": _attributes(StructureFactor, _OF_A_BANDED_CURVE),
+    "covariate curve": _attributes(CovariateCurve, _OF_A_BANDED_CURVE),
+    "count law": _attributes(CountLaw, "least chances error lower upper", distribution_of),
     "roc curve": _attributes(RocCurve, "area points auc expected"),
     "classical test": _attributes(
         ClassicalTest, "title statistic_name statistic law parameters alternative details notes"
@@ -279,7 +287,8 @@ def encode(value: Any) -> Any:
     """Return a value as what JSON can hold. An object of any kind has the member "type"."""
     if isinstance(value, np.bool_ | np.number | np.str_):
         value = value.item()
-    if isinstance(value, str | int | None) or (isinstance(value, float) and math.isfinite(value)):
+    is_plain_float = isinstance(value, float) and not isinstance(value, Expectation)
+    if isinstance(value, str | int | None) or (is_plain_float and math.isfinite(value)):
         return value
     if isinstance(value, _Flat):
         return value.encoded()

@@ -56,6 +56,10 @@ class Thinned(Derived, Model):
     def _has_trend(self) -> bool:
         return callable(self.retention)
 
+    @property
+    def _is_stationary(self) -> bool:
+        return self.base._is_stationary and not self._has_trend
+
     def _axes(self) -> tuple[Any, ...] | None:
         return None if self._has_trend else self.base._axes()
 

@@ -56,6 +56,10 @@ class Transformed(Derived):
             return self.transformation.volume_factor
         return 1.0
 
+    @property
+    def _is_stationary(self) -> bool:
+        return self.base._is_stationary and isinstance(self.transformation, LinearMap)
+
     def _base_window(self, window: Window) -> Window:
         return self.transformation._enclosure(window)
 

@@ -217,6 +217,10 @@ class Gibbs(PairProcess):
         return 0.0, math.inf
 
     @property
+    def _is_stationary(self) -> bool:
+        return True
+
+    @property
     def _limits(self) -> dict[str, tuple[float, float]]:
         return {name: self._limits_of(name) for name in self.params}
 

@@ -58,6 +58,10 @@ class HasTypes(PointProcess):
             each._require_window(window)
 
     @property
+    def _is_stationary(self) -> bool:
+        return all(each._is_stationary for each in self.members)
+
+    @property
     def _has_trend(self) -> bool:
         return any(each._has_trend for each in self.members)
 

@@ -50,20 +50,27 @@ class Expansion:
     """
 
     @one_blas_thread
-    def __init__(self, model: HasKernel, window: Window, tolerance: float | None = None) -> None:
+    def __init__(
+        self,
+        model: HasKernel,
+        window: Window,
+        tolerance: float | None = None,
+        most_rank: int = MAX_RANK,
+    ) -> None:
         if window.d > MAX_QUADRATURE_DIMENSION:
             raise InputError(
                 f"Numerical eigenfunctions take up to {MAX_QUADRATURE_DIMENSION} dimensions, not "
                 f"{window.d}."
             )
         self.model, self.window = model, window
+        self._most_rank = most_rank
         self._pivots: Floats = np.empty((0, window.d))
         self._factor = np.empty((0, 0))
         size = _FEWEST_NODES
         while not (is_resolved := self._resolves(size)) and size < _MOST_NODES:
             size *= 2
         if is_resolved:
-            self._factorise(min(size, _CANDIDATES_PER_FUNCTION * MAX_RANK), tolerance)
+            self._factorise(min(size, _CANDIDATES_PER_FUNCTION * most_rank), tolerance)
         self.rank = len(self._pivots)
         self._size = min(max(size, _NODES_PER_FUNCTION * self.rank), _MOST_NODES)
         self.rule, self.gram = self.integrate(window)
@@ -114,13 +121,14 @@ class Expansion:
 
     def _factorise(self, size: int, tolerance: float | None) -> None:
         """Pick pivots among ever more candidates, until there are several for each pivot."""
+        limit = self._most_rank
         while True:
             nodes, weights = quadrature_of_size(self.window, size)
-            most = min(len(nodes) // _CANDIDATES_PER_FUNCTION, MAX_RANK)
-            is_last = size >= _CANDIDATES_PER_FUNCTION * MAX_RANK
-            if self._pick(nodes, weights, MAX_RANK if is_last else most, tolerance) or is_last:
+            most = min(len(nodes) // _CANDIDATES_PER_FUNCTION, limit)
+            is_last = size >= _CANDIDATES_PER_FUNCTION * limit
+            if self._pick(nodes, weights, limit if is_last else most, tolerance) or is_last:
                 return
-            size = min(int(2.5 * size), _CANDIDATES_PER_FUNCTION * MAX_RANK)
+            size = min(int(2.5 * size), _CANDIDATES_PER_FUNCTION * limit)
 
     def _pick(self, nodes: Floats, weights: Floats, most: int, tolerance: float | None) -> bool:
         """Do a pivoted Cholesky factorisation in blocks; return whether it met the tolerance."""

@@ -28,6 +28,10 @@ class HasPatches(HasPairCorrelation, HasKFunction, Searchable):
         """About the diameter of a patch: at this distance their correlation is 5% or less."""
         return self._size_in_scales * getattr(self, self._patch_scale_name)
 
+    @property
+    def _is_stationary(self) -> bool:
+        return True
+
     @classmethod
     def _length_power(cls, name: str, d: int) -> int:
         return int(name == cls._patch_scale_name)

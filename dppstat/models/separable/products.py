@@ -72,6 +72,10 @@ class SeparableDPP(GeneralDPP, HasRFunction):
             for axis in self._axes()
         )
 
+    @property
+    def _is_stationary(self) -> bool:
+        return not any(isinstance(axis, DirichletAxis) for axis in self._axes())
+
     @abstractmethod
     def _axes(self) -> tuple[Axis, ...]:
         """Return for each axis a model whose correlation is cᵢ."""

@@ -40,6 +40,9 @@ class Ginibre(
     so that g(r) = 1 − exp(−r²/β). It exists when ρπβ ≤ 1 (Lavancier and Rubak 2023, equation 8),
     and at that bound its repulsiveness is 1. The standard Ginibre process has ρ = 1/π and β = 1.
 
+    `beta` is an area. The β between 0 and 1 of the wireless literature is ρπβ here, which is
+    the `repulsiveness`.
+
     It is stationary, though its kernel is not. `kernel` gives the modulus, which is that of the
     Gaussian model with α = √(2β), and `kernel_between` the complex value.
 
@@ -102,6 +105,14 @@ class Ginibre(
                 f"{rounded_down(self.beta_max)} at this intensity. Lower beta to that, or rho to "
                 f"rho_max = {rounded_down(self.rho_max)}."
             )
+
+    @property
+    def _is_stationary(self) -> bool:
+        return True
+
+    @property
+    def _other_names(self) -> dict[str, float]:
+        return {"Wireless β = ρπβ": self.repulsiveness}
 
     @property
     def _scale_share(self) -> float:

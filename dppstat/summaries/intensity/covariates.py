@@ -148,24 +148,28 @@ class CovariateCurve(Curve):
 
     def plot(self, ax: Axes | None = None, *, model: Any = None) -> Axes:
         """Draw the curve with its band and its reference, and return the Axes."""
-        if model is not None:
-            raise InputError("model cannot apply to a curve over a covariate. Leave it out.")
+        theories = self._theories(model)
         ax = plotting.axes_or_new(ax)
         plotting.draw_estimate(ax, self.r, self.values, self.labels.get("estimate", "Data"))
         plotting.draw_reference(ax, self.r, self.theoretical, self.labels["reference"])
         if np.isfinite(self.lower).any():
             plotting.draw_band(ax, self.r, self.lower, self.upper, self.labels["band"])
+        plotting.draw_models(ax, self.r, theories)
         self._label(ax)
         ax.legend(frameon=False, fontsize="small")
         return ax
 
+    def _theory(self, model: Any) -> Floats:
+        raise InputError("model cannot apply to a curve over a covariate. Leave it out.")
+
     def _label(self, ax: Axes) -> None:
-        ax.set(xlabel=self.labels["x"], ylabel=self.labels["y"])
+        text = f"Difference in {self.name}" if "difference" in self.settings else self.labels["y"]
+        ax.set(xlabel=self.labels["x"], ylabel=self._under_types(text))
 
     def __repr__(self) -> str:
         return (
-            f"CovariateCurve({self.name} at {len(self.r)} values of {self.settings['covariate']} "
-            f"from {self.r[0]:.6g} to {self.r[-1]:.6g})"
+            f"{type(self).__name__}({self.name} at {len(self.r)} values of "
+            f"{self.settings['covariate']} from {self.r[0]:.6g} to {self.r[-1]:.6g})"
         )
 
 

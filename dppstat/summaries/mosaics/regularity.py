@@ -1,21 +1,19 @@
 """The measures of a mosaic in one table, and each as the statistic of a test."""
 
 import math
-from collections.abc import Callable, Hashable, Sequence
-from functools import partial
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 import pandas as pd
 
 from dppstat._arguments import as_positive
 from dppstat._types import Floats
-from dppstat.errors import InputError
 from dppstat.geometry.pattern import PointPattern, TooFewPointsError, as_replicates, require_pattern
 from dppstat.geometry.pattern_set import PatternSet
 from dppstat.geometry.types import TypedPattern, Types
 from dppstat.summaries.curve import Curve
 from dppstat.summaries.mosaics.nearest import nearest_distances
-from dppstat.summaries.mosaics.recovery import default_width, density_recovery
+from dppstat.summaries.mosaics.recovery import density_recovery
 from dppstat.summaries.mosaics.voronoi import require_planar, voronoi_cells
 
 _ALL_ALIKE = 1e-9  # A spread under this share of the mean is rounding, as on a lattice.
@@ -131,23 +129,16 @@ def regularity(
 
 def _row(pattern: PointPattern, width: float | None) -> dict[str, float]:
     row = {"points": len(pattern), "intensity": pattern.intensity}
-    for names, measure in _MEASURES.items():
+    for names, function in _MEASURES.items():
         if len(pattern) < 2:
             row |= {name: 0 if name in _COUNTS else math.nan for name in names}
         else:
-            row |= zip(names, measure(pattern, width), strict=True)
+            row |= zip(names, function(pattern, width), strict=True)
     return row
 
 
-def statistic_named(
-    name: str, data: Sequence[PointPattern]
-) -> Callable[[PointPattern], Curve | float]:
-    """Return one of the `STATISTICS` as a function of a pattern, with rings that suit the data."""
-    rho = max(sum(map(len, data)), 1) / sum(each.window.volume for each in data)
-    return partial(_statistic, name, default_width(rho, min(each.window._width for each in data)))
-
-
-def _statistic(name: str, width: float, pattern: PointPattern) -> Curve | float:
+def measure(name: str, width: float, pattern: PointPattern) -> Curve | float:
+    """Return one of the `STATISTICS` of a pattern, for rings of this width."""
     require_planar(pattern, "The measures of a mosaic")
     if name == "DRP":
         return density_recovery(pattern, width)
@@ -159,11 +150,3 @@ def _statistic(name: str, width: float, pattern: PointPattern) -> Curve | float:
             "window, or another statistic."
         )
     return min(value, 1 / _ALL_ALIKE)  # A test leaves out what is not finite.
-
-
-def refuse_distances(name: str) -> None:
-    """Raise InputError for distances that are given with one of the `STATISTICS`."""
-    raise InputError(
-        f"r cannot apply to {name}. For other rings, give as the statistic a function that calls "
-        "density_recovery or regularity."
-    )
