@@ -1,11 +1,10 @@
 """The command `dppstat analyze`."""
 
 import dataclasses
-import textwrap
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 import typer
 
@@ -16,14 +15,12 @@ from dppstat.errors import InputError
 from dppstat.geometry.pattern import PointPattern
 from dppstat.geometry.pattern_set import PatternSet
 from dppstat.io.atomic import write_text
+from dppstat.io.writing import write_csv
 from dppstat.parallel.checkpoint import read_header
-from dppstat.report.analysis import WIDTH
-from dppstat.report.groups import GroupFindings, group_columns
+from dppstat.report.groups import group_columns
 from dppstat.report.pipeline import analyze as run_analysis
 from dppstat.report.rehearsal import rehearsing
-
-# Results as plain values, and any error in writing their report.
-Outcome = tuple[dict[str, Any], InputError | None]
+from dppstat.report.study import analyze_study
 
 EXAMPLES = """\b
 Examples:
@@ -51,7 +48,7 @@ def analyze(
     ] = None,
     no_trend: Annotated[bool, flag("--no-trend", "Take the intensity as constant.")] = False,
     types: Annotated[
-        str | None, option("MARK", "Report on each of these types too, and on their dependence.")
+        str | None, option("MARK", "Find a model for each of these types, and test each pair.")
     ] = None,
     group: Annotated[
         str | None, option("COLUMN", "With --by: compare the groups of patterns in this column.")
@@ -85,70 +82,30 @@ def analyze(
         **({} if types is None else {"types": types}),
         **({} if models == "fixed" else {"models": models}),
     }
-    run = partial(_analyze_one, job=job, shared=shared, seed=seed, as_json=as_json)
     if unit is not None and group is None:
         raise InputError("--unit cannot apply without --group. Leave it out.")
-    if isinstance(patterns := read.pattern, PointPattern):
-        if group is not None:
-            raise InputError("--group needs several patterns. Name their column with --by.")
-        values, failure = run(patterns, name, read, out)
-    elif shared["checkpoint"] is not None:
-        raise InputError("--checkpoint cannot apply with --by. Select one pattern with --where.")
+    if isinstance(read.pattern, PointPattern) and group is not None:
+        raise InputError("--group needs several patterns. Name their column with --by.")
+    options.check_output(out, *read.files)
+    request = _Request(read, name, out, job, shared, seed, as_json)
+    if isinstance(read.pattern, PointPattern):
+        failure = _analyze_one(request, read.pattern)
     else:
-        options.check_output(out, *read.files)
-        how = {"rng": seed, "workers": shared["workers"] or -1}
-        groups = None if group is None else GroupFindings.of(patterns, group, unit, **how)
-        results, failure = _analyze_each(run, patterns, name, read, out)
-        values, unwritten = _sum_up(patterns, results, groups, name, out, as_json)
-        failure = failure or unwritten
-    if as_json:
-        options.print_json(values)
+        failure = _analyze_many(request, read.pattern, group, unit)
     if failure:
         raise failure
 
 
-def _analyze_each(
-    run: Callable[..., Outcome], patterns: PatternSet, name: str, read: data.Data, out: Path
-) -> tuple[list[dict[str, Any]], InputError | None]:
-    """Write a numbered report for each pattern; return their results, and the first failure."""
-    results: list[Outcome] = []
-    for number, pattern in enumerate(patterns):
-        part = read._replace(python=[*read.python, f"X = X[{number}]"])
-        title = f"{name}, {patterns._label(number)}"
-        try:
-            results.append(run(pattern, title, part, out.with_stem(f"{out.stem}-{number + 1}")))
-        except InputError as error:  # One pattern that is too small must not stop the rest.
-            typer.echo(f"{title}: {error}\n", err=True)
-            results.append(({"source": title, "error": str(error)}, None))
-    values, failures = [each for each, _ in results], [each for _, each in results if each]
-    if failed := sum("error" in each for each in values):
-        failures.append(
-            InputError(f"{failed} of the {len(values)} patterns could not be analysed.")
-        )
-    return values, next(iter(failures), None)
+class _Request(NamedTuple):
+    """The data, the report's title and file, the arguments of `analyze`, and the other options."""
 
-
-def _sum_up(
-    patterns: PatternSet,
-    results: list[dict[str, Any]],
-    groups: GroupFindings | None,
-    name: str,
-    out: Path,
-    as_json: bool,
-) -> Outcome:
-    """Write the page that leads to the patterns' reports, and say how any groups differ."""
-    from dppstat.report.html import render_overview  # It loads matplotlib.
-
-    failure = options.write_late(partial(write_text, out, render_overview(name, results, groups)))
-    if not as_json:
-        if groups is not None:
-            said = textwrap.fill(" ".join(groups.conclusions), WIDTH)
-            typer.echo(f"\n{groups.table(results).to_string()}\n\n{said}")
-        elif columns := group_columns(patterns):
-            typer.echo(f"\nTo compare groups of patterns, add --group {' or '.join(columns)}.")
-        typer.echo(f"\nOverview: {'not written' if failure else out}")
-    values = {"patterns": results, "groups": groups and groups.to_dict(results)}
-    return {**values, "report": None if failure else str(out)}, failure
+    read: data.Data
+    name: str
+    out: Path
+    job: dict[str, Any]
+    shared: dict[str, Any]
+    seed: int
+    as_json: bool
 
 
 def _is_of_the_fixed_list(checkpoint: Path) -> bool:
@@ -156,25 +113,67 @@ def _is_of_the_fixed_list(checkpoint: Path) -> bool:
     return (header := read_header(checkpoint)) is not None and "models" not in header["job"]
 
 
-def _analyze_one(
-    pattern: PointPattern,
-    name: str,
-    read: data.Data,
-    out: Path,
-    *,
-    job: dict[str, Any],
-    shared: dict[str, Any],
-    seed: int,
-    as_json: bool,
-) -> Outcome:
-    """Analyse one pattern, and write its report."""
-    options.check_output(out, *read.files)
+def _analyze_one(request: _Request, pattern: PointPattern) -> InputError | None:
+    """Analyse one pattern, and print the results. Return any error in writing its report."""
+    read, name, out, job, shared, seed, as_json = request
     with rehearsing(shared["workers"] or -1):
         with running("analyze", shared, out, seed, pattern=pattern, **job) as how:
             analysis = run_analysis(pattern, **{"models": "fixed", **job}, **how)
         analysis = dataclasses.replace(analysis, name=name, _reading=tuple(read.python))
         failure = options.write_late(partial(analysis.save_report, out))
-    if not as_json:
+    if as_json:
+        options.print_json({**analysis.to_dict(), "report": None if failure else str(out)})
+    else:
         typer.echo(f"{name}: {len(pattern):,} points\n\n{analysis}")
         typer.echo(f"\nReport: {'not written' if failure else out} (seed {analysis.seed})")
-    return {**analysis.to_dict(), "report": None if failure else str(out)}, failure
+    return failure
+
+
+def _analyze_many(
+    request: _Request, patterns: PatternSet, group: str | None, unit: str | None
+) -> InputError | None:
+    """Analyse a study, and print the results. Return the first error of a file or a pattern."""
+    from dppstat.report.html import render_study  # It loads matplotlib.
+
+    read, name, out, job, shared, seed, as_json = request
+    table = out.with_name(f"{out.stem}-patterns.csv")
+    pages = [out.with_stem(f"{out.stem}-{number + 1}") for number in range(len(patterns))]
+    for path in (table, *pages):
+        options.check_output(path, *read.files)
+    stored = {"patterns": list(patterns), "titles": patterns.table.to_csv(), "json": as_json, **job}
+    with running("analyze", shared, out, seed, **stored) as how:
+        grouping: dict[str, Any] = {"group": group, "unit": unit, "in_full": as_json}
+        arguments = {"models": "fixed", **job}
+        study = analyze_study(patterns, name, read.python, arguments, **grouping, running=how)
+    failures: list[InputError] = []
+
+    def written(path: Path, write: Callable[[], None]) -> Path | None:
+        failure = options.write_late(write)
+        failures.extend([failure] if failure else [])
+        return None if failure else path
+
+    links = []
+    for result, page, path in zip(study.results, study.pages, pages, strict=True):
+        link = None if page is None else written(path, partial(write_text, path, page))
+        result.update({} if page is None else {"report": link and str(link)})
+        links.append(link.name if link else None)
+    csv = written(table, partial(write_csv, study.table, table))
+    page = render_study(study, links, csv.name if csv else None)
+    report = written(out, partial(write_text, out, page))
+    if as_json:
+        files = {"report": report and str(report), "table": csv and str(csv)}
+        options.print_json(study.to_dict() | files)
+    else:
+        typer.echo(f"{name}: {len(patterns):,} patterns\n\n{study}")
+        if group is None and (columns := group_columns(patterns)):
+            typer.echo(f"\nTo compare groups of patterns, add --group {' or '.join(columns)}.")
+        typer.echo(
+            f"\nReport: {report or 'not written'} (seed {seed})\nTable: {csv or 'not written'}"
+        )
+    if refused := [x["error"] for x in study.results if "error" in x and not x["too_small"]]:
+        failures.append(
+            InputError(
+                f"{len(refused)} of the {len(patterns)} patterns could not be analysed. {refused[0]}"
+            )
+        )
+    return next(iter(failures), None)

@@ -47,6 +47,9 @@ class Checkpoint:
         self._stages: dict[int, Mapping[str, Any]] = {}
         self._values: dict[int, dict[int, Any]] = {}
         self._intact, self._is_full = 0, False
+        self._begun: set[int] = set()
+        # Whether a stage is found by what it simulates, as in a search whose steps may change.
+        self.takes_any_order = False
         self.revision = REVISION
         if (header := read_header(path)) is not None:
             self.revision = header.get("revision", 1)
@@ -68,9 +71,10 @@ class Checkpoint:
 
     def resume(self, job: Job) -> tuple[Job, dict[int, Any]]:
         """Begin the next stage; return its job, and the values that it has by index."""
-        self._stage += 1
-        if self._stage == 0:
+        if not self._begun:
             self._prepare()
+        self._stage = self._next_stage()
+        self._begun.add(self._stage)
         if (stage := self._stages.get(self._stage)) is None:
             self._append({"stage": self._stage, "part": self._part, "entropy": job.entropy})
             return job, {}
@@ -85,6 +89,13 @@ class Checkpoint:
                 if not _is_close(job.run(range(index, index + 1)).values[0], values[index]):
                     raise self._different(f"your own code gives simulation {index} another value")
         return job, values
+
+    def _next_stage(self) -> int:
+        if not self.takes_any_order:
+            return self._stage + 1
+        parts = self._part, self._part_before
+        alike = {number for number, stage in self._stages.items() if stage["part"] in parts}
+        return min(alike - self._begun, default=1 + max([-1, *self._stages, *self._begun]))
 
     def add(self, batch: Batch) -> None:
         """Store a batch of the present stage. If the disk is full, the job goes on without."""

@@ -88,7 +88,7 @@ class CountLaw:
         empty = self.chances[0] if self.least == 0 else 0.0
         return (
             f"CountDistribution(mean={self._mean:.6g}, variance={variance:.4g}, "
-            f"P(empty)={empty:.3g}, error={self.error:.1g})"
+            f"P(empty)={empty:.3g} ± {self.error:.1g})"
         )
 
 

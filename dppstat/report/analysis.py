@@ -13,13 +13,12 @@ from dppstat.fitting.results.fit_result import FitResult
 from dppstat.geometry.pattern import PointPattern
 from dppstat.inference.envelopes.result import EnvelopeResult
 from dppstat.io.atomic import write_text
-from dppstat.report import wording
-from dppstat.report.checking import Check
 from dppstat.report.effect import Effect, effect_of
-from dppstat.report.plain import describe_fit, describe_test
-from dppstat.report.screening import Screening
-from dppstat.report.selection import Selection, family_of
+from dppstat.report.families import family_of
+from dppstat.report.plain import describe_attempts, describe_fit, describe_test, describe_types
+from dppstat.report.selection import Selection
 from dppstat.report.types import TypeFindings
+from dppstat.report.wording import findings, tables, types
 
 WIDTH = 90
 
@@ -39,7 +38,7 @@ class Analysis:
 
     Examples
     --------
-    >>> result = dpp.analyze(dpp.datasets.load("swedishpines"), nsim=19, ratio_nsim=0, rng=1)
+    >>> result = dpp.analyze(dpp.datasets.load("swedishpines"), nsim=199, ratio_nsim=0, rng=1)
     >>> result.to_dict()["verdict"]["interaction"]
     'repulsion'
     """
@@ -52,9 +51,7 @@ class Analysis:
     _reading: tuple[str, ...] = ("# X is the pattern.",)
     # What each step found.
     _observations: tuple[str, ...]
-    _screening: Screening
     _selection: Selection
-    _check: Check
     _types: TypeFindings | None
 
     @property
@@ -62,59 +59,78 @@ class Analysis:
         """The three answers.
 
         ``interaction`` is "repulsion", "none", "clustering" or "unclear". ``trend`` is whether the
-        intensity is taken to vary, and ``fits`` whether the chosen model passes its envelope.
+        intensity is taken to vary, and ``fits`` whether the chosen model passes its envelope. With
+        types, the first two are of the pooled points, and ``fits`` is of every type's own model.
         """
+        by_type = self._types_with_models
         return {
-            "interaction": self._screening.verdict,
-            "trend": self._screening.trend is not None,
-            "fits": not self.test.rejected and self._screening.verdict != "clustering",
+            "interaction": self._selection.screening.verdict,
+            "trend": self._selection.trend is not None,
+            "fits": by_type.fits if by_type else self._selection.best.passed,
         }
 
     @property
     def headline(self) -> str:
         """The conclusion in the fewest words."""
-        return wording.headline(self._screening, self.chosen, self.test)
+        if by_type := self._types_with_models:
+            return f"{findings.on_the_points(self._selection)} {types.on_their_models(by_type)}"
+        return findings.headline(self._selection)
 
     @property
     def fits(self) -> list[FitResult]:
-        """The fits that were compared, the chosen one first."""
-        return list(self._selection.fits)
+        """The fits that `compare` can rank, those of the chosen family first.
+
+        A Gibbs family is fitted again for this, by its likelihood, which takes some seconds.
+        """
+        return list(self._selection.comparable)
 
     @property
     def chosen(self) -> FitResult:
-        """The fit that is checked. For a clustered pattern it is the Poisson process.
-
-        A Gibbs family without a trend is chosen by its likelihood, and then fitted by "moments".
-        """
+        """The fit that is reported and checked. With types, it is a first one of the pooled points."""
         return self._selection.chosen
 
     @property
     def test(self) -> EnvelopeResult:
         """The chosen model's envelope of L, G and F."""
-        return self._check.test
+        return self._selection.check.test
+
+    @property
+    def tried(self) -> pd.DataFrame:
+        """The models that were tried, in order, with the ``pvalue`` and ``outcome`` of each check."""
+        return pd.DataFrame(describe_attempts(self._selection)).set_index("model")
+
+    @property
+    def chosen_by_type(self) -> dict[str, FitResult]:
+        """The fit of each type that has enough points; empty without `types`."""
+        selections = self._types.selections if self._types else {}
+        return {name: each.chosen for name, each in selections.items()}
 
     @property
     def conclusions(self) -> list[str]:
         """What each step did and found, a paragraph for each."""
-        screening, selection = self._screening, self._selection
-        paragraphs = [
-            " ".join(self._observations),
-            wording.on_trend(screening),
-            wording.on_interaction(screening),
-            wording.on_choice(selection, screening),
-            wording.on_ratio_tests(selection),
-            wording.on_effect(self._effect, self.pattern.window.units),
-            *dict.fromkeys(text for each in selection.fits for text in each._misfits),
-            wording.on_check(self._check, screening, selection),
-            *([] if self._types is None else wording.on_types(self._types)),
-        ]
-        return list(filter(None, paragraphs))
+        if self._types_with_models:
+            on_pairs = findings.on_interaction(self._selection.screening)
+            pooled = [f"First the types are pooled. {on_pairs}"]
+        else:
+            pooled = findings.on_selection(self._selection, self._effect, has_tests=True)
+        by_type = [] if self._types is None else types.on_types(self._types)
+        return list(filter(None, [" ".join(self._observations), *pooled, *by_type]))
 
     def to_dict(self) -> dict[str, Any]:
         """Return the results as plain values, as ``dppstat analyze --json`` prints them."""
-        test, selection, effect = self.test, self._selection, self._effect
-        tests, homogeneity = self._screening.interaction, self._screening.homogeneity
-        likeliest = max(selection.fits, key=lambda each: each.llr)
+        fits, effect = self.fits, self._effect
+        likeliest = max(fits, key=lambda each: each.llr) if fits[0]._is_likelihood else None
+        return self._in_brief() | {
+            "effect": effect and {name: list(each) for name, each in effect._asdict().items()},
+            "highest_likelihood": likeliest and family_of(likeliest),
+            "fits": [describe_fit(each) for each in fits],
+        }
+
+    def _in_brief(self) -> dict[str, Any]:
+        """Return those of the plain values that need no further fit."""
+        test, selection = self.test, self._selection
+        tests, homogeneity = selection.screening.interaction, selection.screening.homogeneity
+        trend_test = selection.trend_test
         return {
             "source": self.name,
             "n": len(self.pattern),
@@ -123,20 +139,20 @@ class Analysis:
             "headline": self.headline,
             "verdict": self.verdict,
             "conclusions": self.conclusions,
-            "trend": self._screening.trend,
+            "trend": selection.trend,
             "homogeneity": homogeneity and describe_test(homogeneity),
+            "trend_test": trend_test
+            and trend_test._asdict() | {"null": family_of(trend_test.null)},
             "close_pairs": tests
             and {
                 "repulsion": tests.repulsion._asdict(),
                 "clustering": tests.clustering._asdict(),
                 "nsim": tests.nsim,
             },
-            "effect": effect and {name: list(each) for name, each in effect._asdict().items()},
-            "types": self._types and self._types.to_dict(),
+            "types": self._types and describe_types(self._types),
             "chosen": family_of(self.chosen),
             "chosen_params": self.chosen.params.to_dict(),
-            "highest_likelihood": family_of(likeliest) if selection.by_likelihood else None,
-            "fits": [describe_fit(each) for each in selection.fits],
+            "tried": describe_attempts(selection),
             "ratio_tests": [
                 {"null": family_of(null), "alternative": family_of(other), **describe_test(outcome)}
                 for null, other, outcome, *_ in selection.tests
@@ -161,11 +177,22 @@ class Analysis:
 
     @cached_property
     def _effect(self) -> Effect | None:
-        return effect_of(self.chosen) if self._screening.verdict == "repulsion" else None
+        repels = self._selection.screening.verdict == "repulsion"
+        return effect_of(self.chosen) if repels else None
+
+    @property
+    def _types_with_models(self) -> TypeFindings | None:
+        """The types, if any has enough points for a model. The report is then of those."""
+        return self._types if self._types and self._types.selections else None
 
     @property
     def _table(self) -> pd.DataFrame:
-        return wording.formatted_table(self._selection)
+        """The table that is printed: of the types, of what was tried, or of the families."""
+        if by_type := self._types_with_models:
+            return tables.types_table(by_type)
+        if len(self._selection.attempts) > 1:
+            return tables.attempts_table(self._selection)
+        return tables.comparison_table(self._selection.comparison.fits)
 
     def _repr_html_(self) -> str:
         from dppstat.report.html import render_framed  # It loads matplotlib.

@@ -1,79 +1,147 @@
-"""Checking the chosen model by an envelope, with a sampler and as many simulations as suit."""
+"""Checking a fit by an envelope, with a sampler, distances and as many simulations as suit."""
 
+import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from dppstat._types import Floats
 from dppstat.fitting.results.fit_result import FitResult
 from dppstat.geometry.pattern import PointPattern
 from dppstat.inference.envelopes.model_check import envelope_test
 from dppstat.inference.envelopes.result import EnvelopeResult
 from dppstat.models.base import Model
-from dppstat.models.capabilities import HasMoments
 from dppstat.models.stationary.pivots import MAX_LOCAL_DIMENSION
-from dppstat.report.selection import short_range
-from dppstat.simulation.costs import cost_of
+from dppstat.simulation.costs import cheapest_method, cost_of
 from dppstat.simulation.plan import points_in_the_box
 from dppstat.simulation.samplers.local import nearest_simulable
 from dppstat.simulation.simulate import simulate
 
 STATISTICS, MOST_NSIM, LEAST_NSIM = ("L", "G", "F"), 2499, 99
+# Past this size the full methods take too long. Curves then stop at a few mean spacings, beyond
+# which no DPP repels much. Clusters reach further.
+MOST_POINTS_IN_FULL, _SPACINGS, _SPACINGS_OF_CLUSTERS = 5000, 3, 8
 _NSIM, _DISTANCES = (MOST_NSIM, 999, 499, 199), 129
 _MOST_FOR_SPECTRAL = 1000  # Points in the bounding box, at the highest intensity.
 # Rough milliseconds on one core. They are fixed, so that a seed gives one result on any machine.
-_BUDGET, _FOR_CURVES, _FOR_A_POINT, _FOR_A_TREND = 12_000, 1.0, 0.015, 4.0
-_FOR_A_POINTS_SWEEP = 0.001
+_BUDGET, _FOR_CURVES, _FOR_A_POINT, _FOR_A_TREND, _FOR_A_POINT_IN_A_TREND = 12e3, 1, 0.015, 25, 0.1
+_FOR_A_GIBBS_POINT, _FOR_A_CLUSTER_POINT, _FOR_A_FIELD = 0.1, 0.001, 4
+
+
+class Design(NamedTuple):
+    """How a fit is checked: the sampler, the cost of one draw, and any distances that are not usual.
+
+    A `stand_in` is simulated in place of the fitted model: the nearest DPP that the local method
+    can take. `nsim` is the number of simulations, if that does not go by their cost.
+    """
+
+    method: str
+    milliseconds: float
+    r: Floats | Mapping[str, Floats] | None = None
+    stand_in: Model | None = None
+    nsim: int | None = None
 
 
 class Check(NamedTuple):
-    """The envelope and a simulation, by a `method`.
-
-    A `stand_in` is simulated in place of the chosen model: the nearest DPP that the local method
-    can take.
-    """
+    """An envelope, and how it was made."""
 
     test: EnvelopeResult
-    simulation: PointPattern
-    method: str
-    stand_in: Model | None
+    design: Design
+
+    def simulation(self, checked: FitResult, seed: Any) -> PointPattern:
+        """Draw a pattern as the envelope did."""
+        model = self.design.stand_in or checked.model
+        return simulate(model, checked.pattern.window, self.design.method, rng=seed)
+
+    @property
+    def is_too_regular(self) -> bool:
+        """Whether the data have fewer close pairs, or smaller gaps, than the model can have."""
+        return self._leaves(below=("L", "G"), above=("F",))
+
+    @property
+    def is_too_clustered(self) -> bool:
+        """Whether they have more close pairs, or larger gaps."""
+        return self._leaves(below=("F",), above=("L", "G"))
+
+    def _leaves(self, below: tuple[str, ...], above: tuple[str, ...]) -> bool:
+        exits = [self.test[name].observed < self.test[name].lower for name in below]
+        exits += [self.test[name].observed > self.test[name].upper for name in above]
+        return self.test.rejected and any(each.any() for each in exits)
 
 
-def is_costly(chosen: FitResult) -> bool:
-    """Tell whether a DPP or Poisson fit is best simulated by the local method."""
-    is_offered = isinstance(chosen.model, HasMoments) and chosen.model.d <= MAX_LOCAL_DIMENSION
-    return (
-        is_offered
-        and points_in_the_box(chosen.model._root, chosen.pattern.window) > _MOST_FOR_SPECTRAL
-    )
+def check(checked: FitResult, design: Design, nsim: int, running: Mapping[str, Any]) -> Check:
+    """Test a fit by L, G and F."""
+    null, options = design.stand_in or checked, {"r": design.r, "method": design.method}
+    test = envelope_test(checked.pattern, null, list(STATISTICS), nsim, **options, **running)
+    return Check(test, design)
 
 
-def check(chosen: FitResult, nsim: int | None, is_local: bool, running: Mapping[str, Any]) -> Check:
-    """Test a fit by L, G and F. Without `nsim`, take as many as a few seconds allow."""
-    pattern, root, seed = chosen.pattern, chosen.model._root, running["rng"]
-    method, r, stand_in = "auto", None, None
-    if is_local:
-        method, r = "local", np.linspace(0, short_range(pattern), _DISTANCES)
-        if not root._is_poisson and (nearest := nearest_simulable(root)) != root:
-            stand_in = chosen.model._with(alpha=nearest.alpha)
-    elif not isinstance(root, HasMoments):
-        method = chosen._refit.sampler
-    simulation = simulate(stand_in or chosen.model, pattern.window, method, rng=seed)
-    if nsim is None:
-        cost = _milliseconds(chosen, stand_in or chosen.model, simulation.info, method)
-        nsim = next((count for count in _NSIM if count * cost <= _BUDGET), LEAST_NSIM)
-    test = envelope_test(
-        pattern, stand_in or chosen, list(STATISTICS), nsim, r=r, method=method, **running
-    )
-    return Check(test, simulation, method, stand_in)
+def nsim_for(checked: FitResult, design: Design, effort: float) -> int:
+    """Return as many simulations as a few seconds, times the `effort`, allow."""
+    n = checked.nobs
+    curves = (_FOR_CURVES + _FOR_A_POINT * n) * (1 if checked.pattern.window._is_box else 3)
+    if checked.model._has_trend:
+        curves += _FOR_A_TREND + _FOR_A_POINT_IN_A_TREND * n
+    cost = (curves + design.milliseconds) / effort
+    return design.nsim or next((count for count in _NSIM if count * cost <= _BUDGET), LEAST_NSIM)
 
 
-def _milliseconds(chosen: FitResult, model: Model, info: Mapping[str, Any], method: str) -> float:
-    """Guess the cost of one simulation with its curves."""
-    n, root = chosen.nobs, model._root
-    curves = (_FOR_CURVES + _FOR_A_POINT * n) * (1 if chosen.pattern.window._is_box else 3)
-    if chosen.model._has_trend:
-        curves = 2 * curves + _FOR_A_TREND
-    if not isinstance(root, HasMoments):
-        return curves + _FOR_A_POINTS_SWEEP * n * info.get("sweeps", 50)
-    return curves if root._is_poisson else curves + cost_of(root, chosen.pattern.window, method)
+def for_a_dpp(checked: FitResult) -> Design:
+    """Simulate a DPP by its eigenfunctions, or by the local method if they are too many."""
+    root, window = checked.model._root, checked.pattern.window
+    if window.d <= MAX_LOCAL_DIMENSION and points_in_the_box(root, window) > _MOST_FOR_SPECTRAL:
+        return _local(checked)
+    cost = 0.0 if root._is_poisson else cost_of(root, window, "auto")
+    return Design("auto", cost, _distances(checked))
+
+
+def for_the_fixed_list(checked: FitResult) -> Design:
+    """Take the full methods and all the simulations, unless the pattern is large."""
+    if is_large(checked.pattern):
+        return _local(checked)._replace(nsim=LEAST_NSIM)
+    return Design("auto", 0.0, nsim=MOST_NSIM)
+
+
+def for_a_gibbs_model(checked: FitResult) -> Design:
+    """Simulate the process that the fit estimates."""
+    return Design(checked._refit.sampler, _FOR_A_GIBBS_POINT * checked.nobs, _distances(checked))
+
+
+def for_patches(checked: FitResult) -> Design:
+    """Simulate at the trend's highest intensity, and from a patchy model's denser base."""
+    root, window = checked.model._root, checked.pattern.window
+    base = getattr(root, "base", None)
+    method = "auto" if base is None else cheapest_method(root, window)
+    cost = _FOR_A_FIELD + _FOR_A_CLUSTER_POINT * points_in_the_box(base or root, window)
+    return Design(method, cost + cost_of(root, window, method), _distances(checked))
+
+
+def _local(checked: FitResult) -> Design:
+    root, pattern, stand_in, cost = checked.model._root, checked.pattern, None, 0.0
+    if not root._is_poisson:
+        nearest = nearest_simulable(root)
+        stand_in = None if nearest == root else checked.model._with(alpha=nearest.alpha)
+        cost = cost_of(nearest, pattern.window, "local")
+    return Design("local", cost, np.linspace(0, short_range(pattern), _DISTANCES), stand_in)
+
+
+def _distances(checked: FitResult) -> dict[str, Floats] | None:
+    """Shorten the curves whose cost grows with their reach: L, and with a trend G and F too."""
+    pattern, ends = checked.pattern, {}
+    if checked.model._has_trend:
+        ends = dict.fromkeys(("G", "F"), short_range(pattern))
+    if len(pattern) > _MOST_FOR_SPECTRAL:
+        ends["L"] = short_range(pattern, _SPACINGS_OF_CLUSTERS)
+    usual = pattern.window._width / 4
+    return {x: np.linspace(0, end, _DISTANCES) for x, end in ends.items() if end < usual} or None
+
+
+def is_large(pattern: PointPattern) -> bool:
+    """Tell whether a pattern needs the methods that take linear time, and can have them."""
+    return len(pattern) > MOST_POINTS_IN_FULL and pattern.window.d <= MAX_LOCAL_DIMENSION
+
+
+def short_range(pattern: PointPattern, spacings: float = _SPACINGS) -> float:
+    """Return a distance that holds the repulsion of a large pattern, and few pairs."""
+    return float(f"{spacings * math.pow(pattern.intensity, -1 / pattern.window.d):.3g}")

@@ -4,37 +4,38 @@ from collections import Counter
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from dppstat._remedies import argument
 from dppstat.geometry.pattern_set import PatternSet
 from dppstat.inference.envelopes.result import EnvelopeResult
-from dppstat.inference.groups.permutation import group_test
+from dppstat.report.wording.names import where
 
-_VERDICTS = ("repulsion", "none", "unclear", "clustering")
+VERDICTS = {
+    "repulsion": "show repulsion",
+    "none": "show no interaction",
+    "unclear": "are unclear",
+    "clustering": "are clustered",
+}
 _MOST_GROUPS = 10
 
 
 class GroupFindings(NamedTuple):
-    """The test of a difference in L between the groups in a `column` of the patterns' table."""
+    """The test of a difference in L between the groups in a `column` of the patterns' table.
+
+    It is None if it could not be run.
+    """
 
     patterns: PatternSet
     column: Hashable
     unit: Hashable | None
-    test: EnvelopeResult
-
-    @classmethod
-    def of(
-        cls, patterns: PatternSet, column: Hashable, unit: Hashable | None, **running: Any
-    ) -> "GroupFindings":
-        """Run the test, which permutes the values of `unit` if that is given."""
-        return cls(patterns, column, unit, group_test(patterns, column, unit=unit, **running))
+    test: EnvelopeResult | None
 
     @property
     def conclusions(self) -> list[str]:
         """Whether the groups differ, where, and what the test takes for granted."""
-        test = self.test
+        if (test := self.test) is None:
+            return ["The groups could not be compared."]
         claim = "The groups differ" if test.rejected else "There is no sign that the groups differ"
         sentences = [
             f"{claim} in how their points interact (L by {self.column}, p = {test.pvalue:.3g}, "
@@ -44,8 +45,8 @@ class GroupFindings(NamedTuple):
             part = test[name]
             exits = {"fewer": part.observed < part.lower, "more": part.observed > part.upper}
             sentences += [
-                f"In the group {name}, points have {side} neighbours within "
-                f"{part.r[np.argmax(outside)]:.3g} than in the others."
+                f"In the group {name}, points have {side} neighbours than in the others, "
+                f"{where(part.r, outside, self.patterns[0].window.units)}."
                 for side, outside in exits.items()
                 if outside.any()
             ]
@@ -63,7 +64,7 @@ class GroupFindings(NamedTuple):
             rows[str(name)] = {
                 "patterns": len(own),
                 "points": sum(len(self.patterns[number]) for number in members.index),
-                **{verdict: counts[verdict] for verdict in _VERDICTS},
+                **{verdict: counts[verdict] for verdict in VERDICTS},
                 "not analysed": len(own) - counts.total(),
             }
         return pd.DataFrame.from_dict(rows, orient="index")
@@ -74,7 +75,10 @@ class GroupFindings(NamedTuple):
             "column": self.column,
             "unit": self.unit,
             "each": self.table(results).to_dict("index"),
-            **{name: getattr(self.test, name) for name in ("pvalue", "rejected", "nsim", "notes")},
+            **{
+                name: getattr(self.test, name, None)
+                for name in ("pvalue", "rejected", "nsim", "notes")
+            },
             "conclusions": self.conclusions,
         }
 

@@ -5,16 +5,22 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from dppstat.fitting.fit import fit
 from dppstat.fitting.results.fit_result import FitResult
 from dppstat.geometry.rounding import Rounding
 from dppstat.inference.hypotheses import ratio_limits
 from dppstat.inference.hypotheses.monte_carlo import MonteCarloTest
 from dppstat.inference.hypotheses.ratio import gain_test
+from dppstat.models.stationary.families import Matern, PowerExponential
 
 # A test stops once so many simulations have gained as much as the data.
-EXCEEDANCES, _NSIM = 10, (999, 499, 199, 99)
+EXCEEDANCES, _NSIM = 10, (499, 199, 99)
+# One shape that is softer than the Gaussian, and one harder.
+HELD_SHAPES = {Matern: 1.0, PowerExponential: 4.0}
 # Rough milliseconds for a simulation and its fits. They are fixed, so that a seed gives one result.
-_BUDGET, _FOR_A_REFIT, _FOR_100_POINTS = 11_000, 10.0, 5.0
+_BUDGET, _FOR_A_REFIT, _FOR_100_POINTS, _TIMES_FOR_SHAPES = 4_000, 4.0, 2.5, 6
+# The sizes of planar patterns at which studies/ratio_limits.py measures the level of each law.
+_SIZES_OF_THE_POISSON_LAW, _SIZES_OF_THE_SHAPES_LAW = range(30, 5001), range(50, 1001)
 
 
 class Limit(NamedTuple):
@@ -53,27 +59,49 @@ def ratio_tests(
             RatioTest(null, others[0], gain_test(null, others, nsim, **running), len(others))
             for null, others in steps
         ]
-    tests, pattern = [], poisson.pattern
-    # Rounding leaves a small hard core, of which the limiting laws know nothing.
-    has_limit = pattern.window.d <= ratio_limits.MAX_LIMIT_DIMENSION and not Rounding.of(pattern)
-    if most := _affordable_nsim(gaussian):
+    tests = [_of_the_poisson_model(poisson, gaussian, running)]
+    if shaped:
+        tests.append(_of_the_gaussian_model(gaussian, shaped, running))
+    return [each for each in tests if each is not None]
+
+
+def _of_the_poisson_model(
+    poisson: FitResult, gaussian: FitResult, running: Mapping[str, Any]
+) -> RatioTest | None:
+    if most := _affordable_nsim(gaussian, 1):
         outcome = gain_test(poisson, [gaussian], most, exceedances=EXCEEDANCES, **running)
-        tests.append(RatioTest(poisson, gaussian, outcome, is_sequential=True))
-    elif has_limit:
-        gain, rng = _gain(poisson, gaussian), np.random.default_rng(running["rng"])
-        pvalue = ratio_limits.poisson_pvalue(gain, pattern.window.d, rng)
-        tests.append(RatioTest(poisson, gaussian, Limit(gain, pvalue)))
-    if shaped and has_limit:
-        gain = _gain(gaussian, shaped[0])
-        limit = Limit(gain, ratio_limits.shape_pvalue(gain))
-        tests.append(RatioTest(gaussian, shaped[0], limit, len(shaped)))
-    return tests
+        return RatioTest(poisson, gaussian, outcome, is_sequential=True)
+    if not _has_a_law(poisson, _SIZES_OF_THE_POISSON_LAW):
+        return None
+    gain, rng = _gain(poisson, gaussian), np.random.default_rng(running["rng"])
+    return RatioTest(poisson, gaussian, Limit(gain, ratio_limits.poisson_pvalue(gain, 2, rng)))
 
 
-def _affordable_nsim(gaussian: FitResult) -> int:
+def _of_the_gaussian_model(
+    gaussian: FitResult, shaped: Sequence[FitResult], running: Mapping[str, Any]
+) -> RatioTest | None:
+    if most := _affordable_nsim(gaussian, _TIMES_FOR_SHAPES):
+        # A free ν of the power exponential family would take nine tenths of the time.
+        held = fit(gaussian.pattern, PowerExponential, fixed={"nu": HELD_SHAPES[PowerExponential]})
+        quick = [each for each in shaped if not isinstance(each.model, PowerExponential)]
+        others = sorted([*quick, held], key=lambda each: -each.llr)
+        outcome = gain_test(gaussian, others, most, exceedances=EXCEEDANCES, **running)
+        return RatioTest(gaussian, others[0], outcome, len(others), is_sequential=True)
+    if not _has_a_law(gaussian, _SIZES_OF_THE_SHAPES_LAW):
+        return None
+    gain = _gain(gaussian, shaped[0])
+    return RatioTest(gaussian, shaped[0], Limit(gain, ratio_limits.shape_pvalue(gain)), len(shaped))
+
+
+def _has_a_law(null: FitResult, sizes: range) -> bool:
+    # Rounding leaves a small hard core, of which the limiting laws know nothing.
+    return null.pattern.window.d == 2 and null.nobs in sizes and not Rounding.of(null.pattern)
+
+
+def _affordable_nsim(gaussian: FitResult, times: float) -> int:
     if gaussian.likelihood != "periodic":
         return 0
-    cost = _FOR_A_REFIT + _FOR_100_POINTS * (gaussian.nobs / 100) ** 2
+    cost = times * (_FOR_A_REFIT + _FOR_100_POINTS * (gaussian.nobs / 100) ** 1.5)
     return next((count for count in _NSIM if count * cost <= _BUDGET), 0)
 
 

@@ -4,32 +4,35 @@ See "The verdict" in docs/methods.md.
 """
 
 import contextlib
+import keyword
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy.special import chdtrc
 
 from dppstat._warnings import without_warnings
+from dppstat.errors import InputError
 from dppstat.fitting.fit import fit
-from dppstat.fitting.intensity.terms import Covariates
+from dppstat.fitting.intensity.terms import Covariates, checked_covariates
 from dppstat.fitting.results.fit_result import FitResult
 from dppstat.geometry.pattern import PointPattern, TooFewPointsError, coordinate_names
-from dppstat.geometry.quadrature import MAX_QUADRATURE_DIMENSION
+from dppstat.geometry.quadrature import MAX_QUADRATURE_DIMENSION, spread_points
+from dppstat.geometry.raster import Raster
 from dppstat.inference.hypotheses.homogeneity import homogeneity_test
 from dppstat.inference.hypotheses.monte_carlo import MonteCarloTest
+from dppstat.models.intensity import values_at
 from dppstat.models.stationary.families import Gaussian
 from dppstat.models.stationary.poisson import Poisson
-from dppstat.numerics.balls import ball_volume
 from dppstat.report.interaction import Interaction, interaction_tests
-from dppstat.summaries.ripley import k_function
 
 LEVEL, LEAST_POINTS = 0.05, 10
-_STRICT_LEVEL = 0.01  # For a trend that rests on a χ² law, and not on simulations.
+STRICT_LEVEL = 0.01  # For a trend that is tested after it was picked as the best.
 _POINTS_FOR_A_TERM, _MOST_DEGREE, _HOMOGENEITY_NSIM = 10, 3, 199
 _MOST_POINTS_FOR_A_DPP_NULL = 400  # In the bounding box. The Poisson null is quick, but timid.
-_CLUSTER_SPACINGS = 15
+_PLACES = 4096
 
 
 @dataclass(frozen=True)
@@ -39,21 +42,17 @@ class Screening:
     poisson: FitResult
     interaction: Interaction | None = None
     homogeneity: MonteCarloTest | None = None
-    # "given", "forbidden", "chosen", "constant", "patchy", "clusters" or "untested".
+    # "given", "forbidden", "chosen", "constant", "patchy" or "untested".
     source: str = "untested"
+    null_of_homogeneity: FitResult | None = None
+    # The Poisson fit of the best trend, real or not, which a rival may test under its own fit.
+    candidate: FitResult | None = None
+    notes: tuple[str, ...] = ()
 
     @property
     def trend(self) -> str | None:
         """The formula of the intensity, if that varies."""
         return self.poisson.settings.get("trend")
-
-    @property
-    def options(self) -> dict[str, Any]:
-        """The arguments that give another fit the same trend."""
-        terms = self.poisson._refit.terms
-        return (
-            {} if terms is None else {"trend": self.trend, "covariates": terms.covariates or None}
-        )
 
     @property
     def repels(self) -> bool:
@@ -89,15 +88,18 @@ def screen(
         return Screening(plain, interaction_tests(plain, running), source=source)
     null = _null_of_homogeneity(pattern) or plain
     test = homogeneity_test(pattern, null, _HOMOGENEITY_NSIM, **running)
-    is_uneven, dispersion = test.pvalue <= LEVEL, 1 - null.model.repulsiveness
-    best = _best_trend(pattern, covariates or {}, is_uneven)
+    is_uneven = test.pvalue <= LEVEL
+    offered, notes = _usable(covariates or {}, pattern)
+    best = _best_trend(pattern, offered, _polynomials(pattern) * is_uneven)
+    # A covariate may matter though it is too fine for the test of homogeneity to see.
+    is_sure = best is not None and _pvalue(best) * len(offered) <= STRICT_LEVEL
+    dispersion = 1 - null.model.repulsiveness
+    found = partial(Screening, homogeneity=test, null_of_homogeneity=null, notes=notes)
+    if best and (is_uneven or is_sure) and best.llr > 2 * (best.df_model - 1) * dispersion:
+        return found(best, interaction_tests(best, running), source="chosen", candidate=best)
+    candidate = best if is_uneven else _best_trend(pattern, offered, _polynomials(pattern)[:1])
     source = "patchy" if is_uneven else "constant"
-    if best is not None and best.llr > 2 * (best.df_model - 1) * dispersion:
-        found = Screening(best, interaction_tests(best, running), test, "chosen")
-        if found.verdict != "clustering" or _pvalue(best, _dispersion(best)) <= _STRICT_LEVEL:
-            return found
-        source = "clusters"
-    return Screening(plain, interaction_tests(plain, running), test, source)
+    return found(plain, interaction_tests(plain, running), source=source, candidate=candidate)
 
 
 def _null_of_homogeneity(pattern: PointPattern) -> FitResult | None:
@@ -108,12 +110,35 @@ def _null_of_homogeneity(pattern: PointPattern) -> FitResult | None:
         return fit(pattern, Gaussian, "contrast")
 
 
-def _best_trend(pattern: PointPattern, covariates: Covariates, is_uneven: bool) -> FitResult | None:
+def _usable(covariates: Covariates, pattern: PointPattern) -> tuple[Covariates, tuple[str, ...]]:
+    """Return the covariates that vary, under names that a formula can hold, and what was done."""
+    usable, notes = {}, []
+    for name, covariate in checked_covariates(covariates, pattern.window.d).items():
+        places = np.vstack([pattern.points, spread_points(pattern.window, _PLACES)])
+        own = (
+            covariate._in_system_of(pattern.window) if isinstance(covariate, Raster) else covariate
+        )
+        if len(set(values_at(name, own, places).tolist())) == 1:
+            notes.append(f"The covariate {name} is the same all over the window, and is left out.")
+        elif keyword.iskeyword(name):
+            notes.append(f"A formula cannot hold the word {name}, so that covariate is {name}_.")
+            usable[f"{name}_"] = covariate
+        else:
+            usable[name] = covariate
+    return usable, tuple(notes)
+
+
+def _polynomials(pattern: PointPattern) -> list[str]:
+    axes = coordinate_names(pattern.window.d)
+    curved = (f"polynom({', '.join(axes)}, {degree})" for degree in range(2, _MOST_DEGREE + 1))
+    return [" + ".join(axes), *curved]
+
+
+def _best_trend(
+    pattern: PointPattern, covariates: Covariates, polynomials: list[str]
+) -> FitResult | None:
     """Add terms one at a time, while Schwarz's criterion improves."""
-    axes = ", ".join(coordinate_names(pattern.window.d))
-    polynomials = [axes.replace(",", " +")]
-    polynomials += [f"polynom({axes}, {degree})" for degree in range(2, _MOST_DEGREE + 1)]
-    left, terms, best = [*covariates, *polynomials * is_uneven], list[str](), None
+    left, terms, best = [*covariates, *polynomials], list[str](), None
 
     def schwarz(each: FitResult) -> float:
         return each.df_model * np.log(len(pattern)) - each.llr
@@ -121,7 +146,8 @@ def _best_trend(pattern: PointPattern, covariates: Covariates, is_uneven: bool) 
     while left:
         fits = {}
         for term in left:
-            with contextlib.suppress(TooFewPointsError):  # A category has no point.
+            # A category may have no point, and a later term may be a sum of those before it.
+            with contextlib.suppress(InputError if terms else TooFewPointsError):
                 trend = " + ".join([*terms, term])
                 fits[term] = fit(pattern, Poisson, trend=trend, covariates=covariates or None)
         most = max(len(pattern) / _POINTS_FOR_A_TERM, pattern.window.d + 1)
@@ -131,19 +157,8 @@ def _best_trend(pattern: PointPattern, covariates: Covariates, is_uneven: bool) 
             break
         best, terms = fits[term], [*terms, term]
         left = [x for x in left if x != term and not {x, term} <= {*polynomials}]
-    # A covariate may matter though it is too fine for the test of homogeneity to see.
-    is_sure = best is not None and _pvalue(best, 1) * len(covariates) <= _STRICT_LEVEL
-    return best if is_uneven or is_sure else None
+    return best
 
 
-def _dispersion(poisson: FitResult) -> float:
-    """Return by about how many times clusters raise the variance of a count: 1 + ρ ∫ (g − 1)."""
-    pattern, d = poisson.pattern, poisson.pattern.window.d
-    reach = min(pattern.window._width / 4, _CLUSTER_SPACINGS * pattern.intensity ** (-1 / d))
-    curve = k_function(pattern, np.linspace(0, reach, 33), "translation")
-    excess = curve.values - poisson._first_step.crowding * ball_volume(curve.r, d)
-    return 1 + pattern.intensity * float(excess.max())
-
-
-def _pvalue(poisson: FitResult, dispersion: float) -> float:
-    return float(chdtrc(poisson.df_model - 1, poisson.llr / dispersion))
+def _pvalue(poisson: FitResult) -> float:
+    return float(chdtrc(poisson.df_model - 1, poisson.llr))

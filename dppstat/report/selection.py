@@ -1,192 +1,210 @@
-"""Fitting families, testing them against each other, and choosing one."""
+"""Trying rivals in turn, until one passes its check."""
 
+import contextlib
 import dataclasses
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
-import pandas as pd
-
-from dppstat.errors import InputError
-from dppstat.fitting.diagnostics import ON_A_LATTICE
-from dppstat.fitting.fit import fit
+from dppstat._warnings import without_warnings
+from dppstat.errors import ExistenceError, InputError
 from dppstat.fitting.results.fit_result import FitResult
-from dppstat.geometry.pattern import PointPattern
-from dppstat.inference.compare import best_first, compare
-from dppstat.inference.hypotheses.ratio import contrast_test, likelihood_ratio_test
-from dppstat.models.base import Model
-from dppstat.models.gibbs.families import DiggleGratton, StraussHardCore
-from dppstat.models.stationary.families import Cauchy, Gaussian, Matern, PowerExponential
-from dppstat.models.stationary.pivots import MAX_LOCAL_DIMENSION
-from dppstat.models.stationary.poisson import Poisson
-from dppstat.parallel.progress import with_progress
-from dppstat.report.ratio_tests import RatioTest, ratio_tests
-from dppstat.report.screening import LEVEL, Screening
-from dppstat.summaries.mosaics.lattices import is_lattice
+from dppstat.report import checking
+from dppstat.report.checking import Check
+from dppstat.report.families import Comparison, Job, trend_of
+from dppstat.report.ratio_tests import RatioTest
+from dppstat.report.rivals import Evidence, Rival, Trend
+from dppstat.report.screening import Screening
+from dppstat.report.trends import TrendTest, trend_test
 
-FAMILIES: tuple[type[Model], ...] = (Poisson, Gaussian, Matern, Cauchy, PowerExponential)
-# Past this size the full methods take too long. Curves then stop at a few mean spacings, beyond
-# which no DPP repels much.
-MOST_POINTS_IN_FULL, _SPACINGS = 5000, 3
+_NSIM_OF_A_FIRST_LOOK = 39
+# Rough milliseconds of one draw. A model that takes longer is checked only if no other can be.
+_SLOWEST_DRAW = 120
+VAST, SLOW = "its patches are as large as the window", "it would take minutes to simulate"
 
-_RATIO_NSIM = 99  # For the fixed list. It allows p = 0.01.
-# Past these sizes its refits would take many minutes, so they are run only on request.
-_MOST_POINTS, _MOST_POINTS_IF_EXACT = 1000, 200
-# Where a fit takes seconds, ν is held at one value that is softer than the Gaussian and one harder.
-_HELD_SHAPES = {Matern: 1.0, PowerExponential: 4.0}
-GIBBS_RIVALS: dict[Any, Any] = {StraussHardCore: None, DiggleGratton: {"core": 0}}
-_MOST_POINTS_FOR_GIBBS = 2000
-# The range is optimised, so one Gaussian pattern in twenty gives a Gibbs model this gain in AIC.
-GAIN_FOR_GIBBS = 8.0
+
+class Attempt(NamedTuple):
+    """A rival's fits and the check of the best; or the `reason` why it has no check, or no fit."""
+
+    rival: Rival
+    comparison: Comparison | None
+    check: Check | None = None
+    reason: str = ""
+
+    @property
+    def fit(self) -> FitResult:
+        """The fit that is checked."""
+        assert self.comparison is not None
+        return self.comparison.fits[0]
+
+    @property
+    def passed(self) -> bool:
+        """Whether the fit stays inside an envelope that is narrow enough to mean something."""
+        return self.check is not None and self.check.test.passed
 
 
 @dataclass(frozen=True)
 class Selection:
-    """The fits, the chosen one first, and the tests of the Poisson and of the Gaussian model."""
+    """What was tried, and the attempt that is reported: the one that passed, or came nearest."""
 
-    fits: list[FitResult]
-    tests: list[RatioTest]
-    # What was left out or held for its cost, and why.
-    notes: tuple[str, ...] = ()
-    # The chosen Gibbs family, fitted as a process that goes on outside the window.
-    stationary: FitResult | None = None
+    screening: Screening
+    attempts: tuple[Attempt, ...]
+    best: Attempt
+    # The test of the trend under the chosen model's class, if it needed its own.
+    trend_test: TrendTest | None
+    job: Job
+    tests: Sequence[RatioTest] = ()
 
     @property
     def chosen(self) -> FitResult:
         """The fit that is reported and checked."""
-        return self.stationary or self.fits[0]
+        return self.best.fit
 
     @property
-    def by_likelihood(self) -> bool:
-        """Whether the fits have a likelihood, which those by contrast do not."""
-        return self.fits[0]._is_likelihood
+    def comparison(self) -> Comparison:
+        """The fits from which the chosen one was picked."""
+        assert self.best.comparison is not None
+        return self.best.comparison
 
     @property
-    def table(self) -> pd.DataFrame:
-        """The scores and the parameters, a row for each family."""
-        if self.by_likelihood:
-            return compare(self.fits[0].pattern, self.fits)
-        rows = {
-            family_of(each): {
-                "contrast": each.objective,
-                **{name: each.model.params.get(name, math.nan) for name in ("alpha", "nu")},
-                "at_boundary": each.at_boundary,
-            }
-            for each in self.fits
-        }
-        return pd.DataFrame.from_dict(rows, orient="index")
+    def check(self) -> Check:
+        """The chosen fit's envelope."""
+        assert self.best.check is not None
+        return self.best.check
+
+    @property
+    def trend(self) -> str | None:
+        """The formula of the chosen fit's trend, if it has one."""
+        return self.chosen.settings.get("trend")
+
+    @cached_property
+    def comparable(self) -> list[FitResult]:
+        """The fits that `compare` can rank, the chosen family's first."""
+        fits = (x for each in self.attempts if each.comparison for x in each.comparison.fits)
+        others = [each for each in fits if each is not self.chosen]
+        with without_warnings():
+            return self.best.rival.kind.comparable(self.chosen, others, self.job)
 
 
-def select(screening: Screening, nsim: int | None, running: Mapping[str, Any]) -> Selection:
-    """Fit the families that the screening calls for by one likelihood, and choose by AIC."""
-    poisson, pattern = screening.poisson, screening.poisson.pattern
-    if screening.verdict == "clustering":
-        return Selection([poisson], [], ("No DPP was fitted, as none can be clustered.",))
-    options = {**screening.options, "method": "mle"}
-    if len(pattern) > _MOST_POINTS and pattern.window.d <= MAX_LOCAL_DIMENSION:
-        is_exact = pattern.window.d <= 2 or screening.trend is not None
-        options["likelihood"] = "exact" if is_exact else "local"
-    gaussian = fit(pattern, Gaussian, **options)
-    is_quick = gaussian.likelihood == "periodic"
-    shapes, notes = _further_shapes(screening, is_quick)
-    further = with_progress(shapes.items(), len(shapes), task="Fitting", unit="model")
-    shaped = [fit(pattern, family, fixed=fixed, **options) for family, fixed in further]
-    fits = best_first([poisson, gaussian, *shaped])
-    if screening.verdict == "none":
-        fits.sort(key=lambda each: each is not poisson)
-    return Selection(fits, ratio_tests(poisson, gaussian, shaped, nsim, running), notes)
-
-
-def _further_shapes(screening: Screening, is_quick: bool) -> tuple[dict[Any, Any], tuple[str, ...]]:
-    """Return the families to fit beside the Gaussian with what each holds, and why no more."""
-    if screening.verdict != "repulsion":
-        return {}, ("Without clear repulsion, the Gaussian family stands for all the DPPs.",)
-    if is_quick:
-        return dict.fromkeys(FAMILIES[2:]), ()
-    if screening.poisson.pattern.window.d > 2:
-        return {}, (
-            "The likelihood is slow here, so the Gaussian is the only DPP that was fitted.",
-        )
-    return {family: {"nu": nu} for family, nu in _HELD_SHAPES.items()}, (
-        "To save time, the shape ν was held: at one value softer than the Gaussian, and one "
-        "harder.",
-    )
-
-
-def with_gibbs_rivals(selection: Selection, screening: Screening, seed: int) -> Selection:
-    """Set Gibbs models beside the best DPP, on the exact likelihood."""
-    pattern, best, options = screening.poisson.pattern, selection.fits[0], screening.options
-    if is_lattice(pattern):
-        return dataclasses.replace(selection, notes=(*selection.notes, ON_A_LATTICE))
-    if len(pattern) > _MOST_POINTS_FOR_GIBBS or pattern.window.d > MAX_LOCAL_DIMENSION:
-        return selection
-    dpps = [
-        each
-        for each in selection.fits
-        if each.likelihood == "exact" and each is not screening.poisson
-    ]
-    dpps = dpps or [fit(pattern, type(best.model._root), likelihood="exact")]
-    rivals, notes = [], ["No DPP is regular enough, so Gibbs models were fitted too."]
-    for family, fixed in GIBBS_RIVALS.items():
-        try:
-            rivals.append(fit(pattern, family, fixed=fixed, rng=seed, **options))
-        except InputError as error:
-            notes.append(f"The {family.__name__} model could not be fitted. {error}")
-    fits, best = best_first([screening.poisson, *dpps, *rivals]), best_first(dpps)[0]
-    if best.aic - fits[0].aic < GAIN_FOR_GIBBS:
-        fits.sort(key=lambda each: each is not best)
-    family, stationary = type(fits[0].model), None
-    if family in GIBBS_RIVALS:  # With a trend, the process ends at the window's edge.
-        stationary = fit(pattern, family, "moments", fixed=GIBBS_RIVALS[family], rng=seed)
-    return Selection(fits, selection.tests, (*selection.notes, *notes), stationary)
-
-
-def select_from_the_list(
-    screening: Screening, nsim: int | None, most_nsim: int, running: Mapping[str, Any]
+def select(
+    screening: Screening, rivals: Sequence[Rival], job: Job, *, is_brief: bool = False
 ) -> Selection:
-    """Fit all five families. Choose by AIC; or with a trend, the simplest that is not rejected."""
-    pattern, trend = screening.poisson.pattern, screening.trend
-    method = "mle" if trend is None else "contrast"
-    options = {**screening.options, **_large_options(pattern, trend)}
-    families = with_progress(FAMILIES, len(FAMILIES), task="Fitting", unit="model")
-    fits = [fit(pattern, each, method, **options) for each in families]
-    poisson, gaussian, *shaped = fits
-    richer = max(shaped, key=lambda each: each._gain)
-    simplest = best_first(fits[1:])[0] if trend is None else gaussian
-    if nsim is None:
-        limit = _MOST_POINTS_IF_EXACT if gaussian.likelihood == "exact" else _MOST_POINTS
-        nsim = min(_RATIO_NSIM, most_nsim) if len(pattern) <= limit else 0
-    pairs = [(poisson, simplest), (gaussian, richer)] if nsim else []
-    run = likelihood_ratio_test if trend is None else contrast_test
-    tests = [RatioTest(*pair, run(*pair, nsim, **running)) for pair in pairs]
-    if trend is None:
-        return Selection(best_first(fits), tests)
-    untested = poisson if gaussian._is_at_a_search_limit else gaussian
-    kept = (test.null for test in tests if test.outcome.pvalue > LEVEL)
-    chosen = next(kept, richer) if tests else untested
-    return Selection(sorted(fits, key=lambda each: (each is not chosen, each.objective)), tests)
+    """Try each rival that suits the evidence so far, and stop at the first that passes.
+
+    A search that `is_brief` stops at the first that can be fitted.
+    """
+    search = _Search(screening, job, takes_a_first_look=len(rivals) > 1)
+    for rival in rivals:
+        has_passed = rival.applies(search.evidence) and search.attempt(rival)
+        if has_passed or (is_brief and any(each.comparison for each in search.attempts)):
+            break
+    best = search.best_in_full()
+    rule = Trend.TESTED if best.rival.trend is Trend.ADDED else best.rival.trend
+    found = Selection(screening, tuple(search.attempts), best, search.trend_tests.get(rule), job)
+    # Tests between DPPs say little once all have failed, so they are then run only on request.
+    first = search.attempts[0]
+    if first.comparison and (first is best or job.ratio_nsim):
+        return dataclasses.replace(found, tests=first.comparison.run_tests())
+    return found
 
 
-def is_large(pattern: PointPattern) -> bool:
-    """Tell whether a pattern needs the methods that take linear time, and can have them."""
-    return len(pattern) > MOST_POINTS_IN_FULL and pattern.window.d <= MAX_LOCAL_DIMENSION
+class _Search:
+    """The attempts so far, and what they have shown."""
+
+    def __init__(self, screening: Screening, job: Job, takes_a_first_look: bool) -> None:
+        self.evidence = Evidence(screening)
+        self.attempts: list[Attempt] = []
+        self.trend_tests: dict[Trend, TrendTest] = {}
+        self._screening = screening
+        self._job = job
+        self._takes_a_first_look = takes_a_first_look
+        self._errors: list[Exception] = []
+
+    def attempt(self, rival: Rival) -> bool:
+        """Fit and check a rival, and tell whether it passes."""
+        # What the later fits would warn of is in the table of attempts, or in the chosen's notes.
+        is_first_dpp = not self.attempts and rival.trend is Trend.SCREENED
+        with contextlib.nullcontext() if is_first_dpp else without_warnings():
+            try:
+                if (comparison := self._fitted(rival)) is None:
+                    return False
+                attempt = Attempt(rival, comparison)
+            except (InputError, ExistenceError) as error:
+                self._errors.append(error)
+                self.attempts.append(Attempt(rival, None, reason=str(error)))
+                return False
+            attempt = self._checked(attempt)
+        self.attempts.append(attempt)
+        if attempt.check is not None:
+            self.evidence = Evidence(
+                self._screening,
+                self.evidence.is_too_regular or attempt.check.is_too_regular,
+                self.evidence.is_too_clustered or attempt.check.is_too_clustered,
+            )
+        return attempt.passed
+
+    def best_in_full(self) -> Attempt:
+        """Return the attempt that passes or comes nearest, checked with all its simulations."""
+        if not (fitted := [each for each in self.attempts if each.comparison]):
+            raise self._errors[0]
+        best = max(fitted, key=_nearness)
+        design = best.rival.kind.design(best.fit)
+        nsim = self._job.nsim or checking.nsim_for(best.fit, design, self._job.effort)
+        if best.check is None or best.check.test.nsim != nsim:
+            place = next(i for i, each in enumerate(self.attempts) if each is best)
+            check = checking.check(best.fit, design, nsim, self._job.running)
+            best = self.attempts[place] = best._replace(check=check, reason="")
+        return best
+
+    def _fitted(self, rival: Rival) -> Comparison | None:
+        """Return a rival's fits with the trend that is due; None if they would be a repeat."""
+        screening, candidate = self._screening, self._screening.candidate
+
+        def fitted(trend: Mapping[str, Any]) -> Comparison:
+            return rival.fit(screening, trend, self._job)
+
+        if rival.trend is Trend.ADDED:
+            test = self.trend_tests.get(Trend.TESTED)
+            is_new = test is not None and not test.rejected
+            return fitted(trend_of(screening.poisson)) if is_new else None
+        is_screened = rival.trend is Trend.SCREENED or (
+            rival.trend is Trend.SCREENED_OR_TESTED and screening.trend is not None
+        )
+        if is_screened or candidate is None:
+            return fitted(trend_of(screening.poisson))
+        return self._with_a_tested_trend(rival.trend, candidate, fitted)
+
+    def _with_a_tested_trend(
+        self, rule: Trend, candidate: FitResult, fitted: Callable[[Mapping[str, Any]], Comparison]
+    ) -> Comparison:
+        """Test the trend under the first stationary fit of a class, and keep to that answer."""
+        if rule not in self.trend_tests:
+            stationary = fitted({})
+            self.trend_tests[rule] = trend_test(stationary.fits[0], candidate, self._job.unstored)
+            if not self.trend_tests[rule].rejected:
+                return stationary
+        return fitted(trend_of(candidate) if self.trend_tests[rule].rejected else {})
+
+    def _checked(self, attempt: Attempt) -> Attempt:
+        """Check a fit in full, unless a first look finds the data beyond all its simulations."""
+        fit, job = attempt.fit, self._job
+        if fit._has_vast_patches:
+            return attempt._replace(reason=VAST)
+        design = attempt.rival.kind.design(fit)
+        if design.milliseconds > _SLOWEST_DRAW and attempt.rival.trend is not Trend.SCREENED:
+            return attempt._replace(reason=SLOW)
+        nsim = job.nsim or checking.nsim_for(fit, design, job.effort)
+        if self._takes_a_first_look and nsim > 2 * _NSIM_OF_A_FIRST_LOOK:
+            look = checking.check(fit, design, _NSIM_OF_A_FIRST_LOOK, job.unstored)
+            if look.test.pvalue <= 1 / (1 + _NSIM_OF_A_FIRST_LOOK):
+                return attempt._replace(check=look)
+        return attempt._replace(check=checking.check(fit, design, nsim, job.running))
 
 
-def short_range(pattern: PointPattern) -> float:
-    """Return a distance that holds the repulsion of a large pattern, and few pairs."""
-    return float(f"{_SPACINGS * pattern.intensity ** (-1 / pattern.window.d):.3g}")
-
-
-def _large_options(pattern: PointPattern, trend: str | None) -> dict[str, Any]:
-    """Return the further arguments of `fit` that a large pattern needs."""
-    if not is_large(pattern):
-        return {}
-    if trend is None:
-        return {"likelihood": "local"}
-    return {"rmin": short_range(pattern) / 32, "rmax": short_range(pattern)}
-
-
-def family_of(result: FitResult) -> str:
-    """Name the family of a fit."""
-    return result.model._root._name
+def _nearness(attempt: Attempt) -> tuple[bool, float]:
+    """Rank attempts by whether they pass, and then by how much of their curves stays inside."""
+    if attempt.check is None:
+        return False, -math.inf if attempt.reason == SLOW else -2.0
+    return attempt.passed, -float(attempt.check.test.outside.mean())

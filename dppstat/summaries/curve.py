@@ -97,6 +97,7 @@ class Curve:
         return list(zip(labels, theories, strict=True))
 
     def _theory(self, model: Any) -> Floats:
+        """Return what a model gives for this curve."""
         require_model_on(model, self.window)
         if self.window._is_sphere and model._is_poisson:
             return self.theoretical

@@ -67,7 +67,7 @@ class Terms:
                 f"A trend takes up to {MAX_QUADRATURE_DIMENSION} dimensions, not {window.d}."
             )
         self.window, self._axes = window, coordinate_names(window.d)
-        given = _checked_covariates(covariates, self._axes)
+        given = checked_covariates(covariates, window.d)
         self.formula = Formula(text, [*self._axes, *given], is_stored)
         self.covariates = {name: given[name] for name in given if name in self.formula.variables}
         for name, covariate in self.covariates.items():
@@ -276,7 +276,9 @@ def _distinct_rows(values: Floats) -> tuple[Floats, Integers]:
     return ordered.compress(is_new, axis=0), groups
 
 
-def _checked_covariates(covariates: Covariates | None, axes: list[str]) -> Covariates:
+def checked_covariates(covariates: Covariates | None, d: int) -> Covariates:
+    """Return the covariates, if they are functions under names that can be variables."""
+    axes = coordinate_names(d)
     if covariates is not None and not isinstance(covariates, Mapping):
         raise InputError("covariates must map names to functions or rasters: {'slope': raster}.")
     for name, covariate in (covariates or {}).items():

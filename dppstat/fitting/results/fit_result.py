@@ -42,6 +42,7 @@ from dppstat.geometry.polygon import WindowLike
 from dppstat.models.base import Model
 from dppstat.models.capabilities import HasMoments
 from dppstat.models.checks import require_model_on
+from dppstat.models.gibbs.base import PairProcess
 from dppstat.parallel.checkpoint import Checkpoint, CheckpointLike
 from dppstat.simulation.simulate import simulate
 from dppstat.summaries.intensity.covariates import Covariate, CovariateCurve
@@ -447,6 +448,8 @@ class FitResult:
     def roc(self) -> RocCurve:
         """Return the `roc` curve of the fitted intensity, and the one that the model expects.
 
+        A Gibbs fit ranks the places by its β. That is not its intensity, so it expects no curve.
+
         Returns
         -------
         RocCurve
@@ -463,8 +466,11 @@ class FitResult:
                 f"This fit is of {len(self.patterns)} replicates, and a ROC curve needs one "
                 "pattern. For each of fit.patterns, use dppstat.roc(pattern, covariate)."
             )
-        require_model_on(self.model, pattern.window, HasMoments)
         nodes, weights = Covariate.of("x", pattern.window).quadrature(pattern.window)
+        if isinstance(self.model, PairProcess):
+            at_points, at_nodes = map(self.model._factors, (pattern.points, nodes))
+            return roc_of(at_points, at_nodes, weights)
+        require_model_on(self.model, pattern.window, HasMoments)
         at_points, at_nodes = map(self.model._intensity, (pattern.points, nodes))
         return roc_of(at_points, at_nodes, weights, is_intensity=True)
 

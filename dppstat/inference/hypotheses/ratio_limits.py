@@ -10,7 +10,6 @@ from scipy.special import chdtrc
 
 from dppstat._types import Floats
 
-MAX_LIMIT_DIMENSION = 3  # Each further dimension multiplies the pairs that count.
 _DRAWS = 1999
 # The scales are in units of the pairs that are missing. A maximum past the last is all but
 # impossible, and a pair past the reach, in (distance / α)², adds nothing.

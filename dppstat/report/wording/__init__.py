@@ -1,0 +1,1 @@
+"""The findings of an analysis, as sentences and as tables of text."""
