@@ -1,7 +1,7 @@
-"""The verdicts of `analyze` on simulated truths.
+"""The whole of `analyze`, with its defaults, on simulated truths.
 
-They come from its first steps, so no model is fitted or checked here. The exit code is 1 if
-repulsion is claimed for over 6% of Poisson patterns, or a trend for over 6% of stationary DPPs.
+The exit code is 1 if repulsion is claimed for over 6% of the patterns that have none, or a trend
+for over 6% of the stationary patterns of any class. An argument picks one of the sizes.
 """
 
 import sys
@@ -13,61 +13,72 @@ import pandas as pd
 
 import dppstat as dpp
 from dppstat.parallel.replicates import replicate
-from dppstat.report.screening import screen
+from dppstat.report.wording.tables import class_of
 
-SIZES, UNIT = (50, 200, 1000), dpp.Box([0, 0], [1, 1])
-RUNS = {"Poisson": 100, "Poisson, trend": 50, "DPP": 100, "DPP, trend": 20}
-RUNS |= {"Hard core": 20, "Clusters": 20}
-SLOPE = 1.5
+UNIT, SLOPE = dpp.Box([0, 0], [1, 1]), 1.5
+CLASSES = ("Poisson", "DPP", "Gibbs", "cluster", "patchy DPP")
+# For each size: the runs without a trend, and with one.
+RUNS = {50: (30, 10), 200: (20, 6), 1000: (6, 2)}
+# More simulations would only make each p-value more precise.
+OPTIONS = {"nsim": 99, "ratio_nsim": 0, "workers": 1}
+MOST_FALSE_CLAIMS = 0.06
 
 
-def draw(truth: str, n: int, rng: np.random.Generator) -> dpp.PointPattern:
-    """Simulate about n points."""
-    if truth == "Hard core":
-        return dpp.simulate(
-            dpp.HardCore(beta=2.5 * n, radius=0.45 / n**0.5), UNIT, "border", rng=rng
-        )
-    if truth == "Clusters":  # Thomas's process, with five points to a cluster.
-        parents = rng.uniform(-0.25, 1.25, (rng.poisson(2.25 * n / 5), 2))
-        points = np.repeat(parents, rng.poisson(5, len(parents)), axis=0)
-        points += rng.normal(0, 0.3 / n**0.5, points.shape)
-        return dpp.PointPattern(points[UNIT.contains(points)], UNIT)
-    slope = SLOPE * ("trend" in truth)
+def model_of(truth: str, n: int, slope: float) -> dpp.Model:
+    """Return a model of about n points, whose intensity falls along x."""
     peak = n * slope / -np.expm1(-slope) if slope else n
-    base = (
-        dpp.Gaussian(rho=peak, alpha=0.5 / peak**0.5) if "DPP" in truth else dpp.Poisson(rho=peak)
-    )
-    pattern = dpp.simulate(base, UNIT, rng=rng)
-    return pattern[rng.random(len(pattern)) < np.exp(-slope * pattern.points[:, 0])]
+    spacing = peak**-0.5
+
+    def falling(x: np.ndarray, y: np.ndarray, slope: float = slope) -> np.ndarray:
+        return np.exp(-slope * x.clip(0, 1))
+
+    if truth == "Gibbs":  # A mosaic is stiff, so its β must fall faster.
+        base = dpp.DiggleGratton(beta=9 * peak, kappa=2, radius=0.9 * spacing, core=0)
+        steep = partial(falling, slope=2.5 * slope)
+        return dpp.InhomogeneousGibbs(base=base, trend=steep) if slope else base
+    dense = dpp.Gaussian(rho=2 * peak, alpha=0.38 * spacing)
+    base = {
+        "Poisson": dpp.Poisson(rho=peak),
+        "DPP": dpp.Gaussian(rho=peak, alpha=0.5 * spacing),
+        "cluster": dpp.Thomas(rho=peak, kappa=peak / 5, scale=0.3 * spacing),
+        "patchy DPP": dpp.Patchy(base=dense, kept=0.5, patch_scale=1.5 * spacing),
+    }[truth]
+    return dpp.Thinned(base=base, retention=falling) if slope else base
 
 
-def verdict(truth: str, n: int, rng: np.random.Generator) -> dict[str, bool]:
+def outcome(truth: str, n: int, slope: float, rng: np.random.Generator) -> dict[str, bool]:
     """Return which answers one pattern gets."""
     with warnings.catch_warnings(action="ignore", category=dpp.DPPWarning):
-        found = screen(draw(truth, n, rng), None, None, {"rng": rng, "workers": 1})
-    answers = {
-        name: found.verdict == name for name in ("repulsion", "none", "unclear", "clustering")
+        method = "border" if truth == "Gibbs" else "auto"
+        pattern = dpp.simulate(model_of(truth, n, slope), UNIT, method, rng=rng)
+        result = dpp.analyze(pattern, rng=rng, **OPTIONS)
+    is_true, fits = class_of(result._selection.best) == truth, result.verdict["fits"]
+    return {
+        "true class fits": is_true and fits,
+        "wrong class fits": fits and not is_true,
+        "none fits": not fits,
+        "repulsion": result._selection.screening.repels,
+        "trend": result.verdict["trend"],
     }
-    return {**answers, "trend": found.trend is not None}
 
 
-def main() -> bool:
+def main(sizes: list[int]) -> bool:
     """Run the study, and return whether every check passed."""
-    rates = {}
-    for seed, (truth, runs) in enumerate(RUNS.items()):
-        tables = [
-            pd.DataFrame(replicate(partial(verdict, truth, n), runs, rng=[seed, n], workers=-1))
-            for n in SIZES
-        ]
-        for n, table in zip(SIZES, tables, strict=True):
-            print(
-                f"| {truth} | {n:,} | {runs} |", *(f"{x:.0%} |" for x in table.mean()), flush=True
-            )
-        rates[truth] = pd.concat(tables).mean()
-    claims = [rates[name]["repulsion"] for name in ("Poisson", "Poisson, trend")]
-    print("False repulsion:", np.round(claims, 3), "False trend:", rates["DPP"]["trend"])
-    return max(*claims, rates["DPP"]["trend"]) <= 0.06
+    tables = {}
+    for n in sizes:
+        for seed, truth in enumerate(CLASSES):
+            for slope, runs in zip((0, SLOPE), RUNS[n], strict=True):
+                task = partial(outcome, truth, n, slope)
+                table = pd.DataFrame(replicate(task, runs, rng=[seed, n, runs], workers=-1))
+                tables[truth, bool(slope), n] = table
+                name = truth + ", trend" * bool(slope)
+                print(f"| {name} | {n:,} | {runs} |", *(f"{x} |" for x in table.sum()), flush=True)
+    found = pd.concat(tables, names=["truth", "has_trend", "n", "run"]).reset_index()
+    repulsion = found[found["truth"].isin(["Poisson", "cluster"])]["repulsion"].mean()
+    trends = found[~found["has_trend"]].groupby("truth")["trend"].mean()
+    print(f"False repulsion: {repulsion:.1%}. False trends:", trends.round(3).to_dict())
+    return max(repulsion, *trends) <= MOST_FALSE_CLAIMS
 
 
 if __name__ == "__main__":
-    sys.exit(0 if main() else 1)
+    sys.exit(0 if main(list(map(int, sys.argv[1:])) or list(RUNS)) else 1)

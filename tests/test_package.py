@@ -79,6 +79,25 @@ def test_public_functions_have_an_example(name):
         assert ">>> " in each.__doc__
 
 
+FEW_SIMULATIONS = [
+    (dpp, "envelope_test", 19),
+    (dpp, "likelihood_ratio_test", 2),
+    (dpp, "independence_test", 3),
+    (dpp, "random_labelling_test", 3),
+    (dpp.FitResult, "bootstrap", 39),
+]
+
+
+def with_few_simulations(function, few):
+    """Lower the counts that an example names, which are those of a real analysis."""
+
+    def lowered(*arguments, **keywords):
+        counts = {name: few for name in ("nsim", "refits") if name in keywords}
+        return function(*arguments, **keywords | counts)
+
+    return lowered
+
+
 @pytest.mark.parametrize(
     "page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda page: page.name
 )
@@ -86,6 +105,8 @@ def test_the_python_in_the_docs_runs_and_their_links_resolve(page, tmp_path, mon
     monkeypatch.chdir(tmp_path)
     # The command's tests run the analysis with its many default simulations.
     monkeypatch.setattr(dpp, "analyze", partial(dpp.analyze, nsim=39, ratio_nsim=0))
+    for owner, name, few in FEW_SIMULATIONS:
+        monkeypatch.setattr(owner, name, with_few_simulations(getattr(owner, name), few))
     text = page.read_text(encoding="utf-8")
     exec("\n".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL)), {"__name__": __name__})
     plt.close("all")

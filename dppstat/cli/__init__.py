@@ -1,5 +1,7 @@
 """The command line."""
 
+import atexit
+import gc
 import sys
 import warnings
 from functools import cache, partial
@@ -64,6 +66,7 @@ def main() -> None:
             # Windows would give a redirected stream its code page, which lacks most letters.
             encoding = None if stream.isatty() else "utf-8"
             stream.reconfigure(encoding=encoding, errors="backslashreplace")
+    atexit.register(gc.freeze)  # Or Python spends half a second collecting what it leaves.
     say_once = cache(partial(_say, "Warning"))
     with warnings.catch_warnings():
         warnings.simplefilter("default", DPPWarning)

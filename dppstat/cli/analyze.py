@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
@@ -113,10 +114,16 @@ def _is_of_the_fixed_list(checkpoint: Path) -> bool:
     return (header := read_header(checkpoint)) is not None and "models" not in header["job"]
 
 
+def _getting_ready(request: _Request) -> AbstractContextManager[None]:
+    workers = request.shared["workers"] or -1
+    is_long = request.job["nsim"] is None and request.shared["scheduler"] is None
+    return rehearsing(workers, wants_workers=is_long and workers == -1)
+
+
 def _analyze_one(request: _Request, pattern: PointPattern) -> InputError | None:
     """Analyse one pattern, and print the results. Return any error in writing its report."""
     read, name, out, job, shared, seed, as_json = request
-    with rehearsing(shared["workers"] or -1):
+    with _getting_ready(request):
         with running("analyze", shared, out, seed, pattern=pattern, **job) as how:
             analysis = run_analysis(pattern, **{"models": "fixed", **job}, **how)
         analysis = dataclasses.replace(analysis, name=name, _reading=tuple(read.python))
@@ -141,7 +148,7 @@ def _analyze_many(
     for path in (table, *pages):
         options.check_output(path, *read.files)
     stored = {"patterns": list(patterns), "titles": patterns.table.to_csv(), "json": as_json, **job}
-    with running("analyze", shared, out, seed, **stored) as how:
+    with _getting_ready(request), running("analyze", shared, out, seed, **stored) as how:
         grouping: dict[str, Any] = {"group": group, "unit": unit, "in_full": as_json}
         arguments = {"models": "fixed", **job}
         study = analyze_study(patterns, name, read.python, arguments, **grouping, running=how)
@@ -173,7 +180,8 @@ def _analyze_many(
     if refused := [x["error"] for x in study.results if "error" in x and not x["too_small"]]:
         failures.append(
             InputError(
-                f"{len(refused)} of the {len(patterns)} patterns could not be analysed. {refused[0]}"
+                f"{len(refused)} of the {len(patterns)} patterns could not be analysed. "
+                f"{refused[0]}"
             )
         )
     return next(iter(failures), None)

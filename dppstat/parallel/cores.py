@@ -27,6 +27,7 @@ _BYTES_OF_A_PROCESS = 250e6  # An idle worker with its libraries loaded.
 _BATCHES_PER_ROUND = 4  # For joblib's backends that return results only all together.
 
 _last_use: dict[int, float] = {}
+_starting: list[threading.Thread] = []
 
 
 def run_alone(job: Job, queue: Queue) -> Iterator[Batch]:
@@ -50,12 +51,11 @@ def run_on_cores(
         yield from run_alone(job, queue)
         return
     if workers == -1:
-        # A user's function may count on staying in this process, so only a long job moves it.
-        is_cheap = _are_idle(processes) and not has_users_code
-        worth = _SECONDS_WORTH_IDLE_WORKERS if is_cheap else _SECONDS_WORTH_NEW_WORKERS
-        yield from _until_workers_pay(job, queue, worth)
+        yield from _until_workers_pay(job, queue, processes, has_users_code)
     if not queue.left:
         return
+    while _starting:
+        _starting.pop().join()
     processes = min(processes, max(queue.left, 2))
     if getattr(joblib.parallel.get_active_backend()[0], "supports_sharedmem", False):
         yield from _through_joblib(queue, processes, job.run)
@@ -70,6 +70,26 @@ def run_on_cores(
     yield from _through_joblib(queue, processes, run_packed, name, packed, processes)
     _last_use.clear()
     _last_use[processes] = time.monotonic()
+
+
+def start_workers(load: Callable[[], None]) -> None:
+    """Have all the cores' workers start and `load` their code, while this process goes on."""
+    processes = processes_for(-1, 0.0)
+    if processes <= 1 or _starting or _are_idle(processes):
+        return
+
+    def run(indices: range) -> Batch:
+        load()
+        return Batch(indices.start, [None] * len(indices), 0.0)
+
+    def start() -> None:
+        # A job that needs the workers would meet the same trouble, and report it.
+        with contextlib.suppress(Exception):
+            list(_through_joblib(Queue(range(processes)), processes, run))
+            _last_use[processes] = time.monotonic()
+
+    _starting.append(threading.Thread(target=start, daemon=True))
+    _starting[0].start()
 
 
 def _through_joblib(
@@ -117,12 +137,17 @@ def _are_idle(processes: int) -> bool:
     return time.monotonic() - _last_use.get(processes, -math.inf) < _SECONDS_IDLE
 
 
-def _until_workers_pay(job: Job, queue: Queue, worth: float) -> Iterator[Batch]:
-    """Run batches here, until the rest is seen to take over `worth` seconds."""
+def _until_workers_pay(
+    job: Job, queue: Queue, processes: int, has_users_code: bool
+) -> Iterator[Batch]:
+    """Run batches here, until the rest is seen to take long enough for the workers."""
     seconds, count = 0.0, 0
     for number, indices in enumerate(queue.batches(1, _SECONDS_OF_TRIAL / 2)):
         yield (batch := queue.note(job.run(indices)))
         if number:  # The first replicate pays for loading code.
             seconds, count = seconds + batch.seconds, count + len(indices)
+        # A user's function may count on staying in this process, so only a long job moves it.
+        is_cheap = _are_idle(processes) and not has_users_code
+        worth = _SECONDS_WORTH_IDLE_WORKERS if is_cheap else _SECONDS_WORTH_NEW_WORKERS
         if seconds > _SECONDS_OF_TRIAL and queue.left > 1 and seconds / count * queue.left > worth:
             return

@@ -86,7 +86,7 @@ class Analysis:
 
     @property
     def chosen(self) -> FitResult:
-        """The fit that is reported and checked. With types, it is a first one of the pooled points."""
+        """The fit that is reported and checked. With types, a first one of the pooled points."""
         return self._selection.chosen
 
     @property
@@ -96,7 +96,7 @@ class Analysis:
 
     @property
     def tried(self) -> pd.DataFrame:
-        """The models that were tried, in order, with the ``pvalue`` and ``outcome`` of each check."""
+        """The models that were tried, in order, with each check's ``pvalue`` and ``outcome``."""
         return pd.DataFrame(describe_attempts(self._selection)).set_index("model")
 
     @property

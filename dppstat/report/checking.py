@@ -12,6 +12,7 @@ from dppstat.geometry.pattern import PointPattern
 from dppstat.inference.envelopes.model_check import envelope_test
 from dppstat.inference.envelopes.result import EnvelopeResult
 from dppstat.models.base import Model
+from dppstat.models.capabilities import HasSpectralDensity
 from dppstat.models.stationary.pivots import MAX_LOCAL_DIMENSION
 from dppstat.simulation.costs import cheapest_method, cost_of
 from dppstat.simulation.plan import points_in_the_box
@@ -22,18 +23,19 @@ STATISTICS, MOST_NSIM, LEAST_NSIM = ("L", "G", "F"), 2499, 99
 # Past this size the full methods take too long. Curves then stop at a few mean spacings, beyond
 # which no DPP repels much. Clusters reach further.
 MOST_POINTS_IN_FULL, _SPACINGS, _SPACINGS_OF_CLUSTERS = 5000, 3, 8
+ENOUGH_FOR_RANKS = 499
 _NSIM, _DISTANCES = (MOST_NSIM, 999, 499, 199), 129
 _MOST_FOR_SPECTRAL = 1000  # Points in the bounding box, at the highest intensity.
 # Rough milliseconds on one core. They are fixed, so that a seed gives one result on any machine.
 _BUDGET, _FOR_CURVES, _FOR_A_POINT, _FOR_A_TREND, _FOR_A_POINT_IN_A_TREND = 12e3, 1, 0.015, 25, 0.1
-_FOR_A_GIBBS_POINT, _FOR_A_CLUSTER_POINT, _FOR_A_FIELD = 0.1, 0.001, 4
+_FOR_A_GIBBS_POINT, _FOR_A_GINIBRE_POINT, _FOR_A_CLUSTER_POINT, _FOR_A_FIELD = 0.1, 0.2, 0.001, 4
 
 
 class Design(NamedTuple):
-    """How a fit is checked: the sampler, the cost of one draw, and any distances that are not usual.
+    """How a fit is checked: the sampler, the cost of one draw, and any unusual distances.
 
     A `stand_in` is simulated in place of the fitted model: the nearest DPP that the local method
-    can take. `nsim` is the number of simulations, if that does not go by their cost.
+    can take. `nsim` is the number of simulations, if the whole check is fixed in advance.
     """
 
     method: str
@@ -72,28 +74,41 @@ class Check(NamedTuple):
 
 def check(checked: FitResult, design: Design, nsim: int, running: Mapping[str, Any]) -> Check:
     """Test a fit by L, G and F."""
-    null, options = design.stand_in or checked, {"r": design.r, "method": design.method}
+    null = design.stand_in or checked
+    # Among few curves, plain ranks hardly notice one that lies far out at a few distances.
+    kind = "cont" if nsim < ENOUGH_FOR_RANKS and design.nsim is None else "erl"
+    options: dict[str, Any] = {"r": design.r, "method": design.method, "kind": kind}
     test = envelope_test(checked.pattern, null, list(STATISTICS), nsim, **options, **running)
     return Check(test, design)
 
 
 def nsim_for(checked: FitResult, design: Design, effort: float) -> int:
     """Return as many simulations as a few seconds, times the `effort`, allow."""
+    cost = milliseconds_each(checked, design) / effort
+    return design.nsim or next((count for count in _NSIM if count * cost <= _BUDGET), LEAST_NSIM)
+
+
+def milliseconds_each(checked: FitResult, design: Design) -> float:
+    """Guess the cost of one simulation with its curves."""
     n = checked.nobs
     curves = (_FOR_CURVES + _FOR_A_POINT * n) * (1 if checked.pattern.window._is_box else 3)
     if checked.model._has_trend:
         curves += _FOR_A_TREND + _FOR_A_POINT_IN_A_TREND * n
-    cost = (curves + design.milliseconds) / effort
-    return design.nsim or next((count for count in _NSIM if count * cost <= _BUDGET), LEAST_NSIM)
+    return curves + design.milliseconds
 
 
 def for_a_dpp(checked: FitResult) -> Design:
     """Simulate a DPP by its eigenfunctions, or by the local method if they are too many."""
     root, window = checked.model._root, checked.pattern.window
-    if window.d <= MAX_LOCAL_DIMENSION and points_in_the_box(root, window) > _MOST_FOR_SPECTRAL:
-        return _local(checked)
+    if not isinstance(root, HasSpectralDensity):  # It is sampled on a disc, in complex numbers.
+        return Design("auto", _FOR_A_GINIBRE_POINT * checked.nobs)
     cost = 0.0 if root._is_poisson else cost_of(root, window, "auto")
-    return Design("auto", cost, _distances(checked))
+    exact, count = Design("auto", cost, _distances(checked)), points_in_the_box(root, window)
+    if window.d > MAX_LOCAL_DIMENSION or count <= _MOST_FOR_SPECTRAL:
+        return exact
+    local = _local(checked)
+    # Near the existence bound the local method is slow too.
+    return exact if count <= 2 * _MOST_FOR_SPECTRAL and cost < local.milliseconds else local
 
 
 def for_the_fixed_list(checked: FitResult) -> Design:

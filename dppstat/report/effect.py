@@ -25,7 +25,7 @@ class Effect(NamedTuple):
 
 
 def effect_of(chosen: FitResult) -> Effect | None:
-    """Scale both by the interval of the model's scale, with the shape and the intensity as they were fitted."""
+    """Take both intervals from the scale's, with the shape and the intensity as fitted."""
     root = chosen.model._root
     if not isinstance(root, HasBoundedScale):
         return None

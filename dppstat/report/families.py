@@ -74,7 +74,7 @@ def by_the_evidence(screening: Screening, trend: Mapping[str, Any], job: Job) ->
         fits.sort(key=lambda each: each is not poisson)
     tests = partial(ratio_tests, poisson, gaussian, shaped, job.ratio_nsim, job.running)
     found = Comparison(fits, notes, tests)
-    return _with_ginibre(found) if _suits_ginibre(screening, gaussian) else found
+    return _with_ginibre(found, gaussian) if _suits_ginibre(screening, gaussian) else found
 
 
 def _further_shapes(screening: Screening, gaussian: FitResult) -> tuple[dict[Any, Any], list[str]]:
@@ -97,25 +97,28 @@ def _suits_ginibre(screening: Screening, gaussian: FitResult) -> bool:
     return (
         screening.verdict == "repulsion"
         and gaussian.at_boundary
+        and not gaussian._misfits
         and screening.trend is None
         and gaussian.pattern.window.d == 2
         and gaussian.nobs <= _MOST_POINTS_FOR_GINIBRE
     )
 
 
-def _with_ginibre(found: Comparison) -> Comparison:
-    """Set Ginibre beside the best of the others, on the only likelihood that it has."""
-    best, pattern = found.fits[0], found.fits[0].pattern
-    ginibre = fit(pattern, Ginibre)
-    if best.likelihood == ginibre.likelihood:
+def _with_ginibre(found: Comparison, gaussian: FitResult) -> Comparison:
+    """Set Ginibre beside the others, by way of the Gaussian if their likelihood is another."""
+    ginibre = fit(gaussian.pattern, Ginibre)
+    if gaussian.likelihood == ginibre.likelihood:
         return found._replace(fits=best_first([*found.fits, ginibre]))
-    exact = fit(pattern, type(best.model), likelihood=ginibre.likelihood)
-    if best_first([exact, ginibre])[0] is ginibre:
-        note = "Ginibre has only the exact likelihood, so the best other family was refitted by it."
-        fits = [ginibre, exact, poisson_like(ginibre)]
-        return found._replace(fits=fits, notes=[*found.notes, note])
-    note = "The Ginibre model was fitted too, and its AIC is no better."
-    return found._replace(notes=[*found.notes, note])
+    exact = fit(gaussian.pattern, Gaussian, likelihood="exact")
+    if exact.aic - ginibre.aic <= gaussian.aic - found.fits[0].aic:
+        note = "The Ginibre model was fitted too, and its AIC is no better."
+        return found._replace(notes=[*found.notes, note])
+    note = (
+        "Ginibre gains more over the Gaussian model than any family with a shape does. It has only "
+        "the exact likelihood, which the table uses."
+    )
+    fits = best_first([ginibre, exact, poisson_like(ginibre)])
+    return found._replace(fits=fits, notes=[*found.notes, note])
 
 
 def from_the_list(screening: Screening, trend: Mapping[str, Any], job: Job) -> Comparison:

@@ -20,6 +20,7 @@ from dppstat.summaries.ripley import k_function
 _OF_REPULSION, _OF_CLUSTERING = (0.1, 0.2, 0.35, 0.56), (0.12, 0.25, 0.5, 1.0, 2.0, 3.5)
 _REACH, _DISTANCES = 1.3, 96  # A weight has fallen to 3% at so many times its scale.
 _NSIM = {2_000: 399, 50_000: 199, np.inf: 79}  # By the most points.
+_MOST_WITH_A_TREND = 199
 
 
 class Side(NamedTuple):
@@ -45,6 +46,8 @@ def interaction_tests(poisson: FitResult, running: Mapping[str, Any]) -> Interac
     scales = spacing * np.array([*_OF_REPULSION, *_OF_CLUSTERING])
     scales = scales.clip(max=pattern.window._width / 3)
     nsim = next(count for most, count in _NSIM.items() if len(pattern) <= most)
+    if poisson.model._has_trend:  # Each simulation then has its trend fitted.
+        nsim = min(nsim, _MOST_WITH_A_TREND)
     measure = partial(_weighted_pairs, poisson._refit, scales)
     simulated, *_ = on_simulations(poisson.model, [pattern], measure, nsim, **running)
     # A count's root has nearly a normal law. The data are standardised among the simulations, so

@@ -14,7 +14,7 @@ from dppstat.inference.hypotheses.ratio import gain_test
 from dppstat.models.stationary.families import Matern, PowerExponential
 
 # A test stops once so many simulations have gained as much as the data.
-EXCEEDANCES, _NSIM = 10, (499, 199, 99)
+EXCEEDANCES, _NSIM = 10, (199, 99)
 # One shape that is softer than the Gaussian, and one harder.
 HELD_SHAPES = {Matern: 1.0, PowerExponential: 4.0}
 # Rough milliseconds for a simulation and its fits. They are fixed, so that a seed gives one result.

@@ -84,9 +84,13 @@ def _by_exact_likelihood(
 ) -> list[FitResult]:
     """Fit a Gibbs family and the best DPP again, by the likelihood that the two share."""
     dpp = next(each for each in others if each._is_likelihood and not each._is_poisson)
-    refit = partial(fit, chosen.pattern, method="mle", **families.trend_of(chosen))
-    gibbs = refit(type(chosen.model._root), fixed=chosen._refit.fixed, rng=job.seed)
-    exact = refit(type(dpp.model._root), fixed=dpp._refit.fixed, likelihood="exact")
+    options: dict[str, Any] = {"method": "mle", **families.trend_of(chosen)}
+    gibbs = fit(
+        chosen.pattern, type(chosen.model._root), fixed=chosen._refit.fixed, rng=job.seed, **options
+    )
+    exact = fit(
+        chosen.pattern, type(dpp.model._root), fixed=dpp._refit.fixed, likelihood="exact", **options
+    )
     return [gibbs, *best_first([exact, families.poisson_like(chosen)])]
 
 

@@ -12,17 +12,20 @@ from dppstat._warnings import without_warnings
 from dppstat.errors import ExistenceError, InputError
 from dppstat.fitting.results.fit_result import FitResult
 from dppstat.report import checking
-from dppstat.report.checking import Check
+from dppstat.report.checking import Check, Design
 from dppstat.report.families import Comparison, Job, trend_of
 from dppstat.report.ratio_tests import RatioTest
 from dppstat.report.rivals import Evidence, Rival, Trend
 from dppstat.report.screening import Screening
 from dppstat.report.trends import TrendTest, trend_test
 
-_NSIM_OF_A_FIRST_LOOK = 39
-# Rough milliseconds of one draw. A model that takes longer is checked only if no other can be.
-_SLOWEST_DRAW = 120
-VAST, SLOW = "its patches are as large as the window", "it would take minutes to simulate"
+# A first look has the most of these simulations that are well under half of the full check's.
+_NSIM_OF_A_FIRST_LOOK, _LEVEL_OF_A_FIRST_LOOK = (99, 39), 0.025
+# A pass by a narrow margin among few simulations is checked again with more, if time allows.
+_NARROW_PASS, _NSIM_OF_A_SECOND_LOOK = 0.12, (checking.ENOUGH_FOR_RANKS, 199)
+# Rough milliseconds for all the checks. After the first, none is begun that would pass them.
+_BUDGET = 40_000
+VAST, SLOW = "its patches are as large as the window", "its simulations would take too long"
 
 
 class Attempt(NamedTuple):
@@ -95,7 +98,7 @@ def select(
 
     A search that `is_brief` stops at the first that can be fitted.
     """
-    search = _Search(screening, job, takes_a_first_look=len(rivals) > 1)
+    search = _Search(screening, job, is_a_search=len(rivals) > 1)
     for rival in rivals:
         has_passed = rival.applies(search.evidence) and search.attempt(rival)
         if has_passed or (is_brief and any(each.comparison for each in search.attempts)):
@@ -113,14 +116,15 @@ def select(
 class _Search:
     """The attempts so far, and what they have shown."""
 
-    def __init__(self, screening: Screening, job: Job, takes_a_first_look: bool) -> None:
+    def __init__(self, screening: Screening, job: Job, is_a_search: bool) -> None:
         self.evidence = Evidence(screening)
         self.attempts: list[Attempt] = []
         self.trend_tests: dict[Trend, TrendTest] = {}
         self._screening = screening
         self._job = job
-        self._takes_a_first_look = takes_a_first_look
+        self._is_a_search = is_a_search
         self._errors: list[Exception] = []
+        self._budget = _BUDGET * math.sqrt(job.effort)
 
     def attempt(self, rival: Rival) -> bool:
         """Fit and check a rival, and tell whether it passes."""
@@ -146,13 +150,14 @@ class _Search:
         return attempt.passed
 
     def best_in_full(self) -> Attempt:
-        """Return the attempt that passes or comes nearest, checked with all its simulations."""
+        """Return the attempt that passes or comes nearest, checked in full if time allows."""
         if not (fitted := [each for each in self.attempts if each.comparison]):
             raise self._errors[0]
         best = max(fitted, key=_nearness)
         design = best.rival.kind.design(best.fit)
         nsim = self._job.nsim or checking.nsim_for(best.fit, design, self._job.effort)
-        if best.check is None or best.check.test.nsim != nsim:
+        is_wanted = self._job.nsim or self._can_afford(best.fit, design, nsim)
+        if best.check is None or (is_wanted and best.check.test.nsim < nsim):
             place = next(i for i, each in enumerate(self.attempts) if each is best)
             check = checking.check(best.fit, design, nsim, self._job.running)
             best = self.attempts[place] = best._replace(check=check, reason="")
@@ -188,19 +193,39 @@ class _Search:
         return fitted(trend_of(candidate) if self.trend_tests[rule].rejected else {})
 
     def _checked(self, attempt: Attempt) -> Attempt:
-        """Check a fit in full, unless a first look finds the data beyond all its simulations."""
+        """Check a fit in full, unless a first look already rejects it clearly."""
         fit, job = attempt.fit, self._job
         if fit._has_vast_patches:
             return attempt._replace(reason=VAST)
         design = attempt.rival.kind.design(fit)
-        if design.milliseconds > _SLOWEST_DRAW and attempt.rival.trend is not Trend.SCREENED:
-            return attempt._replace(reason=SLOW)
         nsim = job.nsim or checking.nsim_for(fit, design, job.effort)
-        if self._takes_a_first_look and nsim > 2 * _NSIM_OF_A_FIRST_LOOK:
-            look = checking.check(fit, design, _NSIM_OF_A_FIRST_LOOK, job.unstored)
-            if look.test.pvalue <= 1 / (1 + _NSIM_OF_A_FIRST_LOOK):
+        if self.attempts and not self._can_afford(fit, design, checking.LEAST_NSIM):
+            return attempt._replace(reason=SLOW)
+        few = next((count for count in _NSIM_OF_A_FIRST_LOOK if 2.1 * count < nsim), 0)
+        if self._is_a_search and few:
+            look = self._check(fit, design, few, job.unstored)
+            if look.test.pvalue <= _LEVEL_OF_A_FIRST_LOOK:
                 return attempt._replace(check=look)
-        return attempt._replace(check=checking.check(fit, design, nsim, job.running))
+        check = self._check(fit, design, nsim, job.running)
+        is_narrow = check.test.passed and check.test.pvalue <= _NARROW_PASS
+        if is_narrow and self._is_a_search and job.nsim is None:
+            more = (
+                n for n in _NSIM_OF_A_SECOND_LOOK if n > nsim and self._can_afford(fit, design, n)
+            )
+            if count := next(more, 0):
+                check = self._check(fit, design, count, job.running)
+        return attempt._replace(check=check)
+
+    def _check(
+        self, fit: FitResult, design: Design, nsim: int, running: Mapping[str, Any]
+    ) -> Check:
+        # More simulations at the user's wish take longer, and leave no rival out.
+        usual = checking.nsim_for(fit, design, self._job.effort)
+        self._budget -= min(nsim, usual) * checking.milliseconds_each(fit, design)
+        return checking.check(fit, design, nsim, running)
+
+    def _can_afford(self, fit: FitResult, design: Design, nsim: int) -> bool:
+        return nsim * checking.milliseconds_each(fit, design) <= self._budget
 
 
 def _nearness(attempt: Attempt) -> tuple[bool, float]:

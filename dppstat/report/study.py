@@ -33,7 +33,7 @@ _SHOWN = ("points", "interaction", "trend", "model", "fits", "p", "note")
 
 @dataclass(frozen=True)
 class Study:
-    """The `results` of each pattern as plain values with its page, and what is found across them."""
+    """Each pattern's `results` as plain values and its page, and what is found across them."""
 
     name: str
     patterns: PatternSet
@@ -164,7 +164,9 @@ def _analyzed(
         "nsim": _NSIM if len(pattern) <= _MOST_POINTS else checking.LEAST_NSIM,
         "ratio_nsim": 0,
     }
-    own = quick | {key: value for key, value in options.items() if value is not None}
+    own: dict[str, Any] = quick | {
+        key: value for key, value in options.items() if value is not None
+    }
     if "types" in own and (not len(pattern) or pattern.marks[own["types"]].nunique() < 2):
         del own["types"]
     try:
@@ -197,6 +199,8 @@ def _row(pattern: PointPattern, result: Mapping[str, Any]) -> dict[str, Any]:
 def _as_text(value: Any) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
-    if isinstance(value, float) or value is None:
-        return "" if pd.isna(value) else f"{value:.3g}" if abs(value) < 100 else f"{value:.12g}"
+    if pd.isna(value):
+        return ""
+    if isinstance(value, float):
+        return f"{value:.3g}" if abs(value) < 1 else f"{value:.12g}"
     return str(value)

@@ -36,8 +36,8 @@ _REMEDIES = {
     "Gibbs": "Try a covariate, another trend, or each type on its own.",
 }
 _REMEDY_FOR_CLUSTERS = (
-    "Clusters of several sizes, or a patchy habitat, can cause that. Give covariates, leave out the "
-    "parts of the window where points cannot be, or take each type on its own."
+    "Clusters of several sizes, or a patchy habitat, can cause that. Give covariates, leave out "
+    "the parts of the window where points cannot be, or take each type on its own."
 )
 
 
@@ -102,12 +102,12 @@ def _on_trend(selection: Selection) -> str:
             f"The trend {trend} was chosen for its logarithm, by Schwarz's criterion.",
         }
         return " ".join([*sentences, by_source[screening.source]])
-    spread = "unevenly" if test.pvalue <= LEVEL else "about as evenly as chance allows"
+    spread = "unevenly" if test.pvalue <= LEVEL else "evenly enough"
     claim = "more" if own.rejected else "no more"
     sentences.append(
         f"The points are spread {spread} ({evidence}). The trend {own.trend} explains {claim} than "
-        f"it does in simulations of the {name_of(own.null)} model (p = {own.pvalue:.3g}, where 0.01 "
-        "is needed)."
+        f"it does in simulations of the {name_of(own.null)} model (p = {own.pvalue:.3g}, where "
+        "0.01 is needed)."
     )
     if selection.best.rival.trend is Trend.ADDED:
         sentences.append("It was added all the same, as no model passed its check without it.")

@@ -28,6 +28,8 @@ _REFERENCES = {
     "points. Journal of the Royal Statistical Society B 44.",
     "Mrkvička, Dvořák, González and Mateu 2021": "Revisiting the random shift approach for testing "
     "in spatial statistics. Spatial Statistics 42.",
+    "Myllymäki and Mrkvička 2024": "GET: Global envelopes in R. Journal of Statistical Software "
+    "111.",
     "Myllymäki et al. 2017": "Global envelope tests for spatial processes. Journal of the Royal "
     "Statistical Society B 79.",
     "Schwarz 1978": "Estimating the dimension of a model. Annals of Statistics 6.",
@@ -36,6 +38,10 @@ _REFERENCES = {
     "Waagepetersen 2007": "An estimating function approach to inference for inhomogeneous "
     "Neyman-Scott processes. Biometrics 63.",
     "Westfall and Young 1993": "Resampling-Based Multiple Testing. Wiley.",
+}
+_RANKINGS = {
+    "erl": ("extreme rank length", "Myllymäki et al. 2017"),
+    "cont": ("continuous rank", "Myllymäki and Mrkvička 2024"),
 }
 _OF_A_FAMILY = {
     "DiggleGratton": "Diggle and Gratton 1984",
@@ -80,10 +86,11 @@ def _steps(selection: Selection) -> list[str]:
             how = f"by simulation, stopping at {EXCEEDANCES} exceedances (Besag and Clifford 1991)"
         statistic = "likelihood ratio" if test.null._is_likelihood else "gain in contrast"
         sentences.append(f"The {statistic} over the {name_of(test.null)} model was tested {how}.")
+    envelope = selection.check.test
+    ranking, source = _RANKINGS[envelope.kind]
     sentences.append(
-        f"The {name_of(selection.chosen)} model was checked by a global extreme rank length "
-        f"envelope of L, G and F, from {selection.check.test.nsim:,} simulations (Myllymäki et al. "
-        "2017)."
+        f"The {name_of(selection.chosen)} model was checked by a global {ranking} envelope of L, G "
+        f"and F, from {envelope.nsim:,} simulations ({source})."
     )
     if (count := len(selection.attempts)) > 1:
         sentences.append(

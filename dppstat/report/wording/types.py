@@ -84,13 +84,13 @@ def _exits(part: EnvelopeResult, units: str | None) -> str:
 def _on_a_type(name: str, selection: Selection) -> str:
     allowing = f", allowing for the trend {selection.trend}" * bool(selection.trend)
     count = len(selection.attempts)
-    tried = f", of {count} models tried" * (count > 1)
+    best = f"The best of {count} models tried" if count > 1 else "The best"
     outcome = {"inconclusive": "cannot be told from a trend by"}.get(
         word := outcome_of(selection.best), word
     )
     return (
         f"The {selection.chosen.nobs:,} points of the type {name} "
-        f"{OF_A_TYPE[selection.screening.verdict]}{allowing}. The best{tried}{',' * bool(tried)} is "
+        f"{OF_A_TYPE[selection.screening.verdict]}{allowing}. {best} is "
         f"{with_parameters(selection.chosen)}. It {outcome} its check (p = "
         f"{selection.check.test.pvalue:.3g})."
     )
