@@ -14,7 +14,6 @@ import pandas as pd
 
 import dppstat as dpp
 from dppstat.parallel.replicates import replicate
-from dppstat.report.selection import GAIN_FOR_GIBBS, GIBBS_RIVALS
 
 # Each has about one point in a unit of area, and the regularity index of a retinal mosaic.
 MOSAICS = {
@@ -35,6 +34,8 @@ BETWEEN = {
 RUNS_OF_TYPES = {1.0: 200, 0.6: 20, 0.3: 20}
 SMOOTH = dpp.DiggleEglenTroy, dpp.DiggleGratton, dpp.PiecewiseGibbs
 RUNS_OF_GAINS = {50: 80, 150: 80, 500: 20}
+GIBBS_RIVALS = {dpp.StraussHardCore: None, dpp.DiggleGratton: {"core": 0}}
+GAIN_FOR_GIBBS = 8.0  # In AIC: what the manual tells a user to ask of a Gibbs model.
 
 
 def square(n: int) -> dpp.Box:

@@ -1,6 +1,7 @@
 """The levels of the ratio tests by limiting laws, which `analyze` uses where fits are slow.
 
-The exit code is 1 if a test rejects more often than the 99.9% binomial range of 5% allows.
+The exit code is 1 if a test rejects more often than the 99.9% binomial range of 5% allows. An
+argument is the number of cases to skip.
 """
 
 import sys
@@ -30,6 +31,11 @@ CASES = [
     ("Gaussian", "square", 70, 0, FREE, 200),
     ("Gaussian", "square", 300, 0, FREE, 100),
     ("Gaussian", "L-shape", 150, 0, HELD, 100),
+    # The ends of the sizes at which each law serves.
+    ("Poisson", "L-shape", 30, 0, None, 400),
+    ("Poisson", "L-shape", 5000, 0, None, 60),
+    ("Gaussian", "L-shape", 50, 0, FREE, 60),
+    ("Gaussian", "L-shape", 1000, 0, HELD, 40),
 ]
 
 
@@ -49,10 +55,10 @@ def rejects(case: tuple, rng: np.random.Generator) -> bool:
     return ratio_limits.shape_pvalue(max(best - gaussian, 0)) <= 0.05
 
 
-def main() -> bool:
+def main(first: int) -> bool:
     """Print the levels, and return whether all are kept."""
     passed = []
-    for seed, case in enumerate(CASES):
+    for seed, case in enumerate(CASES[first:], first):
         null, window, n, slope, _, runs = case
         count = sum(replicate(partial(rejects, case), runs, rng=seed, workers=-1))
         window += ", with a trend" * bool(slope)
@@ -62,4 +68,4 @@ def main() -> bool:
 
 
 if __name__ == "__main__":
-    sys.exit(0 if main() else 1)
+    sys.exit(0 if main(int(sys.argv[1]) if sys.argv[1:] else 0) else 1)

@@ -32,9 +32,9 @@ def model_of(truth: str, n: int, slope: float) -> dpp.Model:
     def falling(x: np.ndarray, y: np.ndarray, slope: float = slope) -> np.ndarray:
         return np.exp(-slope * x.clip(0, 1))
 
-    if truth == "Gibbs":  # A mosaic is stiff, so its β must fall faster.
-        base = dpp.DiggleGratton(beta=9 * peak, kappa=2, radius=0.9 * spacing, core=0)
-        steep = partial(falling, slope=2.5 * slope)
+    if truth == "Gibbs":  # Like the amacrine cells. It is stiff, so its β must fall faster.
+        base = dpp.DiggleGratton(beta=200 * peak, kappa=4, radius=1.2 * spacing, core=0)
+        steep = partial(falling, slope=6 * slope)
         return dpp.InhomogeneousGibbs(base=base, trend=steep) if slope else base
     dense = dpp.Gaussian(rho=2 * peak, alpha=0.38 * spacing)
     base = {

@@ -12,10 +12,10 @@ from dppstat.inference.envelopes.result import EnvelopeResult
 from dppstat.report.wording.names import where
 
 VERDICTS = {
-    "repulsion": "show repulsion",
-    "none": "show no interaction",
-    "unclear": "are unclear",
-    "clustering": "are clustered",
+    "repulsion": "repulsion",
+    "none": "no sign of interaction",
+    "unclear": "no clear answer",
+    "clustering": "clustering",
 }
 _MOST_GROUPS = 10
 

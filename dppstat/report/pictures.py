@@ -17,7 +17,6 @@ from dppstat.geometry.window import Window
 from dppstat.inference.envelopes.result import EnvelopeResult
 from dppstat.report.checking import short_range
 from dppstat.report.selection import Selection
-from dppstat.report.wording.names import name_of
 from dppstat.summaries.curve import Curve
 from dppstat.summaries.pcf import pcf
 
@@ -77,7 +76,7 @@ def _draw_g(selection: Selection, ax: Axes) -> None:
     options = {"bandwidth": curve.settings["bandwidth"]}
     curves = [_g_of(selection, each, r, **options).values for each in patterns]
     curve.plot(ax)
-    plotting.draw_models(ax, r, [(f"{name_of(chosen)}, simulated", np.mean(curves, axis=0))])
+    plotting.draw_models(ax, r, [("Model", np.mean(curves, axis=0))])
     ax.legend(frameon=False)
 
 

@@ -100,7 +100,8 @@ def _by_pairs(chosen: FitResult, others: Sequence[FitResult], job: Job) -> list[
 
 DPP = Kind("DPP", checking.for_a_dpp, _by_likelihood)
 LISTED = Kind("DPP", checking.for_the_fixed_list, _by_likelihood)
-GIBBS = Kind("Gibbs", checking.for_a_gibbs_model, _by_exact_likelihood)
+# Its residuals would only show the edge, as the points beyond it are not seen.
+GIBBS = Kind("Gibbs", checking.for_a_gibbs_model, _by_exact_likelihood, has_residuals=False)
 PATCHY = Kind("patchy DPP", checking.for_patches, _by_pairs, has_residuals=False)
 CLUSTER = Kind("cluster", checking.for_patches, _by_pairs, has_residuals=False)
 

@@ -91,11 +91,11 @@ def screen(
     is_uneven = test.pvalue <= LEVEL
     offered, notes = _usable(covariates or {}, pattern)
     best = _best_trend(pattern, offered, _polynomials(pattern) * is_uneven)
-    # A covariate may matter though it is too fine for the test of homogeneity to see.
-    is_sure = best is not None and _pvalue(best) * len(offered) <= STRICT_LEVEL
-    dispersion = 1 - null.model.repulsiveness
+    # Faint patches would pass for a trend at a milder level. A covariate may matter though it is
+    # too fine for the test of homogeneity to see.
+    looks = 1 if is_uneven else len(offered)
     found = partial(Screening, homogeneity=test, null_of_homogeneity=null, notes=notes)
-    if best and (is_uneven or is_sure) and best.llr > 2 * (best.df_model - 1) * dispersion:
+    if best and _pvalue(best) * looks <= STRICT_LEVEL:
         return found(best, interaction_tests(best, running), source="chosen", candidate=best)
     candidate = best if is_uneven else _best_trend(pattern, offered, _polynomials(pattern)[:1])
     source = "patchy" if is_uneven else "constant"

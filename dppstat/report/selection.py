@@ -17,7 +17,7 @@ from dppstat.report.families import Comparison, Job, trend_of
 from dppstat.report.ratio_tests import RatioTest
 from dppstat.report.rivals import Evidence, Rival, Trend
 from dppstat.report.screening import Screening
-from dppstat.report.trends import TrendTest, trend_test
+from dppstat.report.trends import TrendTest, is_of_covariates, trend_test
 
 # A first look has the most of these simulations that are well under half of the full check's.
 _NSIM_OF_A_FIRST_LOOK, _LEVEL_OF_A_FIRST_LOOK = (99, 39), 0.025
@@ -184,13 +184,17 @@ class _Search:
     def _with_a_tested_trend(
         self, rule: Trend, candidate: FitResult, fitted: Callable[[Mapping[str, Any]], Comparison]
     ) -> Comparison:
-        """Test the trend under the first stationary fit of a class, and keep to that answer."""
+        """Test the trend under the first fit of a class, and keep to that answer."""
+        trend = trend_of(candidate)
         if rule not in self.trend_tests:
-            stationary = fitted({})
-            self.trend_tests[rule] = trend_test(stationary.fits[0], candidate, self._job.unstored)
-            if not self.trend_tests[rule].rejected:
-                return stationary
-        return fitted(trend_of(candidate) if self.trend_tests[rule].rejected else {})
+            # A polynomial would soak up clusters, and clusters would soak up a covariate. So the
+            # null's clusters are fitted without the one, and beside the other.
+            is_beside = rule is Trend.TESTED and is_of_covariates(candidate)
+            first = fitted(trend if is_beside else {})
+            self.trend_tests[rule] = trend_test(first.fits[0], candidate, self._job.unstored)
+            if self.trend_tests[rule].rejected == is_beside:
+                return first
+        return fitted(trend if self.trend_tests[rule].rejected else {})
 
     def _checked(self, attempt: Attempt) -> Attempt:
         """Check a fit in full, unless a first look already rejects it clearly."""

@@ -66,12 +66,12 @@ class Study:
         """The findings on the groups, on the patterns, and on the pairs of types."""
         verdicts = [each["verdict"] for each in self.results if "verdict" in each]
         counts = Counter(each["interaction"] for each in verdicts)
-        found = [f"{counts[name]} {words}" for name, words in VERDICTS.items() if counts[name]]
+        found = [f"{words} in {counts[name]}" for name, words in VERDICTS.items() if counts[name]]
         if lost := len(self.results) - len(verdicts):
-            found.append(f"{lost} could not be analysed")
+            found.append(f"no result for {lost}")
         patterns = (
-            f"Of the {len(self.results):,} patterns, {listed(found)}. "
-            f"{sum(each['fits'] for each in verdicts):,} have a model that fits."
+            f"Of the {len(self.results):,} patterns, there is {listed(found)}. "
+            f"A model fits {sum(each['fits'] for each in verdicts):,} of them."
         )
         groups = self.groups.conclusions if self.groups else [""]
         pairs = " ".join(self.pairs.conclusions) if self.pairs else ""

@@ -20,7 +20,7 @@ _NSIM, _EXCEEDANCES = 199, 2
 
 
 class TrendTest(NamedTuple):
-    """The test of a trend's Poisson likelihood ratio, among simulations of a stationary fit."""
+    """The test of a trend's Poisson likelihood ratio, among simulations of a fit without it."""
 
     null: FitResult
     trend: str
@@ -38,11 +38,20 @@ def trend_test(null: FitResult, poisson: FitResult, running: Mapping[str, Any]) 
     observed = poisson.llr / 2
     quota = Quota(partial(np.less_equal, observed), _EXCEEDANCES)
     gain = partial(_gain, poisson._refit)
+    model = null.model
+    if model._has_trend:
+        model = model._root._with(rho=null.pattern.intensity)
     gains, *_ = on_simulations(
-        null.model, null.patterns, gain, _NSIM, null._refit, quota=quota, **running
+        model, null.patterns, gain, _NSIM, null._refit, quota=quota, **running
     )
     pvalue = (1 + sum(each >= observed for each in gains)) / (1 + len(gains))
     return TrendTest(null, poisson.settings["trend"], pvalue, len(gains))
+
+
+def is_of_covariates(poisson: FitResult) -> bool:
+    """Tell whether a fit's trend leaves out the coordinates."""
+    terms = poisson._refit.terms
+    return terms is not None and terms.formula.variables <= terms.covariates.keys()
 
 
 def _gain(estimator: Estimator, patterns: Sequence[PointPattern], rng: Any) -> float:

@@ -28,14 +28,15 @@ def test_the_main_job_prints_the_comparison_and_writes_a_self_contained_report(r
     assert "The Matérn model has the highest likelihood" in text
     assert re.search(r"passes the combined envelope test of L, G and F .* 2,499 simulations", text)
 
-    assert re.search(r"rejects the Poisson model against the Gaussian \(p = 0.00\d, 499 sim", text)
+    assert re.search(r"rejects the Poisson model against the Gaussian \(p = 0.005, 199 sim", text)
     assert "does not reject the Gaussian model against the Matérn, as the best of 3" in text
+    assert "law for large patterns" not in text
     assert "reaches 4.09 miles (95% interval 2.28 to 4.12)" in text
 
     assert [path.name for path in tmp_path.iterdir()] == ["towns-report.html"]
     page = (tmp_path / "towns-report.html").read_text(encoding="utf-8")
     links = re.findall(r'(?:src|href)="([^"]{0,15})', page)
-    assert links == ["data:image/png;"] * 8
+    assert links == ["data:image/png;"] * 9
     assert (
         "<strong>The points repel each other. The Gaussian model is the best choice, and it" in page
     )
@@ -64,6 +65,15 @@ def test_a_stored_job_goes_on_with_the_models_that_it_began_with(run):
     result = json.loads(run("analyze", "towns", *options)[1])
     assert [test["alternative"] for test in result["ratio_tests"]] == ["Gaussian", "Matern"]
     assert (result["seed"], result["ratio_tests"][0]["pvalue"]) == (1, 0.05)
+
+
+def test_a_stored_search_is_used_though_its_stages_come_in_another_order(run, tmp_path):
+    stored = Path(__file__).parents[1] / "data" / "checkpoint_v1_analyze_auto.jsonl"
+    shutil.copy(stored, "job.jsonl")
+    options = ("--nsim", "19", "--ratio-nsim", "19", "--checkpoint", "job.jsonl", "--json")
+    result = json.loads(run("analyze", "towns", *options)[1])
+    assert [test["nsim"] for test in result["ratio_tests"]] == [19, 19]
+    assert (tmp_path / "job.jsonl").read_bytes() == stored.read_bytes()
 
 
 @pytest.mark.long

@@ -161,3 +161,10 @@ def test_clustered_points_get_a_warning():
 def test_bad_input_names_its_cause(method, options, message):
     with pytest.raises(dpp.InputError, match=message):
         dpp.fit(CELLS, dpp.Strauss, method, **options)
+
+
+def test_a_gibbs_fit_ranks_the_places_as_its_trend_does():
+    pines = dpp.datasets.load("swedishpines")
+    fit = dpp.fit(pines, dpp.Strauss, "pseudolikelihood", fixed={"radius": 7}, trend="x")
+    auc = dpp.roc(pines, "x").auc
+    assert fit.roc().auc == pytest.approx(auc if fit.params["x"] > 0 else 1 - auc, abs=1e-3)

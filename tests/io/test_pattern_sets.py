@@ -187,7 +187,7 @@ def test_the_commands_take_by(tmp_path, monkeypatch):
     first, second = json.loads(run.stdout)["patterns"]
     assert Path(first["report"]).name == "plots-report-1.html"
     assert "Too few points" in second["error"]
-    assert "1 of the 2 patterns" in str(run.exception)
+    assert run.exception is None
 
 
 @pytest.mark.parametrize(

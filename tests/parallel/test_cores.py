@@ -98,3 +98,14 @@ def test_a_replicate_shows_no_bar_of_its_own(monkeypatch):
     monkeypatch.setattr("sys.stderr.isatty", lambda: True)
     assert progress._is_watched()
     assert replicate(lambda rng: progress._is_watched(), 1, rng=1, workers=1) == [False]
+
+
+def test_workers_that_were_started_ahead_take_a_short_job(monkeypatch):
+    if cores.processes_for(-1, 0.0) < 2:
+        pytest.skip("needs two cores")
+    monkeypatch.setattr(cores, "_last_use", {})
+    monkeypatch.setattr(cores, "_starting", [])
+    cores.start_workers(os.getpid)
+    cores._starting[0].join()
+    processes = replicate(lambda rng: time.sleep(0.02) or os.getpid(), 40, rng=1, workers=-1)
+    assert len(set(processes)) > 1

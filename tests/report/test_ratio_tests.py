@@ -52,6 +52,12 @@ def test_the_limit_is_the_law_of_the_fitted_ratios(d):
     assert pvalue(rng.chisquare(1, 2000) * (rng.random(2000) < 0.5)) < 0.001
 
 
+def test_no_law_serves_a_size_at_which_its_level_was_not_measured():
+    few = uniform(20, 2, 1)
+    fits = dpp.fit(few, dpp.Poisson), dpp.fit(few, dpp.Gaussian, likelihood="exact")
+    assert ratio_tests(*fits, [], None, RUNNING) == []
+
+
 def test_slow_fits_are_tested_by_the_limits_unless_the_points_are_rounded():
     def tests_of(pattern):
         held = {"likelihood": "exact", "fixed": {"nu": 1}}

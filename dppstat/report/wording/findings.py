@@ -7,8 +7,15 @@ from dppstat.report.effect import Effect, Sized
 from dppstat.report.ratio_tests import Limit, RatioTest
 from dppstat.report.rivals import Trend
 from dppstat.report.screening import LEAST_POINTS, LEVEL, Screening
-from dppstat.report.selection import Selection
-from dppstat.report.wording.names import capitalised, name_of, where, with_parameters
+from dppstat.report.selection import Attempt, Selection
+from dppstat.report.wording.names import (
+    capitalised,
+    in_prose,
+    listed,
+    name_of,
+    where,
+    with_parameters,
+)
 from dppstat.report.wording.tables import label_of
 from dppstat.summaries.mosaics.lattices import is_lattice
 
@@ -30,6 +37,7 @@ _ON_INTERACTION = {
     "clustering": "The points are clustered",
     "unclear": "It is unclear whether the points interact",
 }
+_DETAILS = {"short range": "at short range", "trend": "with a trend"}
 _REMEDIES = {
     "DPP": "Look at the map of residuals: large patches call for a covariate. Or take each type on "
     "its own.",
@@ -96,18 +104,18 @@ def _on_trend(selection: Selection) -> str:
         how = "with a covariate" if test.pvalue > LEVEL else f"({evidence})"
         by_source = {
             "constant": f"There is no sign that the intensity varies ({evidence}).",
-            "patchy": f"The points are spread unevenly ({evidence}), but in patches that no modest "
-            "trend describes. A covariate might.",
+            "patchy": f"The points are spread unevenly ({evidence}), but no modest trend "
+            "clearly describes that. A covariate might.",
             "chosen": f"The intensity varies {how}. "
             f"The trend {trend} was chosen for its logarithm, by Schwarz's criterion.",
         }
         return " ".join([*sentences, by_source[screening.source]])
-    spread = "unevenly" if test.pvalue <= LEVEL else "evenly enough"
+    if test.pvalue <= LEVEL:
+        sentences.append(f"The points are spread unevenly ({evidence}).")
     claim = "more" if own.rejected else "no more"
     sentences.append(
-        f"The points are spread {spread} ({evidence}). The trend {own.trend} explains {claim} than "
-        f"it does in simulations of the {name_of(own.null)} model (p = {own.pvalue:.3g}, where "
-        "0.01 is needed)."
+        f"The trend {own.trend} explains {claim} in the data than in simulations of a "
+        f"{name_of(own.null)} model without one (p = {own.pvalue:.3g}, where 0.01 is needed)."
     )
     if selection.best.rival.trend is Trend.ADDED:
         sentences.append("It was added all the same, as no model passed its check without it.")
@@ -145,8 +153,8 @@ def _on_choice(selection: Selection) -> str:
     """Say what was tried, which model was chosen, and by what rule."""
     chosen, fits = selection.chosen, selection.comparison.fits
     sentences = list(selection.comparison.notes)
-    if others := [label_of(x) for x in selection.attempts if x is not selection.best]:
-        sentences.insert(0, f"Tried without a pass: {'; '.join(others)}.")
+    if others := [_in_words(x) for x in selection.attempts if x is not selection.best]:
+        sentences.insert(0, f"These models were tried, and did not pass: {listed(others)}.")
     if len(fits) == 1:
         rule = "Chosen" if selection.best.passed or not others else "The nearest to a pass"
         sentences.append(f"{rule}: {with_parameters(chosen)}.")
@@ -175,6 +183,11 @@ def _on_choice(selection: Selection) -> str:
         if each.llf_error > _MOST_LIKELIHOOD_ERROR
     ]
     return " ".join(sentences)
+
+
+def _in_words(attempt: Attempt) -> str:
+    family, *details = label_of(attempt).split(", ")
+    return " ".join([in_prose(family), *(_DETAILS[each] for each in details)])
 
 
 def _on_ratio_tests(selection: Selection) -> str:

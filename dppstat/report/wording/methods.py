@@ -75,7 +75,7 @@ def _steps(selection: Selection) -> list[str]:
     if own := selection.trend_test:
         sentences.append(
             f"The trend {own.trend} was tested at the 1% level, among simulations of the "
-            f"stationary {name_of(own.null)} fit."
+            f"{name_of(own.null)} fit without a trend."
         )
     sentences.append(_of_the_fits(selection.comparison.fits))
     for test in selection.tests:

@@ -28,7 +28,12 @@ _SPANS_LISTED = 3
 
 def name_of(fit: FitResult) -> str:
     """Name a fit's family."""
-    return _FAMILIES.get(family_of(fit), family_of(fit))
+    return in_prose(family_of(fit))
+
+
+def in_prose(family: str) -> str:
+    """Write the name of a class as a sentence would."""
+    return _FAMILIES.get(family, family)
 
 
 def listed(items: Sequence[str]) -> str:
