@@ -5,15 +5,17 @@ import subprocess
 import sys
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 
-from harness import Spatstat, duration, print_table
+from harness import Spatstat, duration, in_turns, print_table
 from likelihood import L_SHAPE
 
 import dppstat as dpp
 
 _WINDOWS = {"box": dpp.Box([0, 0], [2, 2]), "L-shape": dpp.Polygon(L_SHAPE)}
 _SIZES = (70, 150, 400, 1000, 3000, 10_000)
+_REAL = ("towns", "hamster", "amacrine", "amacrine --types type", "pyramidal --group group")
 
 
 def whole_analyses(_: Spatstat | None) -> None:
@@ -21,6 +23,14 @@ def whole_analyses(_: Spatstat | None) -> None:
     _analyze(70, "box"), _analyze(70, "L-shape")  # These compile.
     rows = [[f"{n:,}", *(duration(_analyze(n, name)) for name in _WINDOWS)] for n in _SIZES]
     print_table("The whole analysis", ["Points", *_WINDOWS], rows)
+
+
+def real_analyses(_: Spatstat | None) -> None:
+    """Time the command for bundled data, in turns, so that all meet the same load."""
+    with tempfile.TemporaryDirectory() as folder:
+        timers = [partial(_command, folder, *arguments.split()) for arguments in _REAL]
+        rows = [[f"`{x}`", duration(t)] for x, t in zip(_REAL, in_turns(timers, 3), strict=True)]
+    print_table("The whole analysis of real data", ["dppstat analyze", "Time"], rows)
 
 
 def first_analysis(_: Spatstat | None) -> None:

@@ -35,6 +35,7 @@ BENCHMARKS = [
     large.local_growth,
     large.local_speed,
     analysis.whole_analyses,
+    analysis.real_analyses,
     analysis.first_analysis,
     fitting.fits,
     fitting.ratio_replicates,

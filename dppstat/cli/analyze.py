@@ -13,7 +13,7 @@ from dppstat.cli import data, options
 from dppstat.cli.options import flag, option
 from dppstat.cli.running import running
 from dppstat.errors import InputError
-from dppstat.geometry.pattern import PointPattern
+from dppstat.geometry.pattern import PointPattern, as_replicates
 from dppstat.geometry.pattern_set import PatternSet
 from dppstat.io.atomic import write_text
 from dppstat.io.writing import write_csv
@@ -22,6 +22,8 @@ from dppstat.report.groups import group_columns
 from dppstat.report.pipeline import analyze as run_analysis
 from dppstat.report.rehearsal import rehearsing
 from dppstat.report.study import analyze_study
+
+_POINTS_WORTH_WORKERS = 120  # With fewer, they would take longer to start than they save.
 
 EXAMPLES = """\b
 Examples:
@@ -116,8 +118,10 @@ def _is_of_the_fixed_list(checkpoint: Path) -> bool:
 
 def _getting_ready(request: _Request) -> AbstractContextManager[None]:
     workers = request.shared["workers"] or -1
-    is_long = request.job["nsim"] is None and request.shared["scheduler"] is None
-    return rehearsing(workers, wants_workers=is_long and workers == -1)
+    points = sum(map(len, as_replicates(request.read.pattern, "analyze")))
+    is_long = points >= _POINTS_WORTH_WORKERS and request.job["nsim"] is None
+    is_local = workers == -1 and request.shared["scheduler"] is None
+    return rehearsing(workers, wants_workers=is_long and is_local)
 
 
 def _analyze_one(request: _Request, pattern: PointPattern) -> InputError | None:

@@ -23,11 +23,11 @@ STATISTICS, MOST_NSIM, LEAST_NSIM = ("L", "G", "F"), 2499, 99
 # Past this size the full methods take too long. Curves then stop at a few mean spacings, beyond
 # which no DPP repels much. Clusters reach further.
 MOST_POINTS_IN_FULL, _SPACINGS, _SPACINGS_OF_CLUSTERS = 5000, 3, 8
-ENOUGH_FOR_RANKS = 499
+_ENOUGH_FOR_RANKS = 999
 _NSIM, _DISTANCES = (MOST_NSIM, 999, 499, 199), 129
 _MOST_FOR_SPECTRAL = 1000  # Points in the bounding box, at the highest intensity.
 # Rough milliseconds on one core. They are fixed, so that a seed gives one result on any machine.
-_BUDGET, _FOR_CURVES, _FOR_A_POINT, _FOR_A_TREND, _FOR_A_POINT_IN_A_TREND = 12e3, 1, 0.015, 25, 0.1
+_BUDGET, _FOR_CURVES, _FOR_A_POINT, _FOR_A_TREND, _FOR_A_POINT_IN_A_TREND = 8e3, 1, 0.015, 25, 0.1
 _FOR_A_GIBBS_POINT, _FOR_A_GINIBRE_POINT, _FOR_A_CLUSTER_POINT, _FOR_A_FIELD = 0.1, 0.2, 0.001, 4
 
 
@@ -76,7 +76,7 @@ def check(checked: FitResult, design: Design, nsim: int, running: Mapping[str, A
     """Test a fit by L, G and F."""
     null = design.stand_in or checked
     # Among few curves, plain ranks hardly notice one that lies far out at a few distances.
-    kind = "cont" if nsim < ENOUGH_FOR_RANKS and design.nsim is None else "erl"
+    kind = "cont" if nsim < _ENOUGH_FOR_RANKS and design.nsim is None else "erl"
     options: dict[str, Any] = {"r": design.r, "method": design.method, "kind": kind}
     test = envelope_test(checked.pattern, null, list(STATISTICS), nsim, **options, **running)
     return Check(test, design)

@@ -27,7 +27,6 @@ from dppstat.report.families import Comparison, Job
 from dppstat.report.screening import Screening
 from dppstat.summaries.mosaics.lattices import is_lattice
 
-_MOST_POINTS_FOR_GIBBS, _MOST_POINTS_FOR_ALL_GIBBS = 2000, 500
 _SPACINGS_OF_A_SHORT_FIT, _SHARE_OF_A_SHORT_FIT = 2, 1 / 8
 
 
@@ -123,27 +122,21 @@ def _needs_more_repulsion(most_points: int, evidence: Evidence) -> bool:
 
 
 def _needs_clusters(evidence: Evidence) -> bool:
+    """Tell whether the points gather. Where repulsion was found, a cluster model would deny it."""
     screening = evidence.screening
-    is_clustered = screening.verdict == "clustering" or evidence.is_too_clustered
-    return is_clustered and not screening.repels and _can_be_simulated(screening)
+    is_hinted = evidence.is_too_clustered and not screening.repels
+    return (screening.verdict == "clustering" or is_hinted) and _can_be_simulated(screening)
 
 
-def _needs_both(evidence: Evidence) -> bool:
+def _needs_repulsion_in_patches(evidence: Evidence) -> bool:
     screening = evidence.screening
-    is_clustered = screening.verdict == "clustering" or evidence.is_too_clustered
-    return is_clustered and screening.repels and _can_be_simulated(screening)
+    gathers = screening.verdict == "clustering" or evidence.is_too_clustered
+    return gathers and screening.repels and _can_be_simulated(screening)
 
 
-def _is_clustered(evidence: Evidence) -> bool:
-    return evidence.screening.verdict == "clustering" and _can_be_simulated(evidence.screening)
-
-
-def _fails_as_regular_in_clusters(evidence: Evidence) -> bool:
-    return _needs_clusters(evidence) and evidence.is_too_regular
-
-
-def _may_have_a_trend(applies: Callable[[Evidence], bool], evidence: Evidence) -> bool:
-    return evidence.screening.trend is not None and applies(evidence)
+def _hints_at_repulsion_in_patches(evidence: Evidence) -> bool:
+    is_untried = not evidence.screening.repels
+    return is_untried and evidence.is_too_regular and _needs_clusters(evidence)
 
 
 def _can_be_simulated(screening: Screening) -> bool:
@@ -179,31 +172,27 @@ def _gibbs_rival(family: Any, fixed: Any, most_points: int) -> Rival:
 
 
 def _with_patches(trend: Trend) -> list[Rival]:
-    def rival(name: str, kind: Kind, applies: Callable[[Evidence], bool], fitting: Any) -> Rival:
-        when = partial(_may_have_a_trend, applies) if trend is Trend.ADDED else applies
-        return Rival(name, kind, when, fitting, trend)
+    def of_clusters(family: Any, is_short: bool) -> Rival:
+        name = family.__name__ + ", short range" * is_short
+        return Rival(name, CLUSTER, _needs_clusters, partial(_clusters, family, is_short), trend)
 
-    def either(evidence: Evidence) -> bool:
-        return _needs_clusters(evidence) or _is_clustered(evidence)
-
-    cox = "LogGaussianCox"
     return [
-        rival("Patchy Gaussian", PATCHY, _needs_both, _patchy),
-        rival("Thomas", CLUSTER, either, partial(_clusters, Thomas, False)),
-        rival(cox, CLUSTER, either, partial(_clusters, LogGaussianCox, False)),
-        rival(f"{cox}, short range", CLUSTER, either, partial(_clusters, LogGaussianCox, True)),
-        rival("Thomas, short range", CLUSTER, either, partial(_clusters, Thomas, True)),
-        rival("Patchy Gaussian", PATCHY, _fails_as_regular_in_clusters, _patchy),
+        Rival("Patchy Gaussian", PATCHY, _needs_repulsion_in_patches, _patchy, trend),
+        of_clusters(Thomas, is_short=False),
+        of_clusters(LogGaussianCox, is_short=False),
+        of_clusters(LogGaussianCox, is_short=True),
+        of_clusters(Thomas, is_short=True),
+        Rival("Patchy Gaussian", PATCHY, _hints_at_repulsion_in_patches, _patchy, trend),
     ]
 
 
 RIVALS: dict[str, Sequence[Rival]] = {
     "auto": [
         Rival("DPPs", DPP, _is_not_clustered, families.by_the_evidence),
-        _gibbs_rival(DiggleGratton, {"core": 0}, _MOST_POINTS_FOR_GIBBS),
-        _gibbs_rival(DiggleEglenTroy, {"core": 0}, _MOST_POINTS_FOR_ALL_GIBBS),
-        _gibbs_rival(StraussHardCore, None, _MOST_POINTS_FOR_ALL_GIBBS),
-        _gibbs_rival(PiecewiseGibbs, None, _MOST_POINTS_FOR_ALL_GIBBS),
+        _gibbs_rival(DiggleGratton, {"core": 0}, most_points=2000),
+        _gibbs_rival(DiggleEglenTroy, {"core": 0}, most_points=200),
+        _gibbs_rival(StraussHardCore, None, most_points=200),
+        _gibbs_rival(PiecewiseGibbs, None, most_points=500),
         *_with_patches(Trend.TESTED),
         *_with_patches(Trend.ADDED),
     ],

@@ -20,9 +20,9 @@ from dppstat.report.screening import Screening
 from dppstat.report.trends import TrendTest, is_of_covariates, trend_test
 
 # A first look has the most of these simulations that are well under half of the full check's.
-_NSIM_OF_A_FIRST_LOOK, _LEVEL_OF_A_FIRST_LOOK = (99, 39), 0.025
+_NSIM_OF_A_FIRST_LOOK, _LEVEL_OF_A_FIRST_LOOK = (99, 39), 0.04
 # A pass by a narrow margin among few simulations is checked again with more, if time allows.
-_NARROW_PASS, _NSIM_OF_A_SECOND_LOOK = 0.12, (checking.ENOUGH_FOR_RANKS, 199)
+_NARROW_PASS, _NSIM_OF_A_SECOND_LOOK = 0.12, (499, 199)
 # Rough milliseconds for all the checks. After the first, none is begun that would pass them.
 _BUDGET = 40_000
 VAST, SLOW = "its patches are as large as the window", "its simulations would take too long"
@@ -172,7 +172,7 @@ class _Search:
 
         if rival.trend is Trend.ADDED:
             test = self.trend_tests.get(Trend.TESTED)
-            is_new = test is not None and not test.rejected
+            is_new = screening.trend is not None and test is not None and not test.rejected
             return fitted(trend_of(screening.poisson)) if is_new else None
         is_screened = rival.trend is Trend.SCREENED or (
             rival.trend is Trend.SCREENED_OR_TESTED and screening.trend is not None

@@ -94,8 +94,11 @@ class Study:
         }
 
     def __str__(self) -> str:
-        tables = [self.table_as_text, *([self.groups.table(self.results)] if self.groups else [])]
-        paragraphs = (textwrap.fill(each, WIDTH) for each in [*self.conclusions, *self.omissions])
+        tables = [self.table_as_text.drop(columns="note", errors="ignore")]
+        tables += [self.groups.table(self.results)] if self.groups else []
+        errors = [f"{each['source']}: {each['error']}" for each in self.results if "error" in each]
+        said = [*self.conclusions, *errors, *self.omissions]
+        paragraphs = (textwrap.fill(each, WIDTH) for each in said)
         return "\n\n".join([*(each.to_string() for each in tables), *paragraphs])
 
 

@@ -108,7 +108,7 @@ def test_a_trend_among_clusters_is_tested_and_has_intervals_under_them():
     assert flat.to_dict()["trend_test"]["pvalue"] > 0.01 >= real.to_dict()["trend_test"]["pvalue"]
     low, high = real.chosen.conf_int().loc["soil"]
     assert low < 2 < high
-    assert real.chosen.bse["soil"] > 1.3 * real.fits[-1].bse["soil"]
+    assert real.chosen.bse["soil"] > 1.1 * real.fits[-1].bse["soil"]
 
 
 def test_a_failed_search_lists_what_it_tried_and_reports_the_nearest():

@@ -118,7 +118,7 @@ def _on_trend(selection: Selection) -> str:
         f"{name_of(own.null)} model without one (p = {own.pvalue:.3g}, where 0.01 is needed)."
     )
     if selection.best.rival.trend is Trend.ADDED:
-        sentences.append("It was added all the same, as no model passed its check without it.")
+        sentences.append(f"No model passed its check without a trend, so {trend} was added.")
     else:
         sentences.append(f"So the intensity is taken {'to follow it' if trend else 'as constant'}.")
     return " ".join(sentences)
