@@ -110,7 +110,8 @@ class Analysis:
         """What each step did and found, a paragraph for each."""
         if self._types_with_models:
             on_pairs = findings.on_interaction(self._selection.screening)
-            pooled = [f"First the types are pooled. {on_pairs}"]
+            on_tests = findings.on_ratio_tests(self._selection) if self._selection.tests else ""
+            pooled = [f"First the types are pooled. {on_pairs} {on_tests}".strip()]
         else:
             pooled = findings.on_selection(self._selection, self._effect, has_tests=True)
         by_type = [] if self._types is None else types.on_types(self._types)

@@ -104,7 +104,8 @@ def analyze(
         None if types is None else examine_types(pattern, types, trend, covariates, rivals, work)
     )
     # Where the types have their own models, that of the pooled points is only a first look.
-    if is_brief := bool(by_type and by_type.selections):
+    is_brief = bool(by_type and by_type.selections)
+    if is_brief and len(rivals) > 1:
         work = work._replace(ratio_nsim=ratio_nsim or 0, effort=_EFFORT_IF_POOLED)
     screening = screen(data, trend, covariates, work.unstored)
     return Analysis(

@@ -9,6 +9,7 @@ from enum import Enum
 from functools import partial
 from typing import Any
 
+from dppstat.errors import InputError
 from dppstat.fitting.fit import fit
 from dppstat.fitting.results.fit_result import FitResult
 from dppstat.inference.compare import best_first
@@ -20,6 +21,7 @@ from dppstat.models.gibbs.families import (
 )
 from dppstat.models.patches.clusters import LogGaussianCox, Thomas
 from dppstat.models.stationary.families import Gaussian
+from dppstat.models.stationary.isotropic import IsotropicDPP
 from dppstat.models.stationary.pivots import MAX_LOCAL_DIMENSION
 from dppstat.report import checking, families
 from dppstat.report.checking import Design
@@ -82,14 +84,16 @@ def _by_exact_likelihood(
     chosen: FitResult, others: Sequence[FitResult], job: Job
 ) -> list[FitResult]:
     """Fit a Gibbs family and the best DPP again, by the likelihood that the two share."""
-    dpp = next(each for each in others if each._is_likelihood and not each._is_poisson)
-    options: dict[str, Any] = {"method": "mle", **families.trend_of(chosen)}
-    gibbs = fit(
-        chosen.pattern, type(chosen.model._root), fixed=chosen._refit.fixed, rng=job.seed, **options
-    )
-    exact = fit(
-        chosen.pattern, type(dpp.model._root), fixed=dpp._refit.fixed, likelihood="exact", **options
-    )
+    dpp = next(each for each in others if isinstance(each.model._root, IsotropicDPP))
+
+    def by_likelihood(like: FitResult, **options: Any) -> FitResult:
+        options |= {"fixed": like._refit.fixed, **families.trend_of(chosen)}
+        return fit(chosen.pattern, type(like.model._root), "mle", **options)
+
+    try:
+        gibbs, exact = by_likelihood(chosen, rng=job.seed), by_likelihood(dpp, likelihood="exact")
+    except InputError:  # The chosen fit stands, though nothing can be set beside it.
+        return [chosen]
     return [gibbs, *best_first([exact, families.poisson_like(chosen)])]
 
 

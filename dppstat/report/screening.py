@@ -97,8 +97,8 @@ def screen(
     found = partial(Screening, homogeneity=test, null_of_homogeneity=null, notes=notes)
     if best and _pvalue(best) * looks <= STRICT_LEVEL:
         # Beside covariates, a model of clusters can take the place of a polynomial.
-        candidate = _best_trend(pattern, offered, []) or best
-        return found(best, interaction_tests(best, running), source="chosen", candidate=candidate)
+        simpler = _best_trend(pattern, offered, []) or best
+        return found(best, interaction_tests(best, running), source="chosen", candidate=simpler)
     candidate = best if is_uneven else _best_trend(pattern, offered, _polynomials(pattern)[:1])
     source = "patchy" if is_uneven else "constant"
     return found(plain, interaction_tests(plain, running), source=source, candidate=candidate)

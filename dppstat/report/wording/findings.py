@@ -39,8 +39,8 @@ _ON_INTERACTION = {
 }
 _DETAILS = {"short range": "at short range", "trend": "with a trend"}
 _REMEDIES = {
-    "DPP": "Look at the map of residuals: large patches call for a covariate. Or take each type on "
-    "its own.",
+    "DPP": "Look at the map of residuals: large patches call for a covariate. Or try a Gibbs "
+    "model, or each type on its own.",
     "Gibbs": "Try a covariate, another trend, or each type on its own.",
 }
 _REMEDY_FOR_CLUSTERS = (
@@ -83,7 +83,7 @@ def on_selection(
         _on_trend(selection),
         on_interaction(selection.screening),
         _on_choice(selection),
-        _on_ratio_tests(selection) * has_tests,
+        on_ratio_tests(selection) * has_tests,
         _on_effect(effect, selection),
         *selection.chosen._misfits,
         _on_check(selection),
@@ -190,7 +190,7 @@ def _in_words(attempt: Attempt) -> str:
     return " ".join([in_prose(family), *(_DETAILS[each] for each in details)])
 
 
-def _on_ratio_tests(selection: Selection) -> str:
+def on_ratio_tests(selection: Selection) -> str:
     """Give the tests between families."""
     if len(selection.comparison.fits) > 1 and not selection.tests:
         return f"No ratio tests were run; {argument('analyze', 'ratio_nsim', 99)} asks for them."
