@@ -29,6 +29,7 @@ _MOST_FOR_SPECTRAL = 1000  # Points in the bounding box, at the highest intensit
 # Rough milliseconds on one core. They are fixed, so that a seed gives one result on any machine.
 _BUDGET, _FOR_CURVES, _FOR_A_POINT, _FOR_A_TREND, _FOR_A_POINT_IN_A_TREND = 8e3, 1, 0.015, 25, 0.1
 _FOR_A_GIBBS_POINT, _FOR_A_GINIBRE_POINT, _FOR_A_CLUSTER_POINT, _FOR_A_FIELD = 0.1, 0.2, 0.001, 4
+_NEAR_THE_BOUND = 4  # There the local sampler takes so many times longer again.
 
 
 class Design(NamedTuple):
@@ -82,10 +83,10 @@ def check(checked: FitResult, design: Design, nsim: int, running: Mapping[str, A
     return Check(test, design)
 
 
-def nsim_for(checked: FitResult, design: Design, effort: float) -> int:
+def nsim_for(checked: FitResult, design: Design, effort: float, least: int) -> int:
     """Return as many simulations as a few seconds, times the `effort`, allow."""
     cost = milliseconds_each(checked, design) / effort
-    return design.nsim or next((count for count in _NSIM if count * cost <= _BUDGET), LEAST_NSIM)
+    return design.nsim or next((count for count in _NSIM if count * cost <= _BUDGET), least)
 
 
 def milliseconds_each(checked: FitResult, design: Design) -> float:
@@ -137,7 +138,8 @@ def _local(checked: FitResult) -> Design:
     if not root._is_poisson:
         nearest = nearest_simulable(root)
         stand_in = None if nearest == root else checked.model._with(alpha=nearest.alpha)
-        cost = cost_of(nearest, pattern.window, "local")
+        slowing = 1 + _NEAR_THE_BOUND * nearest._scale_share**4
+        cost = slowing * cost_of(nearest, pattern.window, "local")
     return Design("local", cost, np.linspace(0, short_range(pattern), _DISTANCES), stand_in)
 
 

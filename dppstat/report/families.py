@@ -30,13 +30,14 @@ _MOST_POINTS_FOR_EXACT_SHAPES, _MOST_POINTS_FOR_GINIBRE = 500, 200
 class Job(NamedTuple):
     """The user's counts of simulations, and the seed, workers and checkpoint that run them.
 
-    `effort` is the share of the usual time that a check may take.
+    `effort` is the share of the usual time that a check may take, if that gives `least_nsim`.
     """
 
     nsim: int | None
     ratio_nsim: int | None
     running: Mapping[str, Any]
     effort: float = 1.0
+    least_nsim: int = checking.LEAST_NSIM
 
     @property
     def seed(self) -> int:

@@ -21,7 +21,7 @@ from dppstat.report.screening import LEVEL, screen
 from dppstat.report.selection import select
 from dppstat.report.types import examine_types
 
-_FEWEST_POINTS, _EFFORT_IF_POOLED = 3, 0.1
+_FEWEST_POINTS, _EFFORT_IF_POOLED, _LEAST_NSIM_IF_POOLED = 3, 0.1, 39
 
 
 @each_warning_once()
@@ -106,7 +106,9 @@ def analyze(
     # Where the types have their own models, that of the pooled points is only a first look.
     is_brief = bool(by_type and by_type.selections)
     if is_brief and len(rivals) > 1:
-        work = work._replace(ratio_nsim=ratio_nsim or 0, effort=_EFFORT_IF_POOLED)
+        work = work._replace(
+            ratio_nsim=ratio_nsim or 0, effort=_EFFORT_IF_POOLED, least_nsim=_LEAST_NSIM_IF_POOLED
+        )
     screening = screen(data, trend, covariates, work.unstored)
     return Analysis(
         pattern=pattern,

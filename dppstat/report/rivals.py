@@ -19,7 +19,7 @@ from dppstat.models.gibbs.families import (
     PiecewiseGibbs,
     StraussHardCore,
 )
-from dppstat.models.patches.clusters import LogGaussianCox, Thomas
+from dppstat.models.patches.clusters import LogGaussianCox, MaternCluster, Thomas
 from dppstat.models.stationary.families import Gaussian
 from dppstat.models.stationary.isotropic import IsotropicDPP
 from dppstat.models.stationary.pivots import MAX_LOCAL_DIMENSION
@@ -134,7 +134,9 @@ def _needs_clusters(evidence: Evidence) -> bool:
 
 def _needs_repulsion_in_patches(evidence: Evidence) -> bool:
     screening = evidence.screening
-    gathers = screening.verdict == "clustering" or evidence.is_too_clustered
+    # Patches cannot mend a DPP that is not regular enough.
+    is_hinted = evidence.is_too_clustered and not evidence.is_too_regular
+    gathers = screening.verdict == "clustering" or is_hinted
     return gathers and screening.repels and _can_be_simulated(screening)
 
 
@@ -186,6 +188,7 @@ def _with_patches(trend: Trend) -> list[Rival]:
         of_clusters(LogGaussianCox, is_short=False),
         of_clusters(LogGaussianCox, is_short=True),
         of_clusters(Thomas, is_short=True),
+        of_clusters(MaternCluster, is_short=False),
         Rival("Patchy Gaussian", PATCHY, _hints_at_repulsion_in_patches, _patchy, trend),
     ]
 

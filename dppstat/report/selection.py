@@ -139,7 +139,12 @@ class _Search:
                 self._errors.append(error)
                 self.attempts.append(Attempt(rival, None, reason=str(error)))
                 return False
-            attempt = self._checked(attempt)
+            try:
+                attempt = self._checked(attempt)
+            except InputError as error:
+                if not any(each.check for each in self.attempts):
+                    raise
+                attempt = attempt._replace(reason=str(error))
         self.attempts.append(attempt)
         if attempt.check is not None:
             self.evidence = Evidence(
@@ -155,7 +160,7 @@ class _Search:
             raise self._errors[0]
         best = max(fitted, key=_nearness)
         design = best.rival.kind.design(best.fit)
-        nsim = self._job.nsim or checking.nsim_for(best.fit, design, self._job.effort)
+        nsim = self._job.nsim or self._usual_nsim(best.fit, design)
         is_wanted = self._job.nsim or self._can_afford(best.fit, design, nsim)
         if best.check is None or (is_wanted and best.check.test.nsim < nsim):
             place = next(i for i, each in enumerate(self.attempts) if each is best)
@@ -179,19 +184,21 @@ class _Search:
         )
         if is_screened or candidate is None:
             return fitted(trend_of(screening.poisson))
-        return self._with_a_tested_trend(rival.trend, candidate, fitted)
+        return self._with_a_tested_trend(rival, candidate, fitted)
 
     def _with_a_tested_trend(
-        self, rule: Trend, candidate: FitResult, fitted: Callable[[Mapping[str, Any]], Comparison]
+        self, rival: Rival, candidate: FitResult, fitted: Callable[[Mapping[str, Any]], Comparison]
     ) -> Comparison:
         """Test the trend under the first fit of a class, and keep to that answer."""
-        trend = trend_of(candidate)
+        rule, trend = rival.trend, trend_of(candidate)
         if rule not in self.trend_tests:
             # A polynomial would soak up clusters, and clusters would soak up a covariate. So the
             # null's clusters are fitted without the one, and beside the other.
             is_beside = rule is Trend.TESTED and is_of_covariates(candidate)
             first = fitted(trend if is_beside else {})
-            self.trend_tests[rule] = trend_test(first.fits[0], candidate, self._job.unstored)
+            null = first.fits[0]
+            cost = rival.kind.design(null).milliseconds
+            self.trend_tests[rule] = trend_test(null, candidate, cost, self._job.unstored)
             if self.trend_tests[rule].rejected == is_beside:
                 return first
         return fitted(trend if self.trend_tests[rule].rejected else {})
@@ -202,7 +209,7 @@ class _Search:
         if fit._has_vast_patches:
             return attempt._replace(reason=VAST)
         design = attempt.rival.kind.design(fit)
-        nsim = job.nsim or checking.nsim_for(fit, design, job.effort)
+        nsim = job.nsim or self._usual_nsim(fit, design)
         if self.attempts and not self._can_afford(fit, design, checking.LEAST_NSIM):
             return attempt._replace(reason=SLOW)
         few = next((count for count in _NSIM_OF_A_FIRST_LOOK if 2.1 * count < nsim), 0)
@@ -224,16 +231,21 @@ class _Search:
         self, fit: FitResult, design: Design, nsim: int, running: Mapping[str, Any]
     ) -> Check:
         # More simulations at the user's wish take longer, and leave no rival out.
-        usual = checking.nsim_for(fit, design, self._job.effort)
+        usual = self._usual_nsim(fit, design)
         self._budget -= min(nsim, usual) * checking.milliseconds_each(fit, design)
         return checking.check(fit, design, nsim, running)
+
+    def _usual_nsim(self, fit: FitResult, design: Design) -> int:
+        return checking.nsim_for(fit, design, self._job.effort, self._job.least_nsim)
 
     def _can_afford(self, fit: FitResult, design: Design, nsim: int) -> bool:
         return nsim * checking.milliseconds_each(fit, design) <= self._budget
 
 
-def _nearness(attempt: Attempt) -> tuple[bool, float]:
+def _nearness(attempt: Attempt) -> tuple[bool, bool, float]:
     """Rank attempts by whether they pass, and then by how much of their curves stays inside."""
+    # A trend that only a pass could justify is not reported without one.
+    is_justified = attempt.rival.trend is not Trend.ADDED
     if attempt.check is None:
-        return False, -math.inf if attempt.reason == SLOW else -2.0
-    return attempt.passed, -float(attempt.check.test.outside.mean())
+        return False, is_justified, -2.0 if attempt.reason == VAST else -math.inf
+    return attempt.passed, is_justified, -float(attempt.check.test.outside.mean())

@@ -17,6 +17,7 @@ from dppstat.report.screening import STRICT_LEVEL
 
 # Once two simulations gain as much as the data, p cannot reach the strict level.
 _NSIM, _EXCEEDANCES = 199, 2
+_NSIM_IF_SLOW, _SLOW_MILLISECONDS = 99, 15
 
 
 class TrendTest(NamedTuple):
@@ -33,8 +34,14 @@ class TrendTest(NamedTuple):
         return self.pvalue <= STRICT_LEVEL
 
 
-def trend_test(null: FitResult, poisson: FitResult, running: Mapping[str, Any]) -> TrendTest:
-    """Rank the gain of a Poisson fit's trend among those of simulations without one."""
+def trend_test(
+    null: FitResult, poisson: FitResult, milliseconds: float, running: Mapping[str, Any]
+) -> TrendTest:
+    """Rank the gain of a Poisson fit's trend among those of simulations without one.
+
+    Each takes about so many `milliseconds`.
+    """
+    nsim = _NSIM_IF_SLOW if milliseconds > _SLOW_MILLISECONDS else _NSIM
     observed = poisson.llr / 2
     quota = Quota(partial(np.less_equal, observed), _EXCEEDANCES)
     gain = partial(_gain, poisson._refit)
@@ -42,7 +49,7 @@ def trend_test(null: FitResult, poisson: FitResult, running: Mapping[str, Any]) 
     if model._has_trend:
         model = model._root._with(rho=null.pattern.intensity)
     gains, *_ = on_simulations(
-        model, null.patterns, gain, _NSIM, null._refit, quota=quota, **running
+        model, null.patterns, gain, nsim, null._refit, quota=quota, **running
     )
     pvalue = (1 + sum(each >= observed for each in gains)) / (1 + len(gains))
     return TrendTest(null, poisson.settings["trend"], pvalue, len(gains))

@@ -250,7 +250,7 @@ def _on_check(selection: Selection) -> str:
         sentences.append("With patches as large as the window, to stay inside shows little.")
     if test.passed and len(selection.attempts) > 1:
         sentences.append(
-            f"It is the last of {len(selection.attempts)} that were tried, and a search makes a "
+            f"It is one of {len(selection.attempts)} that were tried, and a search makes a "
             "pass easier: other models may fit as well."
         )
     for name, meanings in _DEPARTURES.items():

@@ -17,6 +17,7 @@ _FAMILIES = {
     "DiggleGratton": "Diggle-Gratton",
     "DiggleEglenTroy": "Diggle-Eglen-Troy",
     "PiecewiseGibbs": "piecewise Gibbs",
+    "MaternCluster": "Matérn cluster",
     "LogGaussianCox": "log-Gaussian Cox",
     "Patchy Gaussian": "patchy Gaussian",
 }

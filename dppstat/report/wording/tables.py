@@ -28,6 +28,8 @@ _EXPLANATIONS = {
     "patch_scale, keeps the share kept of them.",
     "Thomas": "The points lie about unseen parents of the intensity kappa, with the standard "
     "deviation scale.",
+    "MaternCluster": "The points lie in discs of the radius scale, about unseen parents of the "
+    "intensity kappa.",
     "LogGaussianCox": "The points are independent, given a random intensity whose logarithm has "
     "this variance, and varies over this scale.",
 }
