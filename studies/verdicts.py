@@ -66,7 +66,7 @@ def main(sizes: list[int]) -> bool:
     """Run the study, and return whether every check passed."""
     tables = {}
     for n in sizes:
-        for seed, truth in enumerate(CLASSES):
+        for seed, truth in enumerate(CLASSES, 10):
             for slope, runs in zip((0, SLOPE), RUNS[n], strict=True):
                 task = partial(outcome, truth, n, slope)
                 table = pd.DataFrame(replicate(task, runs, rng=[seed, n, runs], workers=-1))

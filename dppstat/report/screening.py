@@ -90,10 +90,11 @@ def screen(
     test = homogeneity_test(pattern, null, _HOMOGENEITY_NSIM, **running)
     is_uneven = test.pvalue <= LEVEL
     offered, notes = _usable(covariates or {}, pattern)
-    best = _best_trend(pattern, offered, _polynomials(pattern) * is_uneven)
+    polynomials = _polynomials(pattern) * is_uneven
+    best = _best_trend(pattern, offered, polynomials)
     # Faint patches would pass for a trend at a milder level. A covariate may matter though it is
     # too fine for the test of homogeneity to see.
-    looks = 1 if is_uneven else len(offered)
+    looks = len(offered) + len(polynomials)
     found = partial(Screening, homogeneity=test, null_of_homogeneity=null, notes=notes)
     if best and _pvalue(best) * looks <= STRICT_LEVEL:
         # Beside covariates, a model of clusters can take the place of a polynomial.
