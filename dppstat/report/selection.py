@@ -23,7 +23,7 @@ from dppstat.report.trends import TrendTest, is_of_covariates, trend_test
 _NSIM_OF_A_FIRST_LOOK, _LEVEL_OF_A_FIRST_LOOK = (99, 39), 0.04
 # A pass by a narrow margin among few simulations is checked again with more, if time allows.
 _NARROW_PASS, _NSIM_OF_A_SECOND_LOOK = 0.12, (499, 199)
-# Rough milliseconds for all the checks. After the first, none is begun that would pass them.
+# Rough milliseconds for all the checks. After the second, none is begun that would pass them.
 _BUDGET = 40_000
 VAST, SLOW = "its patches are as large as the window", "its simulations would take too long"
 
@@ -210,7 +210,7 @@ class _Search:
             return attempt._replace(reason=VAST)
         design = attempt.rival.kind.design(fit)
         nsim = job.nsim or self._usual_nsim(fit, design)
-        if self.attempts and not self._can_afford(fit, design, checking.LEAST_NSIM):
+        if len(self.attempts) > 1 and not self._can_afford(fit, design, checking.LEAST_NSIM):
             return attempt._replace(reason=SLOW)
         few = next((count for count in _NSIM_OF_A_FIRST_LOOK if 2.1 * count < nsim), 0)
         if self._is_a_search and few:
