@@ -1,4 +1,4 @@
-"""The whole of `analyze`, with its defaults, on simulated truths.
+"""The whole of `analyze` on simulated truths.
 
 The exit code is 1 if repulsion is claimed for over 6% of the patterns that have none, or a trend
 for over 6% of the stationary patterns of any class. An argument picks one of the sizes.
