@@ -17,9 +17,9 @@ from dppstat._memory import memory_limit
 from dppstat.errors import InputError
 from dppstat.parallel.batches import Batch, Job, Queue, run_packed
 
-# Starting worker processes takes about a second, which a shorter job would not repay. They then
+# Starting worker processes takes about two seconds, which a shorter job would not repay. They then
 # wait five minutes for more work.
-_SECONDS_WORTH_NEW_WORKERS, _SECONDS_WORTH_IDLE_WORKERS, _SECONDS_IDLE = 2.5, 0.2, 290
+_SECONDS_WORTH_NEW_WORKERS, _SECONDS_WORTH_IDLE_WORKERS, _SECONDS_IDLE = 4.0, 0.2, 290
 # A short trial times the job. In one process, batches are as long as the progress bar allows.
 _SECONDS_OF_TRIAL, _SECONDS_ALONE = 0.02, 0.1
 _SECONDS_BETWEEN_LOOKS = 1.0
