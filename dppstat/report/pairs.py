@@ -16,7 +16,7 @@ from dppstat.summaries.cross.table import CrossTable, cross_table
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_SPACINGS = 1.5  # Within so many a point has about seven neighbours: those that touch it.
+_SPACINGS = 1.0  # Within so many a point has about three neighbours.
 _PAIRS_NAMED = 10
 
 
@@ -61,7 +61,9 @@ class PairFindings(NamedTuple):
         if self.test is None or self.test.table is None:
             return [self.note] * bool(self.note)
         table = self.test.table[self.test.table["distances"] != ""].sort_values("adjusted_pvalue")
-        claim = "The groups differ" if self.test.rejected else "There is no sign that they differ"
+        claim = (
+            "The groups differ" if self.test.rejected else "There is no sign that the groups differ"
+        )
         sentences = [f"{claim} in which types sit together (p = {self.test.pvalue:.3g})."]
         sentences += [
             f"The types {first} and {second} have {'more' if row['effect'] > 0 else 'fewer'} pairs "

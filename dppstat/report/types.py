@@ -95,5 +95,4 @@ def examine_types(
 def _between_types(pattern: PointPattern, null: str, **options: Any) -> EnvelopeResult:
     r = np.linspace(0, min(short_range(pattern), pattern.window._width / 4), _DISTANCES)
     nsim = _NSIM if len(pattern) <= _MOST_POINTS else _NSIM_IF_LARGE
-    kind = "cont" if null == "shift" else "erl"  # The ranking that the table of pairs has too.
-    return envelope_test(pattern, null, "L", nsim, kind, r=r, **options)
+    return envelope_test(pattern, null, "L", nsim, r=r, **options)
