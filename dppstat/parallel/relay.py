@@ -1,11 +1,13 @@
 """Carrying warnings from a worker in another process back to the user."""
 
 import pickle
+import sys
 import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from types import ModuleType
 from typing import Any, NamedTuple
 
 from dppstat._warnings import warn
@@ -13,12 +15,13 @@ from dppstat.errors import DPPWarning
 
 
 class Caught(NamedTuple):
-    """A warning, and the line that it points at."""
+    """A warning, and the line that it points at. Filters may go by the name of its module."""
 
     text: str
     category: type[Warning]
     filename: str
     lineno: int
+    module: str
 
     def repeat(self) -> None:
         """Give the warning here, where the user's filters decide what becomes of it."""
@@ -70,7 +73,13 @@ class _Collector:
             self._show(message, category, filename, lineno, file, line)
         else:
             sendable = next(each for each in category.__mro__ if _can_be_sent(each))
-            caught[Caught(str(message), sendable, filename, lineno)] = None
+            caught[Caught(str(message), sendable, filename, lineno, _module_of(filename))] = None
+
+
+def _module_of(filename: str) -> str:
+    modules = [item for item in list(sys.modules.items()) if isinstance(item[1], ModuleType)]
+    names = (name for name, each in modules if vars(each).get("__file__") == filename)
+    return next(names, filename.removesuffix(".py"))
 
 
 def _can_be_sent(category: type) -> bool:

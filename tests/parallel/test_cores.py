@@ -3,6 +3,7 @@
 import os
 import threading
 import time
+import warnings
 
 import joblib
 import numpy as np
@@ -109,3 +110,14 @@ def test_workers_that_were_started_ahead_take_a_short_job(monkeypatch):
     cores._starting[0].join()
     processes = replicate(lambda rng: time.sleep(0.02) or os.getpid(), 40, rng=1, workers=-1)
     assert len(set(processes)) > 1
+
+
+def test_a_workers_warning_obeys_a_filter_on_its_module():
+    def divide(rng):
+        return np.mean([])  # numpy warns from its own modules.
+
+    with pytest.warns(RuntimeWarning):
+        replicate(divide, 2, rng=1, workers=2)
+    with warnings.catch_warnings(action="error"):
+        warnings.filterwarnings("ignore", module=r"numpy\.")
+        assert np.isnan(replicate(divide, 2, rng=1, workers=2)).all()
