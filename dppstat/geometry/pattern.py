@@ -308,6 +308,11 @@ def doubts_on_units(patterns: Sequence[PointPattern]) -> list[str]:
     ]
 
 
+def pooled_intensity(patterns: Sequence[PointPattern]) -> float:
+    """Return all the points over all the volume, for default scales. It counts at least one."""
+    return max(sum(map(len, patterns)), 1) / sum(each.window.volume for each in patterns)
+
+
 def require_points(count: int, task: str, minimum: int) -> None:
     """Raise TooFewPointsError if `task` needs more than `count` points."""
     if count < minimum:

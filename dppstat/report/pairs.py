@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from dppstat import plotting
 from dppstat.errors import InputError
+from dppstat.geometry.pattern import pooled_intensity
 from dppstat.geometry.pattern_set import PatternSet
 from dppstat.geometry.units import as_length
 from dppstat.inference.envelopes.result import EnvelopeResult
@@ -43,7 +44,7 @@ class PairFindings(NamedTuple):
     ) -> PairFindings:
         """Count the pairs, and compare any groups."""
         windows = [each.window for each in patterns]
-        rho = max(sum(map(len, patterns)), 1) / sum(each.volume for each in windows)
+        rho = pooled_intensity(patterns)
         r = min(_SPACINGS * rho ** (-1 / windows[0].d), min(each._width for each in windows) / 4)
         r = float(f"{r:.2g}")
         found = cls(cross_table(patterns, types, r=r, workers=workers), r, windows[0].units, group)

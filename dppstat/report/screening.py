@@ -89,7 +89,7 @@ def screen(
     null = _null_of_homogeneity(pattern) or plain
     test = homogeneity_test(pattern, null, _HOMOGENEITY_NSIM, **running)
     is_uneven = test.pvalue <= LEVEL
-    offered, notes = _usable(covariates or {}, pattern)
+    offered, notes = _usable(covariates, pattern) if covariates else ({}, ())
     polynomials = _polynomials(pattern) * is_uneven
     best = _best_trend(pattern, offered, polynomials)
     # Faint patches would pass for a trend at a milder level. A covariate may matter though it is
@@ -98,7 +98,7 @@ def screen(
     found = partial(Screening, homogeneity=test, null_of_homogeneity=null, notes=notes)
     if best and _pvalue(best) * looks <= STRICT_LEVEL:
         # Beside covariates, a model of clusters can take the place of a polynomial.
-        simpler = _best_trend(pattern, offered, []) or best
+        simpler = (_best_trend(pattern, offered, []) if polynomials else None) or best
         return found(best, interaction_tests(best, running), source="chosen", candidate=simpler)
     candidate = best if is_uneven else _best_trend(pattern, offered, _polynomials(pattern)[:1])
     source = "patchy" if is_uneven else "constant"
@@ -116,8 +116,8 @@ def _null_of_homogeneity(pattern: PointPattern) -> FitResult | None:
 def _usable(covariates: Covariates, pattern: PointPattern) -> tuple[Covariates, tuple[str, ...]]:
     """Return the covariates that vary, under names that a formula can hold, and what was done."""
     usable, notes = {}, []
+    places = np.vstack([pattern.points, spread_points(pattern.window, _PLACES)])
     for name, covariate in checked_covariates(covariates, pattern.window.d).items():
-        places = np.vstack([pattern.points, spread_points(pattern.window, _PLACES)])
         own = (
             covariate._in_system_of(pattern.window) if isinstance(covariate, Raster) else covariate
         )

@@ -6,7 +6,7 @@ from functools import partial
 from numpy.typing import ArrayLike
 
 from dppstat.errors import InputError
-from dppstat.geometry.pattern import PointPattern
+from dppstat.geometry.pattern import PointPattern, pooled_intensity
 from dppstat.summaries.coverage import Network, observed_coverage
 from dppstat.summaries.curve import Curve
 from dppstat.summaries.mosaics import regularity
@@ -22,7 +22,7 @@ def measure_named(
     name: str, data: Sequence[PointPattern], axis: ArrayLike | None
 ) -> Callable[[PointPattern], Curve | float]:
     """Return one of the `MEASURES` as a function of a pattern, with settings that suit the data."""
-    rho = max(sum(map(len, data)), 1) / sum(each.window.volume for each in data)
+    rho = pooled_intensity(data)
     width = min(each.window._width for each in data)
     if name == "S":
         return partial(estimated_structure_factor, k=wavenumbers_for(rho, width, axis))

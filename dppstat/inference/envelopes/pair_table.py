@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dppstat._types import Booleans, Floats
+from dppstat._types import Booleans, Floats, Integers
 from dppstat.geometry.types import in_order
 from dppstat.inference.envelopes.ranks import continuous_ranks
 from dppstat.inference.envelopes.result import EnvelopeResult, Part, pair_of
@@ -51,12 +51,16 @@ def pvalues_of(scores: Floats, controls_discoveries: bool) -> tuple[Floats, Floa
     return own, adjusted
 
 
+def stretches(which: Booleans) -> Integers:
+    """Return a row for each run of marked places: its first, and the one after its last."""
+    return np.flatnonzero(np.diff(which, prepend=False, append=False)).reshape(-1, 2)
+
+
 def spans_of(r: Floats, which: Booleans) -> str:
     """Write the stretches of distances that are marked."""
-    edges = np.flatnonzero(np.diff(which, prepend=False, append=False))
     spans = [
         f"{r[start]:.3g}" if end == start + 1 else f"{r[start]:.3g} to {r[end - 1]:.3g}"
-        for start, end in edges.reshape(-1, 2)
+        for start, end in stretches(which)
     ]
     return ", ".join(spans if len(spans) <= _SPANS_LISTED else [spans[0], "…", spans[-1]])
 

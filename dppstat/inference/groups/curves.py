@@ -12,7 +12,12 @@ from dppstat._types import Booleans, Floats
 from dppstat._warnings import warn
 from dppstat.errors import InputError
 from dppstat.geometry.levels import Levels
-from dppstat.geometry.pattern import PointPattern, TooFewPointsError, as_replicates
+from dppstat.geometry.pattern import (
+    PointPattern,
+    TooFewPointsError,
+    as_replicates,
+    pooled_intensity,
+)
 from dppstat.geometry.pattern_set import PatternSet
 from dppstat.inference.envelopes.measures import MEASURES, OWN_AXES, measure_named
 from dppstat.inference.envelopes.result import Part
@@ -162,7 +167,7 @@ def _estimator(
     groups = Levels.shared(len(patterns)) if by is None else Levels.of(patterns.table, by, "by")
     given = default_distances(patterns, groups) if r is None else r
     options: dict[str, Any] = {"r": distances_for(patterns[0].window, given)}
-    rho = max(sum(map(len, patterns)), 1) / sum(each.window.volume for each in patterns)
+    rho = pooled_intensity(patterns)
     if statistic in ("g", "pcf"):  # Kernels of different widths would smooth the same g apart.
         pooled = max(patterns, key=len)
         own = NAMED[statistic](pooled, options["r"][:2]).settings["bandwidth"]

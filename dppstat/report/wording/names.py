@@ -3,11 +3,10 @@
 import math
 from collections.abc import Sequence
 
-import numpy as np
-
 from dppstat._types import Booleans, Floats
 from dppstat.fitting.results.fit_result import FitResult
 from dppstat.geometry.units import as_length
+from dppstat.inference.envelopes.pair_table import stretches
 from dppstat.report.families import family_of
 
 _FAMILIES = {
@@ -67,12 +66,11 @@ def with_parameters(fit: FitResult) -> str:
 
 def where(r: Floats, is_marked: Booleans, units: str | None) -> str:
     """Name each stretch of marked distances apart, as in "from 1 to 2 m and at 5 m"."""
-    edges = np.flatnonzero(np.diff(is_marked, prepend=False, append=False)).reshape(-1, 2)
     spans = [
         f"at {as_length(r[start], units)}"
         if end == start + 1
         else f"from {r[start]:.3g} to {as_length(r[end - 1], units)}"
-        for start, end in edges
+        for start, end in stretches(is_marked)
     ]
     if len(spans) > _SPANS_LISTED:
         spans[_SPANS_LISTED - 1 :] = [f"in {len(spans) - _SPANS_LISTED + 1} further stretches"]
